@@ -1,0 +1,93 @@
+"""The power that enters a branch at one of its ends, with first and second derivatives.
+
+The current into an end is I = y_own·V_near + y_across·V_far. With δ = θ_near − θ_far and
+M = conj(y_across)·exp(jδ), the power is
+
+    S = conj(y_own)·v_near² + M·v_near·v_far.
+
+Derivatives are taken in (v_near, v_far, δ).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scacopf.arrays import Complexes, Flags, Floats, Ints
+from scacopf.grid import Branches
+
+TO_BUS_VARIABLES = np.array([[1.0, 0, 0], [0, 1, 0], [0, 0, 1], [0, 0, -1]])
+"""Takes derivatives in (v_near, v_far, δ) to (v_near, v_far, θ_near, θ_far)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ends:
+    """Branch ends. `ends_of` lists all from ends, then all to ends."""
+
+    near: Ints
+    far: Ints
+    y_own: Complexes
+    y_across: Complexes
+    limits_current: Flags
+
+    def __len__(self) -> int:
+        return len(self.near)
+
+    def __getitem__(self, chosen: Ints | Flags) -> "Ends":
+        return Ends(
+            self.near[chosen],
+            self.far[chosen],
+            self.y_own[chosen],
+            self.y_across[chosen],
+            self.limits_current[chosen],
+        )
+
+    def power(self, v: Floats, theta: Floats) -> Complexes:
+        voltage = v * np.exp(1j * theta)
+        near = voltage[self.near]
+        return near * np.conj(self.y_own * near + self.y_across * voltage[self.far])
+
+    def gradient(self, v: Floats, theta: Floats) -> Complexes:
+        """∂S, of shape (3, ends)."""
+        near, far, m = self._terms(v, theta)
+        return np.array([2 * np.conj(self.y_own) * near + m * far, m * near, 1j * m * near * far])
+
+    def hessian(self, v: Floats, theta: Floats) -> Complexes:
+        """∂²S, of shape (3, 3, ends)."""
+        near, far, m = self._terms(v, theta)
+        return np.array(
+            [
+                [2 * np.conj(self.y_own), m, 1j * m * far],
+                [m, np.zeros_like(m), 1j * m * near],
+                [1j * m * far, 1j * m * near, -m * near * far],
+            ]
+        )
+
+    def limit(self, rating: Floats, v: Floats) -> Floats:
+        """The largest |S| that each end may carry, given its rating."""
+        return rating * np.where(self.limits_current, v[self.near], 1.0)
+
+    def _terms(self, v: Floats, theta: Floats) -> tuple[Floats, Floats, Complexes]:
+        m = np.conj(self.y_across) * np.exp(1j * (theta[self.near] - theta[self.far]))
+        return v[self.near], v[self.far], m
+
+
+def ends_of(branches: Branches) -> Ends:
+    """Both ends of every branch; those of a branch out of service have no admittance."""
+    live = branches.in_service
+    series = 1 / np.where(live, branches.r + 1j * branches.x, 1.0)
+    own = series + 0.5j * branches.charging
+    ratio = branches.tap * np.exp(1j * branches.shift)
+    y_own = np.concatenate([own / branches.tap**2 + branches.shunt_from, own + branches.shunt_to])
+    y_across = np.concatenate([-series / np.conj(ratio), -series / ratio])
+    return Ends(
+        near=np.concatenate([branches.from_bus, branches.to_bus]),
+        far=np.concatenate([branches.to_bus, branches.from_bus]),
+        y_own=y_own * np.tile(live, 2),
+        y_across=y_across * np.tile(live, 2),
+        limits_current=np.tile(branches.limits_current, 2),
+    )
+
+
+def add_by_bus(bus: Ints, power: Complexes, buses: int) -> Complexes:
+    """Sum complex powers over the buses that they belong to."""
+    return np.bincount(bus, power.real, buses) + 1j * np.bincount(bus, power.imag, buses)

@@ -1,0 +1,32 @@
+"""How units respond to an outage: droop for real power, voltage control for reactive power."""
+
+import numpy as np
+
+from scacopf.arrays import Floats
+from scacopf.grid import State
+from scacopf.physics.situation import Situation
+
+
+def droop_output(situation: Situation, p_base: Floats, delta: float) -> Floats:
+    """Responding units give clip(p_base + α·Δ), the other live ones p_base."""
+    units = situation.grid.units
+    moved = np.clip(p_base + units.participation * delta, units.p_min, units.p_max)
+    return np.where(situation.responding, moved, p_base * situation.live_units)
+
+
+def voltage_control_violation(situation: Situation, v_base: Floats, state: State) -> Floats:
+    """Per unit: its bus may sink only when it is at q_max, and rise only when it is at q_min."""
+    units = situation.grid.units
+    rise = (state.v - v_base)[units.bus]
+    sunk = np.minimum(units.q_max - state.q, -rise)
+    risen = np.minimum(state.q - units.q_min, rise)
+    return np.maximum(np.maximum(sunk, risen), 0.0) * situation.live_units
+
+
+def reactive_output(situation: Situation, v_base: Floats, v: Floats, wanted: Floats) -> Floats:
+    """The legal reactive outputs that come closest to `wanted` per bus, shared by range."""
+    units = situation.grid.units
+    low, high = situation.by_bus(units.q_min), situation.by_bus(units.q_max)
+    share = np.clip((wanted - low) / np.where(high > low, high - low, 1.0), 0.0, 1.0)
+    share = np.where(v < v_base, 1.0, np.where(v > v_base, 0.0, share))[units.bus]
+    return (share * units.q_max + (1 - share) * units.q_min) * situation.live_units

@@ -1,0 +1,128 @@
+"""The score of Challenge 1, in $/h: cost + ½·penalty(base case) + ½·mean of penalty(outage)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from scacopf.arrays import Complexes, Floats
+from scacopf.grid import Grid, Outage, State
+from scacopf.physics.flows import add_by_bus
+from scacopf.physics.response import droop_output, reactive_output, voltage_control_violation
+from scacopf.physics.situation import Situation
+
+BASE_WEIGHT = 0.5
+HARD_TOLERANCE = 1e-4
+"""A hard violation above this, in per unit, makes a solution infeasible."""
+TIER_WIDTHS_MW = (2.0, 50.0, np.inf)
+TIER_PRICES_PER_MW = (1e3, 5e3, 1e6)
+
+
+def outage_weights(outages: Sequence[Outage]) -> Floats:
+    """What each outage's penalty is multiplied by in the score."""
+    return np.full(len(outages), (1 - BASE_WEIGHT) / max(len(outages), 1))
+
+
+def tiers(grid: Grid) -> tuple[Floats, Floats]:
+    """Widths and prices of the penalty's tiers, in per unit."""
+    return np.array(TIER_WIDTHS_MW) / grid.base_mva, np.array(TIER_PRICES_PER_MW) * grid.base_mva
+
+
+def split_into_tiers(grid: Grid, amount: Floats) -> Floats:
+    """How much of each non-negative amount falls in each tier, of shape (tiers, amounts)."""
+    widths, _ = tiers(grid)
+    starts = np.concatenate([[0.0], np.cumsum(widths[:-1])])
+    return np.minimum(np.maximum(amount - starts[:, None], 0.0), widths[:, None])
+
+
+def price(grid: Grid, amount: Floats) -> Floats:
+    """The penalty of each non-negative violation."""
+    return tiers(grid)[1] @ split_into_tiers(grid, amount)
+
+
+def table_cost(table: Floats, p: Floats) -> Floats:
+    """A piecewise-linear cost, whose first and last segments extend beyond the table."""
+    segment = np.clip(np.searchsorted(table[:, 0], p) - 1, 0, len(table) - 2)
+    left, right = table[segment].T, table[segment + 1].T
+    return left[1] + (p - left[0]) * (right[1] - left[1]) / (right[0] - left[0])
+
+
+def unit_costs(grid: Grid, p: Floats) -> Floats:
+    """Each unit's cost; zero when it is out of service, or when the grid has no costs."""
+    if grid.costs is None:
+        return np.zeros(len(p))
+    cost = np.polynomial.polynomial.polyval(p, grid.costs.polynomial.T, tensor=False)
+    for unit, table in enumerate(grid.costs.tables):
+        if len(table):
+            cost[unit] += table_cost(table, p[unit])
+    return cost * grid.units.in_service
+
+
+@dataclass(frozen=True, eq=False)
+class SoftViolations:
+    """What a state pays for."""
+
+    imbalance: Complexes
+    """Per bus: generation, less load, shunts and what flows out."""
+    overload: Floats
+    """Per branch, at its worse end."""
+
+    @property
+    def amounts(self) -> Floats:
+        return np.concatenate([np.abs(self.imbalance.real), np.abs(self.imbalance.imag), self.overload])
+
+    def penalty(self, grid: Grid) -> float:
+        amounts = self.amounts
+        return float(price(grid, amounts[amounts != 0]).sum())
+
+
+def demand(situation: Situation, v: Floats, b: Floats, flows: Complexes) -> Complexes:
+    """What each bus asks of its units: load, shunts and the flows that leave it."""
+    buses = situation.grid.buses
+    shunts = (buses.g_shunt - 1j * (buses.b_shunt + b)) * v**2
+    return situation.load + shunts + add_by_bus(situation.ends.near, flows, len(v))
+
+
+def excess(situation: Situation, v: Floats, flows: Complexes) -> Floats:
+    """By how much each end exceeds its limit; negative where it has room."""
+    return np.abs(flows) - situation.ends.limit(situation.end_rating, v)
+
+
+def soft_violations(situation: Situation, state: State) -> SoftViolations:
+    flows = situation.flows(state.v, state.theta)
+    generation = situation.by_bus(state.p) + 1j * situation.by_bus(state.q)
+    overload = np.maximum(excess(situation, state.v, flows).reshape(2, -1).max(axis=0), 0.0)
+    return SoftViolations(generation - demand(situation, state.v, state.b, flows), overload)
+
+
+def hard_violations(situation: Situation, state: State, base: State | None = None) -> dict[str, Floats]:
+    """Violations of the hard limits, per bus ("voltage", "shunt") or per unit (the rest).
+
+    After an outage, give the `base` state; `state.p` must then come from `droop_output`.
+    """
+    buses, units, live = situation.grid.buses, situation.grid.units, situation.live_units
+    violations = {
+        "voltage": _outside(state.v, situation.v_min, situation.v_max),
+        "shunt": _outside(state.b, buses.b_min, buses.b_max),
+        "real output": _outside(state.p, units.p_min * live, units.p_max * live),
+        "reactive output": _outside(state.q, units.q_min * live, units.q_max * live),
+    }
+    if base is not None:
+        violations["voltage control"] = voltage_control_violation(situation, base.v, state)
+    return violations
+
+
+def legal_response(
+    situation: Situation, base: State, v: Floats, theta: Floats, b: Floats, delta: float
+) -> State:
+    """The nearest state that breaks no hard rule. Whatever is left over shows as a priced imbalance."""
+    buses = situation.grid.buses
+    v = np.clip(v, situation.v_min, situation.v_max)
+    b = np.clip(b, buses.b_min, buses.b_max)
+    wanted = demand(situation, v, b, situation.flows(v, theta)).imag
+    p = droop_output(situation, base.p, delta)
+    return State(v, theta, b, p, reactive_output(situation, base.v, v, wanted), delta)
+
+
+def _outside(value: Floats, low: Floats, high: Floats) -> Floats:
+    return np.maximum(np.maximum(low - value, value - high), 0.0)

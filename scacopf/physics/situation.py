@@ -1,0 +1,110 @@
+"""The network as it stands, intact or after an outage: what is in service and which limits apply."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from scacopf.arrays import Complexes, Flags, Floats, Ints
+from scacopf.grid import Grid, Outage
+from scacopf.physics.flows import Ends, ends_of
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """Make one with `intact`, and from that the others with `after`."""
+
+    grid: Grid
+    ends: Ends
+    """Of all branches, live or not."""
+    live_branches: Flags
+    live_units: Flags
+    responding: Flags
+    """The units that follow the droop rule."""
+    load: Complexes
+    v_min: Floats
+    v_max: Floats
+    rating: Floats
+
+    @classmethod
+    def intact(cls, grid: Grid) -> "Situation":
+        buses = grid.buses
+        return cls(
+            grid=grid,
+            ends=ends_of(grid.branches),
+            live_branches=grid.branches.in_service,
+            live_units=grid.units.in_service,
+            responding=np.zeros(len(grid.units), dtype=bool),
+            load=buses.p_load + 1j * buses.q_load,
+            v_min=buses.v_min,
+            v_max=buses.v_max,
+            rating=grid.branches.rating,
+        )
+
+    def after(self, outage: Outage) -> "Situation":
+        """Emergency limits apply, and the units respond in every area that the outage touches."""
+        buses, units, branches = self.grid.buses, self.grid.units, self.grid.branches
+        live_branches, live_units, load = self.live_branches.copy(), self.live_units.copy(), self.load.copy()
+        touched = []
+        for branch in outage.branches:
+            live_branches[branch] = False
+            touched += [branches.from_bus[branch], branches.to_bus[branch]]
+        for unit in outage.units:
+            live_units[unit] = False
+            touched.append(units.bus[unit])
+        for bus, p, q in outage.loads:
+            load[bus] -= complex(p, q)
+            touched.append(bus)
+        responding = np.zeros(len(units), dtype=bool)
+        for area in {buses.area[bus] for bus in touched}:
+            responding |= self._unit_area == area
+        return replace(
+            self,
+            live_branches=live_branches,
+            live_units=live_units,
+            responding=responding & live_units,
+            load=load,
+            v_min=buses.v_min_emergency,
+            v_max=buses.v_max_emergency,
+            rating=branches.rating_emergency,
+        )
+
+    @cached_property
+    def _unit_area(self) -> Ints:
+        return self.grid.buses.area[self.grid.units.bus]
+
+    @cached_property
+    def live_ends(self) -> Flags:
+        return np.concatenate([self.live_branches, self.live_branches])
+
+    @cached_property
+    def end_rating(self) -> Floats:
+        return np.concatenate([self.rating, self.rating])
+
+    @cached_property
+    def island(self) -> Ints:
+        """Each bus's island, numbered from the largest down."""
+        branches, count = self.grid.branches, len(self.grid.buses)
+        links = (branches.from_bus[self.live_branches], branches.to_bus[self.live_branches])
+        graph = coo_array((np.ones(len(links[0])), links), shape=(count, count))
+        _, label = connected_components(graph, directed=False)
+        by_size = np.argsort(-np.bincount(label), kind="stable")
+        return np.argsort(by_size)[label]
+
+    @cached_property
+    def references(self) -> Ints:
+        """Per island, the bus whose angle is fixed: its best connected one."""
+        degree = np.bincount(self.ends.near[self.live_ends], minlength=len(self.island))
+        order = np.lexsort((-degree, self.island))
+        return order[np.searchsorted(self.island[order], np.arange(self.island.max() + 1))]
+
+    def by_bus(self, per_unit: Floats) -> Floats:
+        """Sum a quantity of the live units over their buses."""
+        total = np.bincount(self.grid.units.bus, per_unit * self.live_units, len(self.load))
+        return total.astype(float, copy=False)
+
+    def flows(self, v: Floats, theta: Floats) -> Complexes:
+        """The power into every end; zero where the branch is out."""
+        return self.ends.power(v, theta) * self.live_ends
