@@ -1,0 +1,46 @@
+"""The names by which the other files of a case refer to the elements of its network."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+DeviceKey = tuple[int, str]
+"""Bus number and ID."""
+BranchKey = tuple[tuple[int, ...], str]
+"""The numbers of two or three buses, and the circuit."""
+
+
+@dataclass
+class Elements:
+    """Positions in the grid, by name."""
+
+    units: dict[DeviceKey, int] = field(default_factory=dict)
+    lines: dict[BranchKey, tuple[int, ...]] = field(default_factory=dict)
+    transformers: dict[BranchKey, tuple[int, ...]] = field(default_factory=dict)
+    """Three positions for three windings; none for a branch that was left out."""
+    loads: dict[DeviceKey, tuple[int, float, float]] = field(default_factory=dict)
+    """(bus, p, q); a load that is out of service draws nothing."""
+
+
+def device_name(kind: str, key: DeviceKey) -> str:
+    return f"{kind} '{key[1]}' at bus {key[0]}"
+
+
+def branch_name(kind: str, key: BranchKey) -> str:
+    return f"{kind} {'-'.join(map(str, key[0]))} circuit '{key[1]}'"
+
+
+def nearest_device(kind: str, wanted: DeviceKey, known: Iterable[DeviceKey]) -> str:
+    """A remedy that names the unit or load most like one that does not exist."""
+    key = min(known, key=lambda key: (abs(key[0] - wanted[0]), key[1] != wanted[1]), default=None)
+    return f"The nearest is {device_name(kind, key)}" if key else f"Remove it: the network has no {kind}"
+
+
+def nearest_branch(wanted: BranchKey, known: Iterable[BranchKey]) -> str:
+    """A remedy that names the branch most like one that does not exist."""
+    buses = set(wanted[0])
+
+    def distance(key: BranchKey) -> tuple[int, int, bool]:
+        return len(buses.symmetric_difference(key[0])), abs(sum(key[0]) - sum(buses)), key[1] != wanted[1]
+
+    key = min(known, key=distance, default=None)
+    return f"The nearest is {branch_name('branch', key)}" if key else "Remove it: the network has no branch"

@@ -1,0 +1,45 @@
+"""Participation factors from PSS/E governor response data (.inl): I, ID, H, PMAX, PMIN, R, D."""
+
+from pathlib import Path
+
+import numpy as np
+
+from scacopf.arrays import Floats
+from scacopf.formats.elements import Elements, device_name, nearest_device
+from scacopf.formats.findings import Findings
+from scacopf.formats.records import RecordFile
+from scacopf.grid import Grid
+
+
+def read_inl(path: Path, grid: Grid, elements: Elements, findings: Findings) -> Floats | None:
+    """Each unit's R as written, which the competition takes as α. None if the file has no records."""
+    source = RecordFile(path, findings)
+    participation = np.zeros(len(grid.units))
+    first_lines: dict[int, int] = {}
+    empty = True
+    while (record := source.next_record("unit")) and record.text(0) != "0":
+        empty = False
+        key = record.integer(0, "I"), record.identifier(1)
+        record.element = device_name("unit", key)
+        factor = record.number(5, "R")
+        unit = elements.units.get(key)
+        if any(extra.strip() for extra in record.fields[7:]):
+            record.refuse(
+                "it has more than seven fields", "Write I, ID, H, PMAX, PMIN, R, D with decimal points"
+            )
+        elif unit is None:
+            remedy = nearest_device("unit", key, elements.units) if findings.wants_detail else ""
+            record.refuse("it is not in the network", remedy)
+        elif first_lines.setdefault(unit, record.line) != record.line:
+            record.refuse(f"it is already listed on line {first_lines[unit]}", "Remove one of the two")
+        elif factor < 0:
+            record.refuse(f"R is {factor:g}", "Write a participation factor of 0 or more")
+        else:
+            participation[unit] = factor
+    if empty:
+        return None
+    for key, unit in elements.units.items():
+        if grid.units.in_service[unit] and unit not in first_lines:
+            message = "Units that are not listed do not respond to outages"
+            findings.warn(source.name, message, device_name("unit", key))
+    return participation
