@@ -1,0 +1,96 @@
+"""The interface of all pools, and the one that needs no other process."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from itertools import islice
+from queue import SimpleQueue
+from typing import Any, Literal
+
+Handler = Callable[[Any], Any]
+Factory = Callable[[Any], Handler]
+
+IN_FLIGHT_PER_WORKER = 2
+"""One task to work on and one that waits, so that a worker need not wait for the consumer."""
+HELD_PER_WORKER = 6
+"""In an ordered stream, the tasks in flight plus the results that wait for a slower, earlier one."""
+
+
+class Pool(ABC):
+    """Workers that each hold a handler and apply it to tasks."""
+
+    kind: Literal["serial", "local", "mpi"]
+    size: int
+    """The number of workers."""
+
+    @abstractmethod
+    def submit(self, task: Any) -> Future[Any]:
+        """Have a worker run `handler(task)`. The task must not be changed until the future is done."""
+
+    @abstractmethod
+    def close(self, error: BaseException | None = None) -> None:
+        """Drop the tasks that are not done. `error` is what ended the pool's use, if anything did."""
+
+    def stream(self, tasks: Iterable[Any], ordered: bool = False) -> Iterator[tuple[Any, Any]]:
+        """Yield (task, result), as results arrive or in the order of `tasks`.
+
+        Tasks are drawn only as workers need them. The first exception of a task is raised here at once.
+        """
+        remaining = iter(tasks)
+        held: dict[Future[Any], Any] = {}
+        running: set[Future[Any]] = set()
+        arrivals: SimpleQueue[Future[Any]] = SimpleQueue()
+        try:
+            while True:
+                room = min(
+                    IN_FLIGHT_PER_WORKER * self.size - len(running), HELD_PER_WORKER * self.size - len(held)
+                )
+                for task in islice(remaining, room):
+                    future = self.submit(task)
+                    held[future] = task
+                    running.add(future)
+                    future.add_done_callback(arrivals.put)
+                if not held:
+                    return
+                future = next(iter(held))
+                if future in running:
+                    future = arrivals.get()
+                    running.remove(future)
+                    if ordered and future.exception() is None:
+                        continue
+                yield held.pop(future), future.result()
+        finally:
+            for future in running:
+                future.cancel()
+
+
+class SerialPool(Pool):
+    """Runs each task in this process, at the moment it is submitted."""
+
+    kind = "serial"
+    size = 1
+
+    def __init__(self, factory: Factory, argument: Any) -> None:
+        self._factory = factory
+        self._argument = argument
+        self._handler: Handler | None = None
+
+    def submit(self, task: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future.set_result(self._run(task))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+    def stream(self, tasks: Iterable[Any], ordered: bool = False) -> Iterator[tuple[Any, Any]]:
+        for task in tasks:
+            yield task, self._run(task)
+
+    def close(self, error: BaseException | None = None) -> None:
+        self._handler = None
+
+    def _run(self, task: Any) -> Any:
+        if self._handler is None:
+            self._handler = self._factory(self._argument)
+        return self._handler(task)
