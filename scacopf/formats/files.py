@@ -1,0 +1,60 @@
+"""Atomic writes: a reader, or a run that was killed, finds the old file or the new one, never a part."""
+
+import errno
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from scacopf.errors import ScacopfError
+
+_REMEDIES = {
+    errno.ENOSPC: "Free some space, or write to another disk",
+    errno.EDQUOT: "Free some of your quota, or write to another disk",
+    errno.EFBIG: "Raise the limit on file size, or write to another disk",
+    errno.ENOENT: "Create its folder first",
+    errno.EISDIR: "Move the folder of that name away",
+}
+
+
+def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
+    """Create or replace a file."""
+    with atomic_stream(path) as stream:
+        stream.write(data)
+
+
+@contextmanager
+def atomic_stream(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """A binary file that takes the place of `path` when the block ends without an exception."""
+    path = Path(path)
+    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+    try:
+        with open(partial, "xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        os.replace(partial, path)
+    except OSError as error:
+        raise write_error(path, error) from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+    _synchronise_folder(path.parent)
+
+
+def write_error(path: Path, error: OSError) -> ScacopfError:
+    """The message for a file or folder that cannot be written."""
+    remedy = _REMEDIES.get(error.errno or 0, "Choose a folder that you can write to")
+    return ScacopfError(f"{path}: cannot be written ({error.strerror or error}). {remedy}.")
+
+
+def _synchronise_folder(folder: Path) -> None:
+    """Make a rename survive a power cut, on the file systems that offer this."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
