@@ -59,6 +59,7 @@ _SECTIONS: tuple[tuple[str, Callable[[Draft, Record], None]], ...] = (
     ("GNE device", devices.read_gne_device),
     ("induction machine", devices.read_induction_machine),
 )
+SECTIONS_OF_REVISION_33 = tuple(element for element, _ in _SECTIONS if element != "switching device")
 _OPTIONAL_SECTIONS = ("GNE device", "induction machine")
 
 
@@ -70,7 +71,7 @@ def read_raw(path: Path, findings: Findings) -> Draft:
     if draft.revision >= 34:
         _skip_system_wide_data(source)
     for element, read in _SECTIONS:
-        if element == "switching device" and draft.revision < 34:
+        if draft.revision < 34 and element not in SECTIONS_OF_REVISION_33:
             continue
         for record in source.section(element, required=element not in _OPTIONAL_SECTIONS):
             read(draft, record)
