@@ -42,7 +42,7 @@ class Recipe:
 
     name: str
     original: str
-    switched_shunts: dict[int, tuple[float, float]]
+    switched_shunts: dict[int, tuple[int, int]]
     reference_voltage: float
     rating_share: float
     """No rating falls below this share of the original's."""

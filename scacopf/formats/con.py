@@ -14,7 +14,7 @@ _COMMENT = r"\s*(?:(?:/|@!|#|!).*)?"
 _ID = r"""('[^']*'|"[^"]*"|[^\s/'"]+)"""
 _ACTION = r"(?:OPEN|TRIP|DISCONNECT|REMOVE)"
 _BUS = r"(?:BUS\s+)?-?(\d{1,15})"
-_HEADING = re.compile(r"""CONTINGENCY(?:\s+('.*?'|".*?"|\S.*?))?(?:\s++(?:/|@!|#|!).*)?""", re.IGNORECASE)
+_HEADING = re.compile(r"""CONTINGENCY(?:\s+('.*?'|".*?"|\S.*?))?(?:\s++(?:/|@!).*)?""", re.IGNORECASE)
 _END = re.compile(f"END{_COMMENT}", re.IGNORECASE)
 _BRANCH_EVENT = re.compile(
     rf"{_ACTION}\s+(?:BRANCH|LINE|TRANSFORMER|THREEWINDING)\s+(?:FROM|AT)\s+{_BUS}\s+TO\s+{_BUS}"

@@ -15,8 +15,10 @@ def read_cont(path: Path, findings: Findings) -> list[ListedOutage]:
     outages: dict[int, ListedOutage] = {}
     probabilities = set()
     while record := source.next_record("outage"):
+        if record.is_empty():
+            continue
         number = record.integer(0, "its number")
-        record.element = f"outage {number}"
+        record.identify(f"outage {number}")
         kind = _KINDS[record.code(1, "the type", range(1, 5), None)]
         buses: tuple[int, ...]
         if kind in ("unit", "load"):

@@ -10,20 +10,24 @@ from scacopf.formats.findings import Findings
 from scacopf.formats.records import RecordFile
 from scacopf.grid import Grid
 
+FIELDS = 7
+
 
 def read_inl(path: Path, grid: Grid, elements: Elements, findings: Findings) -> Floats | None:
     """Each unit's R as written, which the competition takes as α. None if the file has no records."""
     source = RecordFile(path, findings)
     participation = np.zeros(len(grid.units))
     first_lines: dict[int, int] = {}
-    empty = True
+    last = None
     while (record := source.next_record("unit")) and record.text(0) != "0":
-        empty = False
+        if record.is_empty():
+            continue
+        last = record
         key = record.integer(0, "I"), record.identifier(1)
-        record.element = device_name("unit", key)
+        record.identify(device_name("unit", key))
         factor = record.number(5, "R")
         unit = elements.units.get(key)
-        if any(extra.strip() for extra in record.fields[7:]):
+        if any(extra.strip() for extra in record.fields[FIELDS:]):
             record.refuse(
                 "it has more than seven fields", "Write I, ID, H, PMAX, PMIN, R, D with decimal points"
             )
@@ -36,10 +40,18 @@ def read_inl(path: Path, grid: Grid, elements: Elements, findings: Findings) -> 
             record.refuse(f"R is {factor:g}", "Write a participation factor of 0 or more")
         else:
             participation[unit] = factor
-    if empty:
+    if last is None:
         return None
-    for key, unit in elements.units.items():
-        if grid.units.in_service[unit] and unit not in first_lines:
-            message = "Units that are not listed do not respond to outages"
-            findings.warn(source.name, message, device_name("unit", key))
+    unlisted = [
+        key for key, unit in elements.units.items() if grid.units.in_service[unit] and unit not in first_lines
+    ]
+    if record is None and not source.closed and (unlisted or len(last.fields) < FIELDS):
+        last.refuse(
+            "the file ends here, with units or fields to come and no closing 0, so it seems to be truncated",
+            "Copy it again; if it is complete, add a last line 0",
+        )
+    for key in unlisted:
+        findings.warn(
+            source.name, "Units that are not listed do not respond to outages", device_name("unit", key)
+        )
     return participation

@@ -29,7 +29,7 @@ _FORTRAN_SPELLING = str.maketrans("Dd\N{MINUS SIGN}", "ee-")
 
 
 def split_fields(line: str) -> list[str]:
-    """The fields of a line, quotes and padding included, up to any comment. None for a blank line."""
+    """The fields of a line, quotes and padding included, up to any comment. A blank line has none."""
     if "," in line and _PLAIN_LINE.fullmatch(line):
         return line.split(",")
     fields = []
@@ -50,7 +50,8 @@ def unquote(field: str) -> str:
 
 def identifier(field: str) -> str:
     """An ID as it is compared: without quotes and blanks, and 1 if there is none."""
-    return "".join(unquote(field).split()) or "1"
+    # A spreadsheet puts its own quotes around those that the field has.
+    return "".join(unquote(unquote(field)).split()) or "1"
 
 
 class Record:
@@ -65,6 +66,14 @@ class Record:
         self.element = element
         """What messages call the subject of this record."""
         self.failed = False
+
+    def identify(self, element: str) -> None:
+        """Name the subject in full, unless the fields that name it could not be read."""
+        if not self.failed:
+            self.element = element
+
+    def is_empty(self) -> bool:
+        return not any(unquote(field) for field in self.fields)
 
     def refuse(self, cause: str, remedy: str) -> None:
         """Add a fault, unless it may only follow from a field that could not be read."""
@@ -97,7 +106,13 @@ class Record:
             if not field and default is not None:
                 return default
             if not field:
-                return self._unreadable(f"{name} is missing", f"Give it as field {position + 1}")
+                self.refuse(f"{name} is missing", f"Give it as field {position + 1}")
+                self.failed = True
+                return math.nan
+            if ";" in field:
+                return self._unreadable(
+                    "it holds a semicolon", "Separate fields by commas, and write 1.5, not 1,5"
+                )
             try:
                 value = float(field.translate(_FORTRAN_SPELLING))
             except ValueError:

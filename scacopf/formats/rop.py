@@ -72,7 +72,7 @@ def read_rop(path: Path, grid: Grid, elements: Elements, findings: Findings) -> 
     first_lines: dict[int, int] = {}
     for record in tables.dispatch:
         key = record.integer(0, "BUS"), record.identifier(1)
-        record.element = device_name("unit", key)
+        record.identify(device_name("unit", key))
         unit = elements.units.get(key)
         if unit is None:
             remedy = nearest_device("unit", key, elements.units) if findings.wants_detail else ""
@@ -116,7 +116,7 @@ def _read_tables(source: RecordFile) -> _Tables:
 
 def _read_number(record: Record) -> int:
     number = record.integer(0, "its number")
-    record.element += f" {number}"
+    record.identify(f"{record.element} {number}")
     return number
 
 

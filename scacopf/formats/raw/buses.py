@@ -14,8 +14,7 @@ SHUNT_BLOCKS = 8
 
 def read_bus(draft: Draft, record: Record) -> None:
     number = record.integer(0, "I")
-    if not record.failed:
-        record.element = f"bus {number}"
+    record.identify(f"bus {number}")
     if number <= 0:
         record.refuse("its number is not positive", "Renumber it")
     v_min, v_max = _limits(record, (10, "NVLO", 0.9), (9, "NVHI", 1.1))
@@ -41,7 +40,7 @@ def read_bus(draft: Draft, record: Record) -> None:
 
 def read_load(draft: Draft, record: Record) -> None:
     key = record.integer(0, "I"), record.identifier(1)
-    record.element = device_name("load", key)
+    record.identify(device_name("load", key))
     position = draft.find_bus(record, key[0])
     in_service = record.status(2, "STATUS")
     power = complex(record.number(5, "PL", 0.0), record.number(6, "QL", 0.0))
@@ -68,7 +67,7 @@ def read_load(draft: Draft, record: Record) -> None:
 
 def read_fixed_shunt(draft: Draft, record: Record) -> None:
     key = record.integer(0, "I"), record.identifier(1)
-    record.element = device_name("fixed shunt", key)
+    record.identify(device_name("fixed shunt", key))
     conductance, susceptance = record.number(3, "GL", 0.0), record.number(4, "BL", 0.0)
     if draft.is_new(record) and record.status(2, "STATUS") and (bus := draft.live_bus(record, key[0])):
         bus.g_shunt += conductance / draft.base_mva
@@ -77,7 +76,7 @@ def read_fixed_shunt(draft: Draft, record: Record) -> None:
 
 def read_switched_shunt(draft: Draft, record: Record) -> None:
     number = record.integer(0, "I")
-    record.element = f"switched shunt at bus {number}"
+    record.identify(f"switched shunt at bus {number}")
     # Revision 35 adds an ID, a regulated node, and a status before each block.
     has_block_status = draft.revision >= 35
     status, initial, first_block, stride = (4, 11, 13, 3) if has_block_status else (3, 9, 10, 2)
@@ -101,7 +100,7 @@ def read_switched_shunt(draft: Draft, record: Record) -> None:
 
 def read_generator(draft: Draft, record: Record) -> None:
     key = record.integer(0, "I"), record.identifier(1)
-    record.element = device_name("unit", key)
+    record.identify(device_name("unit", key))
     position = draft.find_bus(record, key[0])
     status = 15 if draft.revision >= 35 else 14
     in_service = (

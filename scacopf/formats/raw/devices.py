@@ -12,7 +12,7 @@ _VSC_POWER_CONTROL = 2
 
 
 def read_two_terminal_line(draft: Draft, record: Record) -> None:
-    record.element = f"DC line '{record.text(0)}'"
+    record.identify(f"DC line '{record.text(0)}'")
     rectifier, inverter = record.source.continuation(record), record.source.continuation(record)
     mode = record.code(1, "MDC", range(3), 0)
     if mode == 0:
@@ -39,7 +39,7 @@ def read_two_terminal_line(draft: Draft, record: Record) -> None:
 
 
 def read_vsc_line(draft: Draft, record: Record) -> None:
-    record.element = f"VSC line '{record.text(0)}'"
+    record.identify(f"VSC line '{record.text(0)}'")
     converters = [record.source.continuation(record), record.source.continuation(record)]
     if not record.status(1, "MDC"):
         return
@@ -60,7 +60,7 @@ def read_vsc_line(draft: Draft, record: Record) -> None:
 
 
 def read_multi_terminal_line(draft: Draft, record: Record) -> None:
-    record.element = f"multi-terminal DC line '{record.text(0)}'"
+    record.identify(f"multi-terminal DC line '{record.text(0)}'")
     counts = [record.integer(index, name) for index, name in enumerate(("NCONV", "NDCBS", "NDCLN"), start=1)]
     for _ in range(sum(counts)):
         record.source.continuation(record)
@@ -69,7 +69,7 @@ def read_multi_terminal_line(draft: Draft, record: Record) -> None:
 
 
 def read_facts_device(draft: Draft, record: Record) -> None:
-    record.element = f"FACTS device '{record.text(0)}'"
+    record.identify(f"FACTS device '{record.text(0)}'")
     sending, terminal = record.integer(1, "I"), record.integer(2, "J", 0)
     mode = record.integer(3, "MODE", 1)
     if mode == 0:
@@ -94,12 +94,12 @@ def read_facts_device(draft: Draft, record: Record) -> None:
 
 def read_gne_device(draft: Draft, record: Record) -> None:
     # The number of its lines depends on its model, so nothing after it can be read.
-    record.element = f"GNE device '{record.text(0)}'"
+    record.identify(f"GNE device '{record.text(0)}'")
     raise InputError(record.fault("it cannot be modelled", "Replace it with loads or generators"))
 
 
 def read_induction_machine(draft: Draft, record: Record) -> None:
-    record.element = f"induction machine '{record.identifier(1)}' at bus {record.integer(0, 'I')}"
+    record.identify(f"induction machine '{record.identifier(1)}' at bus {record.integer(0, 'I')}")
     if record.status(2, "STAT"):
         record.refuse("it is in service, and cannot be modelled", _REPLACE)
 

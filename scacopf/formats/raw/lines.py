@@ -33,7 +33,7 @@ def read_switching_device(draft: Draft, record: Record) -> None:
 
 
 def find_ends(draft: Draft, record: Record, numbers: tuple[int, ...], in_service: bool) -> list[int]:
-    """The positions of a branch's buses. None if the branch is refused or left out."""
+    """The positions of a branch's buses. Empty if the branch is refused or left out."""
     if not draft.is_new(record):
         return []
     if len(set(numbers)) < len(numbers):
@@ -60,7 +60,7 @@ def add_branch(draft: Draft, record: Record, branch: BranchRow) -> int:
 def _read_key(record: Record, kind: str) -> BranchKey:
     # A minus sign marks the metered end.
     key = (abs(record.integer(0, "I")), abs(record.integer(1, "J"))), record.identifier(2)
-    record.element = branch_name(kind, key)
+    record.identify(branch_name(kind, key))
     return key
 
 

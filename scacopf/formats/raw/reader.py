@@ -13,6 +13,7 @@ from scacopf.formats.records import Record, RecordFile, split_fields
 REVISIONS = range(32, 36)
 TITLE_LINES = 2
 _EXPORT = "Export the case from its program as a PSS/E RAW file of revision 33"
+_CHECK_SECTIONS = "Check that every section, even an empty one, ends with one line 0"
 _BUS_RECORD = re.compile(
     r"""\s*\d+[\s,]+(['"].*['"]|[^\s,]*)\s*[\s,]\s*[\d.]+[\s,]+[1-4]([\s,]+[-+\d.eE]+)*[\s,]*(/.*)?"""
 )
@@ -20,6 +21,12 @@ _BUS_RECORD = re.compile(
 
 def _skip(draft: Draft, record: Record) -> None:
     """For records that change neither the network nor its limits."""
+
+
+def _skip_short(draft: Draft, record: Record) -> None:
+    """As `_skip`, for records of a few fields. A longer one has slipped in from another section."""
+    if any(field.strip() for field in record.fields[4:]):
+        record.refuse("it has too many fields", _CHECK_SECTIONS)
 
 
 def _read_area(draft: Draft, record: Record) -> None:
@@ -51,9 +58,9 @@ _SECTIONS: tuple[tuple[str, Callable[[Draft, Record], None]], ...] = (
     ("impedance correction", _read_correction_table),
     ("multi-terminal DC line", devices.read_multi_terminal_line),
     ("multi-section line", _skip),
-    ("zone", _skip),
-    ("inter-area transfer", _skip),
-    ("owner", _skip),
+    ("zone", _skip_short),
+    ("inter-area transfer", _skip_short),
+    ("owner", _skip_short),
     ("FACTS device", devices.read_facts_device),
     ("switched shunt", buses.read_switched_shunt),
     ("GNE device", devices.read_gne_device),
@@ -77,6 +84,10 @@ def read_raw(path: Path, findings: Findings) -> Draft:
             read(draft, record)
         if not draft.buses:
             raise InputError(Fault("The file holds no buses", _EXPORT, source.name, source.position))
+        announced = source.lines[source.position - 1].upper()
+        if "BEGIN SWITCHED SHUNT" in announced and element != "FACTS device":
+            cause = f"This line announces the switched shunts, but it ends the {element} data"
+            raise InputError(Fault(cause, _CHECK_SECTIONS, source.name, source.position))
     return draft
 
 

@@ -34,7 +34,7 @@ def read_transformer(draft: Draft, record: Record) -> None:
     numbers = (abs(record.integer(0, "I")), abs(record.integer(1, "J")))
     third = abs(record.integer(2, "K", 0))
     key = ((*numbers, third) if third else numbers), record.identifier(3)
-    record.element = branch_name("transformer", key)
+    record.identify(branch_name("transformer", key))
     impedance_record = record.source.continuation(record)
     spaced = impedance_record.line > record.line + 1
     winding_records = [_winding_record(record, spaced) for _ in key[0]]
