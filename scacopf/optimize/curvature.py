@@ -1,0 +1,50 @@
+"""Rules for the matrix B of the SQP's subproblem, which the paper leaves open."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csc_array
+
+from scacopf.arrays import Floats
+from scacopf.optimize.problem import Problem
+
+
+@dataclass
+class ScaledIdentity:
+    """B = ρ·I, the diagonal form that Wang and Petra recommend."""
+
+    rho: float = 1.0
+    adapt: bool = True
+    """Whether ρ follows how well the steps do, as a trust region's radius would."""
+    smallest_rho: float = 1e-6
+
+    def matrix(self, problem: Problem, x: Floats, multipliers: Floats) -> csc_array:
+        return sparse.eye_array(len(x), format="csc") * self.rho
+
+    def update(self, step_length: float, gain: float) -> None:
+        """`gain` is the merit's decrease over the predicted one; `step_length` is zero if no trial was taken."""
+        if not self.adapt:
+            return
+        if step_length < 1:
+            self.rho /= max(step_length, 0.25)
+        elif gain < 0.25:
+            self.rho *= 2
+        elif gain > 0.6:
+            self.rho = max(self.rho / (4 if gain > 0.85 else 2), self.smallest_rho)
+
+
+@dataclass
+class ConvexifiedHessian(ScaledIdentity):
+    """The Lagrangian's Hessian made convex, plus ρ·metric on the coupled variables, plus a small diagonal."""
+
+    metric: Floats | float = 1.0
+    diagonal: float = 1e-4
+    """Relative to ρ."""
+
+    def matrix(self, problem: Problem, x: Floats, multipliers: Floats) -> csc_array:
+        weights = np.full(len(x), self.diagonal)
+        weights[problem.coupled] += self.metric
+        return csc_array(
+            problem.smooth.convex_hessian(x, multipliers) + sparse.diags_array(self.rho * weights)
+        )

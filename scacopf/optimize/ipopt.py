@@ -1,0 +1,87 @@
+"""Solves a `Program` with Ipopt."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from scacopf.arrays import Floats, Ints
+from scacopf.optimize.program import Program
+
+IpoptOptions = Mapping[str, str | int | float]
+
+DEFAULTS: IpoptOptions = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",  # An ipopt.opt in the working folder must not change a result.
+    "bound_relax_factor": 0.0,  # Projecting back onto the bounds would leave priced imbalances.
+    "mu_strategy": "adaptive",
+}
+SOLVED = (0, 1)
+"""Ipopt's statuses for an optimal and for an acceptable point."""
+
+
+@dataclass(frozen=True, eq=False)
+class IpoptResult:
+    solved: bool
+    message: str
+    x: Floats
+    objective: float
+    multipliers: Floats
+    bound_multipliers: Floats
+    """The objective's slope along each variable: positive at a lower bound, negative at an upper one."""
+    iterations: int
+
+
+class _Callbacks:
+    def __init__(self, program: Program, deadline: float) -> None:
+        self.objective, self.gradient = program.objective, program.gradient
+        self.constraints, self.jacobian = program.constraints, program.jacobian_entries
+        self.iterations = 0
+        self._program, self._deadline = program, deadline
+        self._lower_triangle = program.hessian_layout.rows >= program.hessian_layout.columns
+
+    def jacobianstructure(self) -> tuple[Ints, Ints]:
+        return self._program.jacobian_layout.rows, self._program.jacobian_layout.columns
+
+    def hessianstructure(self) -> tuple[Ints, Ints]:
+        layout = self._program.hessian_layout
+        return layout.rows[self._lower_triangle], layout.columns[self._lower_triangle]
+
+    def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
+        return self._program.hessian_entries(x, multipliers, weight)[self._lower_triangle]
+
+    def intermediate(self, _mode: int, iteration: int, *_progress: float) -> bool:
+        self.iterations = iteration
+        return time.monotonic() < self._deadline
+
+
+def solve_with_ipopt(program: Program, options: IpoptOptions, seconds: float = np.inf) -> IpoptResult:
+    """Start from `program.start`. A failure is a result, with the last iterate in it."""
+    import cyipopt  # Slow to load, and most workers never need it.
+
+    callbacks = _Callbacks(program, time.monotonic() + seconds)
+    problem = cyipopt.Problem(
+        len(program.lower),
+        len(program.row_lower),
+        callbacks,
+        program.lower,
+        program.upper,
+        program.row_lower,
+        program.row_upper,
+    )
+    for key, value in {**DEFAULTS, **options}.items():
+        problem.add_option(key, value)
+    x, info = problem.solve(program.start)
+    problem.close()
+    multipliers = info["mult_g"]
+    return IpoptResult(
+        solved=info["status"] in SOLVED,
+        message=info["status_msg"].decode(),
+        x=x,
+        objective=program.objective(x),
+        multipliers=multipliers,
+        bound_multipliers=program.gradient(x) + program.jacobian(x).T @ multipliers,
+        iterations=callbacks.iterations,
+    )

@@ -1,0 +1,127 @@
+"""Models of the nonsmooth terms, one ingredient of the SQP's subproblem."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csr_array
+
+from scacopf.arrays import Floats
+from scacopf.optimize.problem import Polyhedron, Term
+from scacopf.optimize.qp import Step
+
+
+class Model(Protocol):
+    def around(self, u: Floats, terms: tuple[Term, ...]) -> Polyhedron:
+        """The model of the terms' sum at the current iterate, whose coupled variables are u."""
+
+    def learn(self, step: Step, u: Floats, terms: tuple[Term, ...]) -> None:
+        """Take in the terms at a trial point u along `step`, accepted or not."""
+
+
+class OneSubgradient:
+    """The paper's model (3.3): the sum's value and one subgradient."""
+
+    def around(self, u: Floats, terms: tuple[Term, ...]) -> Polyhedron:
+        total = sum((term.subgradient for term in terms), np.zeros(len(u)))
+        return Polyhedron.plane(sum(term.value for term in terms), total)
+
+    def learn(self, step: Step, u: Floats, terms: tuple[Term, ...]) -> None:
+        """It keeps nothing."""
+
+
+@dataclass(eq=False)
+class _Cut:
+    u: Floats
+    value: float
+    slope: Floats
+    idle: int = 0
+    """For how many steps in a row it has not mattered."""
+
+
+class CutsPerTerm:
+    """Each term is the largest of its floor, its local model or tangent, and a few cuts from earlier points.
+
+    The terms are not convex, so an old cut may lie above a term's current value. It is then lowered to lie as
+    far below: left touching, it would make a kink that is not there, and the iteration would stop at it.
+    """
+
+    def __init__(self, depth: int = 4, patience: int = 2, negligible: float = 0.0) -> None:
+        """Keep `depth` old cuts per term, each until it is idle for `patience` steps.
+
+        A term's local model is given a cut only where it missed the term by more than `negligible`.
+        """
+        self._depth, self._patience, self._negligible = depth, patience, negligible
+        self._cuts: dict[int, list[_Cut]] = {}
+        self._parts: list[tuple[Polyhedron, list[_Cut]]] = []
+
+    def around(self, u: Floats, terms: tuple[Term, ...]) -> Polyhedron:
+        self._parts = []
+        for index, term in enumerate(terms):
+            cuts = [
+                cut for cut in self._cuts.get(index, []) if cut.u is not u and not np.array_equal(cut.u, u)
+            ]
+            self._parts.append((_term_model(u, term, cuts), cuts))
+            if term.model is None and len(cuts) == len(self._cuts.get(index, [])):
+                self._remember(index, u, term)
+        if not terms:
+            return Polyhedron.plane(0.0, np.zeros(len(u)))
+        parts = [part for part, _ in self._parts]
+        return Polyhedron(
+            offset=sum(part.offset for part in parts),
+            gradient=np.sum([part.gradient for part in parts], axis=0),
+            constant=np.concatenate([part.constant for part in parts]),
+            slope=sparse.vstack([part.slope for part in parts], format="csr"),
+            matrix=sparse.block_diag([part.matrix for part in parts], format="csr"),
+            cost=np.concatenate([part.cost for part in parts]),
+            lower=np.concatenate([part.lower for part in parts]),
+            upper=np.concatenate([part.upper for part in parts]),
+        )
+
+    def learn(self, step: Step, u: Floats, terms: tuple[Term, ...]) -> None:
+        row = column = 0
+        for index, (term, (part, cuts)) in enumerate(zip(terms, self._parts, strict=True)):
+            row, column = row + len(part.constant), column + len(part.cost)
+            for cut, multiplier in zip(cuts, step.model_multipliers[row - len(cuts) : row], strict=True):
+                cut.idle = 0 if multiplier > 1e-4 else cut.idle + 1
+            self._cuts[index] = [cut for cut in self._cuts.get(index, []) if cut.idle < self._patience]
+            predicted = part.offset + part.cost @ step.w[column - len(part.cost) : column]
+            if term.model is None or term.value > predicted + self._negligible:
+                self._remember(index, u, term)
+
+    def _remember(self, index: int, u: Floats, term: Term) -> None:
+        if term.subgradient.any() or term.value > term.floor:
+            cuts = self._cuts.setdefault(index, [])
+            cuts.append(_Cut(u, term.value, term.subgradient))
+            if len(cuts) > self._depth:
+                cuts.remove(max(cuts[:-1], key=lambda cut: cut.idle))
+
+
+def _term_model(u: Floats, term: Term, cuts: list[_Cut]) -> Polyhedron:
+    """The epigraph form, in t = model − value. The cuts' rows come last."""
+    local = term.model or Polyhedron.plane(term.value, term.subgradient)
+    if not cuts and (term.model is not None or term.floor == -np.inf or not term.subgradient.any()):
+        return local
+    errors = [abs(term.value - cut.value - cut.slope @ (u - cut.u)) for cut in cuts]
+    slopes = _thinned(np.array([local.gradient, *(cut.slope for cut in cuts)]))
+    rows, columns = local.matrix.shape
+    matrix = np.zeros((rows + 1 + len(cuts), columns + 1))
+    matrix[:rows, :columns] = local.matrix.toarray()
+    matrix[rows, :columns], matrix[rows:, columns] = local.cost, -1.0
+    return Polyhedron(
+        offset=term.value,
+        gradient=np.zeros(len(u)),
+        constant=np.concatenate([local.constant, [local.offset - term.value], np.negative(errors)]),
+        slope=sparse.vstack([local.slope, slopes], format="csr"),
+        matrix=csr_array(matrix),
+        cost=np.append(np.zeros(columns), 1.0),
+        lower=np.append(local.lower, term.floor - term.value),
+        upper=np.append(local.upper, np.inf),
+    )
+
+
+def _thinned(slopes: Floats) -> csr_array:
+    """Without the entries that are rounding noise beside their row's largest."""
+    size = np.abs(slopes)
+    return csr_array(np.where(size > 1e-8 * size.max(axis=1, keepdims=True, initial=0.0), slopes, 0.0))

@@ -1,0 +1,137 @@
+"""Convex quadratic programs, solved by PIQP, and the elastic subproblem of the SQP."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import piqp
+from scipy import sparse
+from scipy.sparse import csc_array, csr_array
+
+from scacopf.arrays import Flags, Floats
+from scacopf.optimize.problem import Polyhedron, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class QuadraticProgram:
+    """min ½·xᵀ·hessian·x + cost·x subject to row_lower ≤ matrix·x ≤ row_upper and lower ≤ x ≤ upper."""
+
+    hessian: csc_array
+    cost: Floats
+    matrix: csr_array
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+
+    def solve(self) -> tuple[Floats, Floats] | None:
+        """The solution and its rows' multipliers, positive at an upper bound; None if there is none."""
+        free = self.lower < self.upper
+        x = np.where(free, 0.0, self.lower)
+        multipliers = np.zeros(len(self.row_lower))
+        if not free.any():
+            return x, multipliers
+        shift, matrix = self.matrix @ x, self.matrix[:, free]
+        lower, upper = self.row_lower - shift, self.row_upper - shift
+        equal = self.row_lower == self.row_upper
+        cost = (self.cost + self.hessian @ x)[free]
+        scale = 1 / max(1.0, float(np.median(np.abs(cost[cost != 0]))) if cost.any() else 1.0)
+
+        solver = piqp.SparseSolver()
+        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-9
+        solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
+        solver.settings.max_iter = 100
+        solver.setup(
+            sparse.csc_matrix(sparse.triu(self.hessian[free][:, free]) * scale),
+            cost * scale,
+            sparse.csc_matrix(matrix[equal]),
+            lower[equal],
+            sparse.csc_matrix(matrix[~equal]),
+            lower[~equal],
+            upper[~equal],
+            self.lower[free],
+            self.upper[free],
+        )
+        status, result = solver.solve(), solver.result
+        info = result.info
+        nearly = status == piqp.PIQP_MAX_ITER_REACHED and max(info.primal_res, info.dual_res, info.mu) < 1e-5
+        if status != piqp.PIQP_SOLVED and not nearly:
+            return None
+        x[free] = np.clip(result.x, self.lower[free], self.upper[free])
+        multipliers[equal], multipliers[~equal] = result.y / scale, (result.z_u - result.z_l) / scale
+        return x, multipliers
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A solution of the elastic subproblem."""
+
+    d: Floats
+    multipliers: Floats
+    w: Floats
+    """The model's own variables."""
+    model_multipliers: Floats
+    model_value: float
+    """Of the nonsmooth terms, at d."""
+    model_subgradient: Floats
+    violation: float
+    """Of the linearised constraints, at d."""
+
+
+def elastic_step(
+    problem: Problem,
+    x: Floats,
+    gradient: Floats,
+    curvature: csc_array,
+    model: Polyhedron,
+    penalty: float,
+    kept_rows: Flags,
+) -> Step | None:
+    """Wang and Petra's subproblem (3.5) at x, with the model of the terms in place of their one subgradient:
+
+        min  gradient·d + model(d) + ½·dᵀ·B·d + θ·Σ(v + w)   subject to   row_lower ≤ c + ∇c·d − v + w ≤ row_upper
+
+    Bounds on x stay hard. The slacks v and w are brought in only if the QP without them fails or has a
+    multiplier above θ; otherwise they would be zero.
+    """
+    smooth, size, extra = problem.smooth, len(x), len(model.cost)
+    rows, jacobian = smooth.constraints(x), smooth.jacobian(x)
+    kept = np.flatnonzero(kept_rows)
+    cost = gradient.copy()
+    cost[problem.coupled] += model.gradient
+    slope = csr_array(
+        (model.slope.data, problem.coupled[model.slope.indices], model.slope.indptr),
+        (len(model.constant), size),
+    )
+
+    def solve(slacks: int) -> tuple[Floats, Floats] | None:
+        identity = sparse.eye_array(len(kept), slacks)
+        blocks = [[jacobian[kept], None, -identity, identity], [slope, model.matrix, None, None]]
+        return QuadraticProgram(
+            hessian=sparse.block_diag([curvature, csc_array((extra + 2 * slacks,) * 2)], format="csc"),
+            cost=np.concatenate([cost, model.cost, np.full(2 * slacks, penalty)]),
+            matrix=sparse.block_array(blocks, format="csr"),
+            row_lower=np.concatenate(
+                [(smooth.row_lower - rows)[kept], np.full(len(model.constant), -np.inf)]
+            ),
+            row_upper=np.concatenate([(smooth.row_upper - rows)[kept], -model.constant]),
+            lower=np.concatenate([smooth.lower - x, model.lower, np.zeros(2 * slacks)]),
+            upper=np.concatenate([smooth.upper - x, model.upper, np.full(2 * slacks, np.inf)]),
+        ).solve()
+
+    solution = solve(0)
+    if len(kept) and (solution is None or np.abs(solution[1][: len(kept)]).max() > penalty):
+        solution = solve(len(kept))
+    if solution is None:
+        return None
+    d, w = solution[0][:size], solution[0][size : size + extra]
+    multipliers = np.zeros(len(rows))
+    multipliers[kept], model_multipliers = np.split(solution[1], [len(kept)])
+    return Step(
+        d=d,
+        multipliers=multipliers,
+        w=w,
+        model_multipliers=model_multipliers,
+        model_value=float(model.offset + model.gradient @ d[problem.coupled] + model.cost @ w),
+        model_subgradient=model.gradient + model.slope.T @ model_multipliers,
+        violation=float(problem.violations(rows + jacobian @ d)[kept].sum()),
+    )
