@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from scacopf.arrays import Complexes, Flags, Floats, Ints
 from scacopf.grid import Grid, Outage
@@ -99,6 +99,36 @@ class Situation:
         degree = np.bincount(self.ends.near[self.live_ends], minlength=len(self.island))
         order = np.lexsort((-degree, self.island))
         return order[np.searchsorted(self.island[order], np.arange(self.island.max() + 1))]
+
+    @cached_property
+    def bridges(self) -> Flags:
+        """The branches whose loss alone splits an island.
+
+        Each branch off a spanning forest closes a cycle, and marks the branches on it. A bridge is on none.
+        """
+        branches, root = self.grid.branches, len(self.island)
+        live = np.flatnonzero(self.live_branches)
+        first = np.concatenate([branches.from_bus[live], self.references])
+        second = np.concatenate([branches.to_bus[live], np.full(len(self.references), root)])
+        graph = coo_array((np.ones(len(first)), (first, second)), shape=(root + 1, root + 1))
+        order, parents = breadth_first_order(graph.tocsr(), root, directed=False)
+        parent, rank = parents.tolist(), np.argsort(order).tolist()
+        uplink, closing = {}, []
+        for branch, one, other in zip(live.tolist(), first.tolist(), second.tolist(), strict=False):
+            child, above = (one, other) if rank[one] > rank[other] else (other, one)
+            if parent[child] == above and child not in uplink:
+                uplink[child] = branch
+            else:
+                closing.append((one, other))
+        for one, other in closing:
+            while one != other:
+                if rank[one] < rank[other]:
+                    one, other = other, one
+                uplink.pop(one, None)
+                one = parent[one]
+        bridges = np.zeros(len(branches), dtype=bool)
+        bridges[list(uplink.values())] = True
+        return bridges
 
     def by_bus(self, per_unit: Floats) -> Floats:
         """Sum a quantity of the live units over their buses."""

@@ -1,0 +1,1 @@
+"""The first stage: the base case as a problem for `scacopf.optimize`."""

@@ -1,0 +1,161 @@
+"""The base case as a nonlinear program, and its optimum when there are no outages."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scacopf.arrays import Floats
+from scacopf.formulation.costs import add_costs
+from scacopf.formulation.network import Scope, add_point
+from scacopf.grid import Grid, State
+from scacopf.optimize.ipopt import IpoptOptions, solve_with_ipopt
+from scacopf.optimize.program import Builder
+from scacopf.physics.score import BASE_WEIGHT, soft_violations, tiers, unit_costs
+from scacopf.physics.situation import Situation
+
+IPOPT_OPTIONS: IpoptOptions = {"obj_scaling_factor": 1e-3, "constr_viol_tol": 1e-8}
+HARD_ITERATIONS = 120
+"""A base case that can be met converges well within this; one that cannot is better served by slacks."""
+SOFT_ITERATIONS = 400
+TEMPTING = 0.3
+"""A violation is allowed for once its multiplier reaches this share of its price."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """A base case, with the marginal prices that belong to it, in $/h per unit of power."""
+
+    state: State
+    bus_prices: Floats
+    """Of shape (2, buses): of real and of reactive load."""
+    limit_prices: Floats
+    """Of shape (2, branches): of the limits at the from and at the to end."""
+
+    @classmethod
+    def unpriced(cls, grid: Grid, state: State) -> "Dispatch":
+        return cls(state, np.zeros((2, len(grid.buses))), np.zeros((2, len(grid.branches))))
+
+
+class BaseCase:
+    """The program for cost + ½·penalty, started at a given state."""
+
+    def __init__(self, intact: Situation, start: State, scope: Scope) -> None:
+        builder = Builder()
+        self.intact, self.scope = intact, scope
+        self.point = add_point(builder, intact, start, BASE_WEIGHT, scope)
+        add_costs(builder, intact.grid, self.point.p, start.p)
+        self.program = builder.build()
+
+    def dispatch(self, x: Floats, multipliers: Floats) -> Dispatch:
+        limit_prices = np.zeros((2, len(self.intact.grid.branches)))
+        limit_prices[:, self.point.monitored] = multipliers[self.point.limits]
+        return Dispatch(self.point.state(x), multipliers[self.point.balances], limit_prices)
+
+    def multipliers(self, dispatch: Dispatch) -> Floats:
+        multipliers = np.zeros(len(self.program.row_lower))
+        multipliers[self.point.balances] = dispatch.bus_prices
+        multipliers[self.point.limits] = dispatch.limit_prices[:, self.point.monitored]
+        return multipliers
+
+
+def scope_for(intact: Situation, dispatch: Dispatch) -> Scope:
+    """All limits, and a priced violation wherever there is one or one is getting worth its price."""
+    grid = intact.grid
+    threshold = TEMPTING * BASE_WEIGHT * tiers(grid)[1][0]
+    violations = soft_violations(intact, dispatch.state)
+    imbalance = np.abs([violations.imbalance.real, violations.imbalance.imag])
+    return Scope(
+        monitored=grid.branches.in_service,
+        overloadable=(dispatch.limit_prices.sum(axis=0) > threshold) | (violations.overload > 1e-6),
+        unbalanced=(np.abs(dispatch.bus_prices) > threshold) | (imbalance > 1e-6) | _in_dead_island(intact),
+    )
+
+
+def base_score(intact: Situation, state: State) -> float:
+    """cost + ½·penalty."""
+    grid = intact.grid
+    return float(unit_costs(grid, state.p).sum()) + BASE_WEIGHT * soft_violations(intact, state).penalty(grid)
+
+
+def solve_base_case(
+    intact: Situation, start: State, options: IpoptOptions, seconds: float
+) -> tuple[Dispatch, bool]:
+    """The cheapest dispatch when there are no outages, and whether Ipopt converged to it.
+
+    Violations are left out at first, as they cost Ipopt four times the time and seldom pay. The state returned
+    keeps every hard limit, whatever happens.
+    """
+    grid, deadline = intact.grid, time.monotonic() + seconds
+    best = Dispatch.unpriced(grid, within_limits(intact, start))
+
+    def attempt(start: State, scope: Scope, iterations: int) -> tuple[Dispatch, bool]:
+        base = BaseCase(intact, start, scope)
+        chosen = {**IPOPT_OPTIONS, "max_iter": iterations, **options}
+        result = solve_with_ipopt(base.program, chosen, deadline - time.monotonic())
+        return base.dispatch(result.x, result.multipliers), result.solved
+
+    for first, scope, iterations in _attempts(intact, best.state):
+        dispatch, solved = attempt(first, scope, iterations)
+        if solved:
+            return _with_violations_that_pay(intact, dispatch, scope, attempt), True
+        if base_score(intact, dispatch.state) < base_score(intact, best.state):
+            best = Dispatch.unpriced(grid, dispatch.state)
+        if time.monotonic() > deadline:
+            break
+    return best, False
+
+
+def _attempts(intact: Situation, start: State) -> Iterator[tuple[State, Scope, int]]:
+    whole = Scope.whole(intact.grid)
+    dead = np.tile(_in_dead_island(intact), (2, 1))
+    flat = flat_start(intact)
+    yield flat, Scope(whole.monitored, ~whole.overloadable, dead), HARD_ITERATIONS
+    yield flat, whole, SOFT_ITERATIONS
+    yield start, whole, SOFT_ITERATIONS
+
+
+def _with_violations_that_pay(intact: Situation, dispatch: Dispatch, scope: Scope, attempt) -> Dispatch:
+    first_price = BASE_WEIGHT * tiers(intact.grid)[1][0]
+    for _ in range(3):
+        dear_buses = (np.abs(dispatch.bus_prices) > first_price) & ~scope.unbalanced
+        dear_limits = (dispatch.limit_prices.sum(axis=0) > first_price) & ~scope.overloadable
+        if not (dear_buses.any() or dear_limits.any()):
+            break
+        wider = scope_for(intact, dispatch)
+        scope = replace(
+            wider,
+            overloadable=wider.overloadable | scope.overloadable,
+            unbalanced=wider.unbalanced | scope.unbalanced,
+        )
+        softer, solved = attempt(dispatch.state, scope, SOFT_ITERATIONS)
+        if not (solved and base_score(intact, softer.state) < base_score(intact, dispatch.state)):
+            break
+        dispatch = softer
+    return dispatch
+
+
+def flat_start(intact: Situation) -> State:
+    """Every variable in the middle of its range, and no angles."""
+    buses, units = intact.grid.buses, intact.grid.units
+    v, b = np.clip(1.0, buses.v_min, buses.v_max), np.clip(0.0, buses.b_min, buses.b_max)
+    p, q = (units.p_min + units.p_max) / 2, (units.q_min + units.q_max) / 2
+    return within_limits(intact, State(v, np.zeros(len(buses)), b, p, q))
+
+
+def within_limits(intact: Situation, state: State) -> State:
+    buses, units = intact.grid.buses, intact.grid.units
+    return State(
+        v=np.clip(state.v, buses.v_min, buses.v_max),
+        theta=state.theta,
+        b=np.clip(state.b, buses.b_min, buses.b_max),
+        p=np.clip(state.p, units.p_min, units.p_max) * units.in_service,
+        q=np.clip(state.q, units.q_min, units.q_max) * units.in_service,
+    )
+
+
+def _in_dead_island(intact: Situation) -> np.ndarray:
+    """Buses that no unit reaches. Without slacks, their balances would be impossible or dependent."""
+    units = np.bincount(intact.island, intact.by_bus(np.ones(len(intact.grid.units))))
+    return (units == 0)[intact.island]

@@ -1,0 +1,39 @@
+"""The base case with some outages' penalties added, as a problem for the nonsmooth SQP."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from scacopf.first_stage.base_case import BaseCase, Dispatch, scope_for
+from scacopf.grid import State
+from scacopf.optimize.curvature import ConvexifiedHessian
+from scacopf.optimize.problem import Problem, Term
+from scacopf.physics.coupling import Coupling
+from scacopf.physics.score import BASE_WEIGHT, tiers
+from scacopf.physics.situation import Situation
+
+VOLTAGE_METRIC = 100.0
+"""A step of 0.1 in a voltage counts as much as one of 1 in an output."""
+LIMIT_REACH = 0.15
+"""Of a branch's rating. A limit's row has this much room at a loading of 84%."""
+
+
+class Master:
+    def __init__(
+        self, intact: Situation, start: Dispatch, terms: Callable[[State], Sequence[Term] | None]
+    ) -> None:
+        self.base = BaseCase(intact, start.state, scope_for(intact, start))
+        point, program, coupling = self.base.point, self.base.program, Coupling(intact.grid)
+        reach = np.full(len(program.row_lower), np.inf)
+        reach[point.limits] = LIMIT_REACH * intact.rating[point.monitored]
+        self.problem = Problem(
+            program, lambda x: terms(point.state(x)), coupling.pick(point.p, point.voltages.v), reach
+        )
+        self.start, self.multipliers = program.start, self.base.multipliers(start)
+        self.first_penalty = float(
+            max(BASE_WEIGHT * tiers(intact.grid)[1][0], 2 * np.abs(self.multipliers).max())
+        )
+        self._metric = coupling.pick(np.ones(len(point.p)), np.full(len(point.voltages.v), VOLTAGE_METRIC))
+
+    def curvature(self, rho: float) -> ConvexifiedHessian:
+        return ConvexifiedHessian(rho, smallest_rho=1e-2, metric=self._metric)

@@ -1,0 +1,106 @@
+"""A response to an outage as part of a program, tied to base values that are variables too."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scacopf.arrays import Floats, Ints
+from scacopf.formulation.network import Point, Scope, add_point
+from scacopf.grid import State
+from scacopf.optimize.ipopt import IpoptResult
+from scacopf.optimize.program import Builder, Program
+from scacopf.physics.situation import Situation
+
+
+@dataclass(frozen=True, eq=False)
+class Regimes:
+    """Which piece of each response rule holds: −1 at the lower limit, 0 between the limits, 1 at the upper."""
+
+    real: Ints
+    """Per unit."""
+    reactive: Ints
+    """Per bus."""
+
+    @classmethod
+    def of(cls, situation: Situation, base: State, response: State) -> "Regimes":
+        units = situation.grid.units
+        wanted = base.p + units.participation * response.delta
+        real = (wanted > units.p_max).astype(int) - (wanted < units.p_min)
+        return cls(real * situation.responding, np.sign(base.v - response.v).astype(int))
+
+
+class Response:
+    """The rules, as rows p − p_base − α·Δ and v − v_base, whose bounds `impose` sets for given regimes.
+
+    Between its limits a unit's row is zero. At its upper limit the output is fixed and the row is at most zero.
+    """
+
+    def __init__(
+        self,
+        builder: Builder,
+        situation: Situation,
+        start: State,
+        weight: float,
+        scope: Scope,
+        p_base: Ints,
+        v_base: Ints,
+    ) -> None:
+        """`p_base` and `v_base` are variables, per unit and per bus; only those of live units are read."""
+        units = situation.grid.units
+        self.situation = situation
+        self.point: Point = add_point(builder, situation, start, weight, scope)
+        alpha = units.participation * situation.responding
+        # The variable is Σα·Δ, a power, because α comes in any scale.
+        self._scale = alpha.sum() or 1.0
+        span = np.max((units.p_max - units.p_min)[alpha > 0] / alpha[alpha > 0], initial=0.0) * self._scale
+        self._pick_up = builder.variables(-span, span, start.delta * self._scale)
+
+        self.units = np.flatnonzero(situation.live_units)
+        self.droop = builder.rows(np.zeros(len(self.units)), 0.0)
+        builder.linear(self.droop, self.point.p[self.units], 1.0)
+        builder.linear(self.droop, p_base[self.units], -1.0)
+        builder.linear(self.droop, self._pick_up, -alpha[self.units] / self._scale)
+        self._moves = alpha[self.units] > 0
+
+        self.buses = np.flatnonzero(situation.by_bus(units.q_max - units.q_min) > 0)
+        self.control = builder.rows(np.zeros(len(self.buses)), 0.0)
+        builder.linear(self.control, self.point.voltages.v[self.buses], 1.0)
+        builder.linear(self.control, v_base[self.buses], -1.0)
+
+    def state(self, x: Floats) -> State:
+        return self.point.state(x, float(x[self._pick_up]) / self._scale)
+
+    def impose(self, program: Program, regimes: Regimes) -> None:
+        units, live = self.situation.grid.units, self.units
+        for variables, low, high, regime in (
+            (self.point.p[live], units.p_min[live], units.p_max[live], regimes.real[live]),
+            (self.point.q[live], units.q_min[live], units.q_max[live], regimes.reactive[units.bus[live]]),
+        ):
+            program.lower[variables] = np.where(regime > 0, high, low)
+            program.upper[variables] = np.where(regime < 0, low, high)
+        # A unit that does not move is pinned by its row. Its bounds would only repeat that, and leave no interior.
+        pinned = self.point.p[live[~self._moves]]
+        program.lower[pinned], program.upper[pinned] = -np.inf, np.inf
+        for rows, regime in ((self.droop, regimes.real[live]), (self.control, regimes.reactive[self.buses])):
+            program.row_lower[rows] = np.where(regime > 0, -np.inf, 0.0)
+            program.row_upper[rows] = np.where(regime < 0, np.inf, 0.0)
+
+    def better_regimes(self, regimes: Regimes, result: IpoptResult, noise: float) -> Regimes | None:
+        """Where a solution sits on the corner between two pieces and its multipliers push beyond; None if nowhere."""
+        units, situation, state = self.situation.grid.units, self.situation, self.state(result.x)
+        real, reactive = regimes.real.copy(), regimes.reactive.copy()
+        live, at = self.units, self.buses
+        rooms = ((state.p - units.p_min)[live], (units.p_max - state.p)[live])
+        real[live] = _switched(real[live], *rooms, result.multipliers[self.droop], noise) * self._moves
+        rooms = (situation.by_bus(state.q - units.q_min)[at], situation.by_bus(units.q_max - state.q)[at])
+        reactive[at] = _switched(reactive[at], *rooms, result.multipliers[self.control], noise)
+        unchanged = np.array_equal(real, regimes.real) and np.array_equal(reactive, regimes.reactive)
+        return None if unchanged else Regimes(real, reactive)
+
+
+def _switched(regime: Ints, room_below: Floats, room_above: Floats, multiplier: Floats, noise: float) -> Ints:
+    at_limit = 1e-5
+    new = np.where(regime * multiplier > noise, 0, regime)
+    new[(regime == 0) & (room_above < at_limit) & (multiplier < -noise)] = 1
+    new[(regime == 0) & (room_below < at_limit) & (multiplier > noise)] = -1
+    return new
