@@ -1,0 +1,75 @@
+"""Lowers a response's penalty by successive linear programs, each checked by the power flow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scacopf.arrays import Ints
+from scacopf.recourse.jacobian import SingularJacobian
+from scacopf.recourse.relief import Relief
+from scacopf.recourse.screen import Controls, Flow, Screen
+from scacopf.recourse.sensitivity import Sensitivity
+
+SHUNT_PRICE = 1e-3
+"""A shunt moves if each unit of susceptance lowers the penalty by this share, or by LEAST_SHUNT_PRICE."""
+LEAST_SHUNT_PRICE = 1.0
+MOST_SETBACKS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Repair:
+    flow: Flow
+    """The best one found."""
+    relief: Relief | None
+    """The linear program at that flow; None if it has none."""
+
+    @property
+    def unsettled(self) -> float:
+        """By how much the penalty might still fall."""
+        return self.relief.gain if self.relief and self.relief.solved else self.flow.penalty
+
+
+def repair(screen: Screen, flow: Flow, watched: Ints, tolerance: float, most_steps: int) -> Repair:
+    """Step until no more than `tolerance` is promised.
+
+    A step that overshoots a kink of the price looks far worse than it is, and the next one mends that. So steps
+    are taken from the latest flow, and only the best one is kept.
+    """
+    best, reach, setbacks = Repair(flow, None), 1.0, 0
+    expected, keep_program = flow.penalty, len(watched) > 0
+    for step in range(most_steps + 1):
+        shunt_price = max(LEAST_SHUNT_PRICE, SHUNT_PRICE * min(expected, best.flow.penalty))
+        try:
+            relief = Relief(Sensitivity(screen, flow), watched, shunt_price, reach)
+        except SingularJacobian:
+            break
+        if flow.penalty <= best.flow.penalty:
+            best = Repair(flow, relief)
+        expected = max(flow.penalty - relief.gain, 0.0)
+        if step == most_steps or not relief.solved or expected > best.flow.penalty - tolerance:
+            break
+        watched = np.union1d(watched, relief.keys[relief.duals > 0])
+        trial = _follow(screen, flow, relief.controls)
+        if trial is None:
+            break
+        if trial.penalty <= tolerance and not keep_program:
+            return Repair(trial, None)
+        if trial.penalty > flow.penalty - 0.5 * relief.gain:
+            reach = 0.3 * min(reach, relief.reach_used)
+            setbacks += 1
+            if setbacks > MOST_SETBACKS and trial.penalty > best.flow.penalty:
+                break
+        flow = trial
+    return best
+
+
+def _follow(screen: Screen, flow: Flow, controls: Controls) -> Flow | None:
+    """The flow under new controls, or under a part of the change if the whole has no solution."""
+    old = flow.controls
+    for part in (1.0, 0.5, 0.2):
+        blend = Controls(
+            old.b + part * (controls.b - old.b), old.relief + part * (controls.relief - old.relief)
+        )
+        if (trial := screen.solve(flow.equations, flow.without_holding(blend), near=flow)) is not None:
+            return trial
+    return None

@@ -1,0 +1,165 @@
+"""Takes one outage as far as it is worth: the screen, then the repair, then Ipopt."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scacopf.arrays import Floats, Ints
+from scacopf.grid import Outage, State
+from scacopf.optimize.ipopt import IpoptOptions
+from scacopf.physics.coupling import Coupling
+from scacopf.physics.score import legal_response, soft_violations
+from scacopf.physics.situation import Situation
+from scacopf.recourse.relief import Relief
+from scacopf.recourse.repair import Repair, repair
+from scacopf.recourse.screen import Controls, Equations, Flow, Screen
+from scacopf.recourse.subproblem import Subproblem
+from scacopf.recourse.tasks import Effort, Memory, Method
+
+REPAIR_STEPS = 12
+IPOPT_SOLVES = 8
+MOST_WATCHED = 12
+NO_KEYS = np.empty(0, dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The best response found. It comes from a power flow where it can, and is a bare state where not."""
+
+    situation: Situation
+    penalty: float
+    method: Method
+    source: Flow | State
+    relief: Relief | None = None
+    subgradient: Floats | None = None
+    """Ipopt's, where there is no linear program."""
+
+    def state(self) -> State:
+        return self.source.state() if isinstance(self.source, Flow) else self.source
+
+
+class Responder:
+    def __init__(self, intact: Situation, ipopt_options: IpoptOptions) -> None:
+        self.screen, self.coupling = Screen(intact), Coupling(intact.grid)
+        self.counts: Counter[str] = Counter()
+        self._ipopt_options = ipopt_options
+        self._switched = np.flatnonzero(intact.grid.buses.b_min < intact.grid.buses.b_max)
+
+    def respond(
+        self, outage: Outage, weight: float, memory: Memory | None, effort: Effort, linearise: bool
+    ) -> Response:
+        """With `linearise`, a response without penalty still gets its linear program if any limit is watched."""
+        if effort.method == Method.FALLBACK:
+            return self.fallback(self.screen.intact.after(outage))
+        equations, tolerance = self.screen.equations(outage), effort.tolerance / weight
+        watched = NO_KEYS if memory is None else memory.watched
+        flow = self._screen(equations, memory, tolerance)
+        if flow is None:
+            response, unsettled = self.fallback(equations.situation), np.inf
+        elif effort.method == Method.SCREEN or (
+            flow.penalty <= tolerance and not (linearise and len(watched))
+        ):
+            return Response(equations.situation, flow.penalty, Method.SCREEN, flow)
+        else:
+            repaired = self._repair(flow, watched, tolerance)
+            response, unsettled = _response(repaired, Method.REPAIR), repaired.unsettled
+        worth = weight * unsettled > effort.ipopt_gain or weight * response.penalty > effort.polish
+        if effort.method == Method.IPOPT and (worth or flow is None):
+            return self._with_ipopt(equations, response, watched, effort, tolerance)
+        return response
+
+    def fallback(self, situation: Situation) -> Response:
+        base = self.screen.base
+        return _priced(
+            situation, legal_response(situation, base, base.v, base.theta, base.b, 0.0), Method.FALLBACK
+        )
+
+    def memory(self, response: Response, earlier: Memory | None) -> Memory:
+        """What lets the next solve of this outage start from `response`."""
+        source, relief = response.source, response.relief
+        controls = (
+            source.without_holding(source.controls)
+            if isinstance(source, Flow)
+            else _controls(response.situation, source)
+        )
+        binding = NO_KEYS if relief is None else relief.binding()
+        keys = [*binding.tolist(), *([] if earlier is None else earlier.watched.tolist())]
+        (at,) = np.nonzero(controls.relief)
+        watched = np.array(list(dict.fromkeys(keys))[:MOST_WATCHED], dtype=np.int64)
+        return Memory(controls.b[self._switched], at, controls.relief[at], watched)
+
+    def _screen(self, equations: Equations, memory: Memory | None, tolerance: float) -> Flow | None:
+        """The better of the flow with the shunts regulating, and the one under the remembered controls."""
+        self.counts["screens"] += 1
+        flow = self.screen.solve(equations)
+        if memory is None or (flow is not None and flow.penalty <= tolerance):
+            return flow
+        controls = Controls(self.screen.base.b.copy(), np.zeros(len(self.screen.base.b), dtype=complex))
+        controls.b[self._switched], controls.relief[memory.relief_buses] = memory.b, memory.relief
+        remembered = self.screen.solve(equations, controls, near=flow)
+        return (
+            flow
+            if remembered is None or (flow is not None and flow.penalty < remembered.penalty)
+            else remembered
+        )
+
+    def _repair(self, flow: Flow, watched: Ints, tolerance: float) -> Repair:
+        self.counts["repairs"] += 1
+        return repair(self.screen, flow, watched, tolerance, REPAIR_STEPS)
+
+    def _with_ipopt(
+        self, equations: Equations, start: Response, watched: Ints, effort: Effort, tolerance: float
+    ) -> Response:
+        """Ipopt's controls go back through the power flow, which makes the value exact and gives a model."""
+        situation, base = equations.situation, equations.base
+        subproblem = Subproblem(situation, self.coupling, base, effort.mu, self._ipopt_options)
+        hint = (
+            np.ones((2, len(base.v)), dtype=bool)
+            if start.method == Method.FALLBACK
+            else start.relief and start.relief.considered()
+        )
+        solution = subproblem.solve(start.state(), tolerance, IPOPT_SOLVES, effort.seconds, hint)
+        self.counts["ipopt_solves"] += subproblem.solves
+        if solution is None:
+            self.counts["ipopt_failures"] += 1
+            return start
+        found = solution.state
+        flow = self.screen.solve(equations, _controls(situation, found), near=found)
+        candidates = [start]
+        if flow is not None:
+            candidates.append(_response(self._repair(flow, watched, tolerance), Method.IPOPT))
+        best = min(candidates, key=lambda response: response.penalty)
+        if best.penalty > solution.value + max(tolerance, 0.01 * solution.value):
+            if effort.mu < np.inf:
+                return Response(
+                    situation, solution.value, Method.IPOPT, found, subgradient=solution.subgradient
+                )
+            legal = legal_response(
+                situation, base, _snapped(found.v, base.v), found.theta, found.b, found.delta
+            )
+            if (exact := _priced(situation, legal, Method.IPOPT)).penalty < best.penalty:
+                return replace(exact, subgradient=solution.subgradient)
+        return best
+
+
+def _response(repaired: Repair, method: Method) -> Response:
+    flow = repaired.flow
+    return Response(flow.equations.situation, flow.penalty, method, flow, repaired.relief)
+
+
+def _priced(situation: Situation, state: State, method: Method) -> Response:
+    return Response(situation, soft_violations(situation, state).penalty(situation.grid), method, state)
+
+
+def _controls(situation: Situation, state: State) -> Controls:
+    relief = -soft_violations(situation, state).imbalance
+    noise = 1e-6
+    return Controls(
+        state.b, relief.real * (abs(relief.real) > noise) + 1j * relief.imag * (abs(relief.imag) > noise)
+    )
+
+
+def _snapped(v: Floats, v_base: Floats) -> Floats:
+    """Ipopt holds a voltage only to its tolerance."""
+    return np.where(np.abs(v - v_base) < 1e-9, v_base, v)

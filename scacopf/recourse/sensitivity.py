@@ -1,0 +1,115 @@
+"""How the limited quantities of a converged power flow depend on its controls and on the base case.
+
+For a quantity f of the unknowns, one adjoint solve Jᵀ·λ = ∇f gives them all: λ[2i] is its slope in real
+power injected at bus i, and λ[2i + 1] in reactive power injected there, or in the voltage if that is held.
+
+Quantities are known by a key. Each is an excess, positive when its limit is broken:
+
+    0 … ends − 1      the flow at a branch end
+    then, per bus     the voltage above its maximum; then, per bus, below its minimum
+    then two          the real power that the responding units lack, upwards and downwards
+"""
+
+import numpy as np
+
+from scacopf.arrays import Flags, Floats, Ints
+from scacopf.physics.coupling import Coupling
+from scacopf.physics.flows import TO_BUS_VARIABLES
+from scacopf.physics.response import droop_output
+from scacopf.recourse.kernels import AT_SET_POINT
+from scacopf.recourse.screen import Flow, Screen
+
+
+class Sensitivity:
+    """The linearisation at one flow. It borrows the screen's factors, so use it before solving another flow."""
+
+    def __init__(self, screen: Screen, flow: Flow) -> None:
+        self.flow = flow
+        equations = flow.equations
+        self.situation, layout = equations.situation, equations.layout
+        self.ends, self.buses = len(self.situation.ends), len(flow.v)
+        self.first_shortfall = self.ends + 2 * self.buses
+
+        # Shunts and reactive relief are controls here, so only units hold voltages.
+        self.held: Flags = (flow.regime == AT_SET_POINT) & (equations.q_high > equations.q_low)
+        unheld_island = (np.bincount(layout.island, self.held) == 0)[layout.island]
+        self.held |= unheld_island & (flow.regime % 2 == 0)
+        voltage, power = layout.power(equations.y, flow.v, flow.theta)
+        entries = layout.entries(
+            equations.y, voltage, power, flow.v, flow.controls.b, self.held, equations.share(flow.sigma)
+        )
+        self._factors = screen.factors(layout, entries)
+        self._sigma_slot = 2 * layout.references[equations.main_island]
+
+        units, balancing = self.situation.grid.units, equations.balancing
+        delta, unsupplied = flow.pick_up
+        p, lacking = droop_output(self.situation, equations.base.p, delta), unsupplied[equations.main_island]
+        shortfall = [
+            (p - units.p_max)[balancing].sum() + lacking,
+            (units.p_min - p)[balancing].sum() - lacking,
+        ]
+        above = np.where(self.held, -np.inf, flow.v - self.situation.v_max)
+        below = np.where(self.held, -np.inf, self.situation.v_min - flow.v)
+        self.excess = np.concatenate([flow.excess, above, below, shortfall])
+
+    def is_voltage(self, keys: Ints) -> Flags:
+        return (keys >= self.ends) & (keys < self.first_shortfall)
+
+    def bus_of(self, voltage_keys: Ints) -> Ints:
+        return (voltage_keys - self.ends) % self.buses
+
+    def adjoints(self, keys: Ints) -> Floats:
+        """λ for each key, of shape (keys, buses, 2)."""
+        gradients = np.zeros((len(keys), 2 * self.buses))
+        (rows,) = np.nonzero(keys < self.ends)
+        slots, slopes = self._flow_gradient(keys[rows])
+        np.add.at(gradients, (rows, slots), slopes)
+        gradients[:, 2 * self.flow.equations.layout.references] = 0.0
+        (rows,) = np.nonzero(self.is_voltage(keys))
+        gradients[rows, 2 * self.bus_of(keys[rows]) + 1] = np.where(
+            keys[rows] < self.ends + self.buses, 1, -1
+        )
+        gradients[keys == self.first_shortfall, self._sigma_slot] = 1.0
+        gradients[keys == self.first_shortfall + 1, self._sigma_slot] = -1.0
+        return self._factors.solve_transposed(gradients).reshape(len(keys), self.buses, 2)
+
+    def predicted_excess(self, injected: Floats) -> Floats:
+        """Every excess after more power is injected, of shape (buses, 2)."""
+        right = injected.copy()
+        right[self.held, 1] = 0.0
+        change = self._factors.solve(right.ravel())
+        sigma = change[self._sigma_slot]
+        change[2 * self.flow.equations.layout.references] = 0.0
+        flows = np.zeros(self.ends)
+        (near_limit,) = np.nonzero(self.flow.excess > -0.4 * self.situation.end_rating)
+        slots, slopes = self._flow_gradient(near_limit)
+        flows[near_limit] = (slopes * change[slots]).sum(axis=0)
+        return self.excess + np.concatenate([flows, change[1::2], -change[1::2], [sigma, -sigma]])
+
+    def in_base_case(self, keys: Ints, adjoints: Floats, coupling: Coupling, reach: float) -> Floats:
+        """The slopes in u, of shape (keys, u).
+
+        A saturated unit's base output has no effect at all, but only until it has moved far enough to end the
+        saturation. Units for which that takes less than `reach` are given the mean slope over that distance.
+        """
+        equations, units = self.flow.equations, self.situation.grid.units
+        wanted = equations.base.p + units.participation * self.flow.pick_up[0]
+        overshoot = np.maximum(wanted - units.p_max, units.p_min - wanted)
+        following = self.situation.live_units.astype(float)
+        following[equations.movers] = np.clip(1 - overshoot[equations.movers] / max(reach, 1e-12), 0.0, 1.0)
+        if reach == 0:
+            following[equations.balancing] = 0.0
+            following[equations.unsaturated(self.flow.sigma)] = 1.0
+        in_p = adjoints[:, units.bus, 0] * following
+        direction = (keys == self.first_shortfall) * 1.0 - (keys == self.first_shortfall + 1)
+        in_p[:, equations.balancing] += direction[:, None] * following[equations.balancing]
+        return coupling.pick(in_p, adjoints[:, :, 1] * (self.held & (self.flow.v == equations.base.v)))
+
+    def _flow_gradient(self, chosen: Ints) -> tuple[Ints, Floats]:
+        """The four unknowns that each end's excess depends on, and its slopes in them."""
+        ends, v, theta = self.situation.ends[chosen], self.flow.v, self.flow.theta
+        power = ends.power(v, theta)
+        direction = np.conj(power) / np.maximum(np.abs(power), 1e-12)
+        slopes = TO_BUS_VARIABLES @ (direction * ends.gradient(v, theta)).real
+        slopes[0] -= self.situation.end_rating[chosen] * ends.limits_current
+        return np.array([2 * ends.near + 1, 2 * ends.far + 1, 2 * ends.near, 2 * ends.far]), slopes

@@ -1,0 +1,81 @@
+"""What runs on a worker: it holds the grid, and answers tasks."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scacopf.grid import Case, Grid, State
+from scacopf.optimize.ipopt import IpoptOptions
+from scacopf.physics.response import droop_output
+from scacopf.physics.score import hard_violations, outage_weights, soft_violations
+from scacopf.physics.situation import Situation
+from scacopf.recourse.responder import Responder, Response
+from scacopf.recourse.tasks import Answer, Job, Method, Reply, Task
+
+
+@dataclass(frozen=True)
+class Briefing:
+    """What a worker is told once. The file format comes from above, as this layer knows none."""
+
+    case: Case
+    ipopt_options: IpoptOptions
+    as_written: Callable[[Grid, State], State]
+    formatter: Callable[[str, State], bytes]
+
+
+class Worker:
+    def __init__(self, briefing: Briefing) -> None:
+        self._briefing, self._outages = briefing, briefing.case.outages
+        self._weights = outage_weights(self._outages)
+        self._responder = Responder(Situation.intact(briefing.case.grid), briefing.ipopt_options)
+        self._base: State | None = None
+
+    def __call__(self, task: Task) -> Reply:
+        responder = self._responder
+        if self._base is None or not _same(self._base, task.base):
+            responder.screen.move_to(task.base)
+            self._base = task.base
+        responder.counts.clear()
+        answers, blocks = [], []
+        for job in task.jobs:
+            started = time.perf_counter()
+            outage, weight = self._outages[job.outage], self._weights[job.outage]
+            response = responder.respond(outage, weight, job.memory, task.effort, job.model_rows > 0)
+            if task.score:
+                answer, state = self._score(task, job, response)
+                if task.text:
+                    blocks.append(self._briefing.formatter(outage.label, state))
+            else:
+                answer = self._value(task, job, response)
+            answers.append(replace(answer, seconds=time.perf_counter() - started))
+        return Reply(tuple(answers), responder.counts.copy(), b"".join(blocks))
+
+    def _value(self, task: Task, job: Job, response: Response) -> Answer:
+        responder, relief = self._responder, response.relief
+        matters = self._weights[job.outage] * response.penalty > task.effort.tolerance
+        memory = responder.memory(response, job.memory) if matters or job.memory is not None else None
+        subgradient, model = response.subgradient if task.slopes else None, None
+        if task.slopes and relief is not None and relief.solved:
+            subgradient = relief.subgradient(responder.coupling, task.effort.reach)
+            if job.model_rows:
+                model = relief.model(responder.coupling, task.effort.reach, job.model_rows)
+        return Answer(job.outage, response.penalty, response.method, 0.0, subgradient, model, memory)
+
+    def _score(self, task: Task, job: Job, response: Response) -> tuple[Answer, State]:
+        """Scores the response as the evaluator will: from the digits written, with p recomputed from Δ."""
+        situation, grid = response.situation, response.situation.grid
+        written = self._briefing.as_written(grid, response.state())
+        written = replace(written, p=droop_output(situation, task.base.p, written.delta))
+        hard = max(
+            amounts.max(initial=0.0) for amounts in hard_violations(situation, written, task.base).values()
+        )
+        penalty = soft_violations(situation, written).penalty(grid)
+        return Answer(job.outage, penalty, response.method, hard_violation=float(hard)), written
+
+
+def _same(one: State, other: State) -> bool:
+    return all(
+        np.array_equal(getattr(one, name), getattr(other, name)) for name in ("v", "theta", "b", "p", "q")
+    )
