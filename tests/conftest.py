@@ -1,4 +1,7 @@
 import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -17,3 +20,20 @@ def reference():
 def data():
     """The folder of shipped cases."""
     return Path(__file__).parent.parent / "data"
+
+
+@pytest.fixture(scope="session")
+def mpiexec():
+    """Runs Python on several ranks, as in `mpiexec(3, "-m", "scacopf", cwd=folder)`, with output captured."""
+    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+    if launcher is None:
+        pytest.skip("there is no mpiexec: install scacopf[mpi]")
+
+    def run(ranks, *arguments, cwd=None):
+        command = [launcher, "-n", str(ranks), sys.executable, *map(str, arguments)]
+        environment = os.environ | {"MPIEXEC_TIMEOUT": "240"}
+        return subprocess.run(
+            command, cwd=cwd, env=environment, stdin=subprocess.DEVNULL, capture_output=True, text=True
+        )
+
+    return run

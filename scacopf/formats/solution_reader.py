@@ -18,11 +18,11 @@ def read_solution1(path: str | os.PathLike[str], grid: Grid) -> State:
     sections = read_sections(path)
     first = next(sections, None)
     if first is None:
-        raise InputError(Fault("the file is empty", "Write the solution again", os.fspath(path)))
+        raise InputError(Fault("The file is empty", "Write the solution again", os.fspath(path)))
     buses = bus_reader(grid).read(_expect(first, "bus"))
     units = unit_reader(grid).read(_section_after(first, sections, "generator"))
     for extra in sections:
-        raise InputError(extra.fault(f"{extra.title!r} follows the generator section", "Remove it"))
+        raise InputError(extra.fault(f"Found {extra.title!r} after the last section", "Remove it"))
     return state_from_columns(grid, buses, units)
 
 
@@ -43,9 +43,9 @@ def read_solution2(
         line, label = _only_row(_expect(head, "contingency"), "label")
         position = exact.get(label, loose.get(normal_name(label)))
         if position is None:
-            raise InputError(head.fault(f"the case has no outage {label!r}", _SAME_OUTAGES, line))
+            raise InputError(head.fault(f"The case has no outage {label!r}", _SAME_OUTAGES, line))
         if position in line_of:
-            cause = f"outage {label!r} already has a block, at line {line_of[position]}"
+            cause = f"Outage {label!r} already has a block, at line {line_of[position]}"
             raise InputError(head.fault(cause, "Keep one of the two blocks", line))
         line_of[position] = line
 
@@ -58,13 +58,13 @@ def read_solution2(
 
     if missing := [repr(outage.label) for position, outage in enumerate(outages) if position not in line_of]:
         remedy = f"{_SAME_OUTAGES}, or check whether the file is cut short"
-        raise InputError(Fault(f"there is no block for outage {first_few(missing)}", remedy, os.fspath(path)))
+        raise InputError(Fault(f"There is no block for outage {first_few(missing)}", remedy, os.fspath(path)))
 
 
 def _section_after(previous: Section, sections: Iterator[Section], kind: str) -> Section:
     section = next(sections, None)
     if section is None:
-        cause = f"the file ends before the {kind} section"
+        cause = f"The file ends before the {kind} section"
         raise InputError(previous.fault(cause, "It is cut short: write it again", previous.last_line))
     return _expect(section, kind)
 
@@ -75,7 +75,7 @@ def _expect(section: Section, kind: str) -> Section:
     if named and kind not in named:
         raise InputError(
             section.fault(
-                f"found {section.title!r} in place of the {kind} section",
+                f"Found {section.title!r} in place of the {kind} section",
                 "solution1.txt has a bus and a generator section, and each block of solution2.txt has a "
                 "contingency, a bus, a generator and a delta section, in these orders",
             )
@@ -86,7 +86,7 @@ def _expect(section: Section, kind: str) -> Section:
 def _only_row(section: Section, content: str) -> tuple[int, str]:
     rows = section.numbered_rows()
     if len(rows) != 1:
-        cause = f"this section has {len(rows)} lines below its header"
+        cause = f"This section has {len(rows)} lines below its header"
         raise InputError(section.fault(cause, f"Write one, with the {content}; the file may be cut short"))
     line, row = rows[0]
     return line, repair_latin1(row.strip())
@@ -96,5 +96,5 @@ def _read_delta(section: Section) -> float:
     line, text = _only_row(section, "value of delta")
     delta = finite_number(text)
     if delta is None:
-        raise InputError(section.fault(f"delta is {text!r}", "Write a finite number", line))
+        raise InputError(section.fault(f"Delta is {text!r}", "Write a finite number", line))
     return delta

@@ -42,13 +42,15 @@ def read_sections(path: str | os.PathLike[str]) -> Iterator[Section]:
                 if lines[0].lstrip().startswith("--"):
                     yield Section(file, line, lines[0].strip(), lines[2:])
                 elif any(text.strip() for text in lines):
-                    cause = "the file does not start with a section title, such as '--bus section'"
+                    cause = "The file does not start with a section title, such as '--bus section'"
                     raise InputError(Fault(cause, "Give a solution in the competition's format", file, line))
                 line += len(lines)
     except OSError as error:
-        raise InputError(Fault(f"cannot be read ({error.strerror})", "Check the path", file)) from error
+        raise InputError(
+            Fault(f"The file cannot be read ({error.strerror})", "Check the path", file)
+        ) from error
     except UnicodeError as error:
-        raise InputError(Fault("is not valid UTF-16 text", "Write the file again", file)) from error
+        raise InputError(Fault("The file is not valid UTF-16 text", "Write the file again", file)) from error
 
 
 def repair_latin1(text: str) -> str:

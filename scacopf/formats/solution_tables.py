@@ -4,7 +4,6 @@ NumPy parses a whole section at once. Only a section that it refuses is gone thr
 what is wrong with it.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
@@ -20,6 +19,8 @@ from scacopf.grid import Grid
 Key = tuple[float] | tuple[float, str]
 """A bus number, and for a generator its ID."""
 
+AS_GOOD_AS_INFINITE = 1e100
+"""Larger values would overflow in the score."""
 NAMES_SHOWN = 5
 OTHER_CASE = "Check that the solution belongs to this case"
 
@@ -45,7 +46,7 @@ class TableReader:
         """The section's numbers: a row for each value field, a column for each element."""
         table = self._parse(section)
         values = np.array([table[field] for field in self._value_fields])
-        if not np.isfinite(values).all():
+        if not (np.abs(values) < AS_GOOD_AS_INFINITE).all():
             raise InputError(self._malformed_rows(section))
         keys = [table[field] for field in self._key_fields]
         # The blocks of a file nearly always list the elements in one order, so it is looked up once.
@@ -72,12 +73,12 @@ class TableReader:
         for line, row in section.numbered_rows():
             texts = row.split(",")
             if len(texts) != len(fields):
-                cause = f"a {self._element} line needs {len(fields)} fields, and this one has {len(texts)}"
+                cause = f"A {self._element} line needs {len(fields)} fields, and this one has {len(texts)}"
                 yield section.fault(cause, f"Write '{', '.join(fields)}'; the file may be cut short", line)
                 continue
             for field, text in zip(fields, texts, strict=True):
                 if field != "id" and finite_number(text) is None:
-                    yield section.fault(f"{field} is {text.strip()!r}", "Write a finite number", line)
+                    yield section.fault(f"Field {field} is {text.strip()!r}", "Write a finite number", line)
 
     def _find_order(self, section: Section, keys: list[NDArray[Any]]) -> Ints:
         """For each element, the row that holds it."""
@@ -87,15 +88,15 @@ class TableReader:
         for row, key in enumerate(map(_normal_key, *(column.tolist() for column in keys))):
             position = self._position.get(key)
             if position is None:
-                faults.append(section.fault(f"the case has no {self._name(key)}", OTHER_CASE, lines[row]))
+                faults.append(section.fault(f"The case has no {self._name(key)}", OTHER_CASE, lines[row]))
             elif order[position] >= 0:
-                cause = f"{self._name(key)} is already on line {lines[order[position]]}"
+                cause = f"Line {lines[order[position]]} already gives {self._name(key)}"
                 faults.append(section.fault(cause, "Keep one of the two lines", lines[row]))
             else:
                 order[position] = row
         if missing := [self._name(self._keys[position]) for position in np.flatnonzero(order < 0)]:
             remedy = f"Give every {self._element} a line, in service or not; the file may be cut short"
-            faults.insert(0, section.fault(f"this section has no line for {first_few(missing)}", remedy))
+            faults.insert(0, section.fault(f"This section has no line for {first_few(missing)}", remedy))
         if faults:
             raise InputError(faults)
         return order
@@ -123,7 +124,7 @@ def finite_number(text: str) -> float | None:
         value = float(text)
     except ValueError:
         return None
-    return value if math.isfinite(value) and text.isascii() and "_" not in text else None
+    return value if abs(value) < AS_GOOD_AS_INFINITE and text.isascii() and "_" not in text else None
 
 
 def normal_name(text: str) -> str:

@@ -2,11 +2,18 @@
 
 import time
 from array import array
+from functools import cache
 
 from mpi4py import MPI
 
 SHORTEST_NAP = 1e-5
 LONGEST_NAP = 2e-3
+
+
+@cache
+def own_world() -> MPI.Intracomm:
+    """All ranks, apart from any messages of the calling program. The first call is collective."""
+    return MPI.COMM_WORLD.Dup()
 
 
 def maximum(communicator: MPI.Intracomm, *numbers: int) -> list[int]:

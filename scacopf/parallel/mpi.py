@@ -19,14 +19,15 @@ from mpi4py import MPI
 from mpi4py.futures import MPICommExecutor, MPIPoolExecutor, get_comm_workers
 
 from scacopf.errors import ScacopfError
-from scacopf.parallel.collectives import maximum, share
+from scacopf.parallel.collectives import maximum, own_world, share
+from scacopf.parallel.parcel import Parcel
 from scacopf.parallel.pool import Factory, Handler, Pool
 from scacopf.parallel.remote import build_handler, pack_error, pack_setup, pack_value, unpack_outcome
 from scacopf.parallel.threads import single_threaded
 
 T = TypeVar("T")
 
-POLL_SECONDS = 5e-4
+POLL_SECONDS = 2.5e-4
 """The longest that an idle rank sleeps before it looks for a message."""
 GRACE_SECONDS = 30.0
 """After an error, how long running tasks may take before the job is aborted. They cannot be interrupted."""
@@ -55,7 +56,7 @@ class Workers:
         """
         key = next(self._keys)
         for message in [setup] + [None] * (self.size - 1):
-            self.executor.submit(_install, key, message, frozenset(self.open_keys))
+            self.executor.submit(_install, key, Parcel(message), frozenset(self.open_keys))
         self.open_keys.add(key)
         return key
 
@@ -74,7 +75,7 @@ class MpiPool(Pool):
     def submit(self, task: Any) -> Future[Any]:
         if self._key not in self._workers.open_keys:
             raise RuntimeError("the pool is closed")
-        future = self._workers.executor.submit(_handle, self._key, task)
+        future = self._workers.executor.submit(_handle, self._key, Parcel(task))
         self._unfinished.add(future)
         future.add_done_callback(self._unfinished.discard)
         return future
@@ -88,7 +89,7 @@ class MpiPool(Pool):
 
 def run(function: Callable[[Workers], T]) -> T:
     """Call the function on rank 0 while the other ranks serve it; then share its outcome. Collective."""
-    world = _world()
+    world = _join_world()
     leaving, _ = maximum(world, False, True)
     if leaving:
         raise ScacopfError("Another rank has ended early. Every rank must make the same calls to scacopf.")
@@ -117,30 +118,30 @@ def _serve(world: MPI.Intracomm) -> bytearray:
         _abort(error)
 
 
-def _install(key: int, setup: bytes | None, keys_to_keep: frozenset[int]) -> None:
+def _install(key: int, setup: Any, keys_to_keep: frozenset[int]) -> None:
+    """Build a handler from the packed set-up, which one worker is given and passes on to the others."""
     for closed in _handlers.keys() - keys_to_keep:
         del _handlers[closed]
     _handlers[key] = build_handler(share(get_comm_workers(), setup))
 
 
-def _handle(key: int, task: Any) -> Any:
-    return _handlers[key](task)
+def _handle(key: int, task: Any) -> Parcel:
+    return Parcel(_handlers[key](task))
 
 
 @cache
-def _world() -> MPI.Intracomm:
-    """A communicator of our own, apart from any messages of the calling program."""
-    world = MPI.COMM_WORLD.Dup()
+def _join_world() -> MPI.Intracomm:
+    world = own_world()
     atexit.register(_leave, world)
     return world
 
 
 def _leave(world: MPI.Intracomm) -> None:
     """Sleep until all ranks exit, and turn away those that enter `run`: they would wait for ever."""
-    staying = not MPI.Is_finalized()
-    while staying:
-        _, staying_ranks = maximum(world, True, False)
-        staying = bool(staying_ranks)
+    while not MPI.Is_finalized():
+        _, staying = maximum(world, True, False)
+        if not staying:
+            return
 
 
 @contextmanager

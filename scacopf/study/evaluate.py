@@ -1,0 +1,196 @@
+"""Scores the solution files of any solver as the competition's evaluator does, one outage at a time."""
+
+from dataclasses import asdict, dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scacopf.arrays import Floats
+from scacopf.errors import Fault, InputError
+from scacopf.formats.case import load_case
+from scacopf.formats.solution import read_solution1, read_solution2
+from scacopf.grid import Case, Grid, State
+from scacopf.physics.response import droop_output
+from scacopf.physics.score import (
+    BASE_WEIGHT,
+    HARD_TOLERANCE,
+    hard_violations,
+    outage_weights,
+    soft_violations,
+    unit_costs,
+)
+from scacopf.physics.situation import Situation
+
+VIOLATIONS_NAMED = 10
+NEGLIGIBLE = 1e-7
+"""Violations below this, in per unit, count in the score but are not named."""
+
+# For each kind of violation: the elements that can have it, and the unit in which it is shown.
+_KINDS = {
+    "real imbalance": ("bus", "MW"),
+    "reactive imbalance": ("bus", "Mvar"),
+    "overload": ("branch", "MVA"),
+    "voltage": ("bus", "p.u."),
+    "shunt": ("bus", "Mvar"),
+    "real output": ("unit", "MW"),
+    "reactive output": ("unit", "Mvar"),
+    "voltage control": ("unit", "p.u."),
+}
+
+
+@dataclass(frozen=True)
+class Violation:
+    """The worst violation of one kind at one element."""
+
+    kind: str
+    element: str
+    outage: str | None
+    """The label of the outage that it occurs in, or None for the base case."""
+    size: float
+    unit: str
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The verdict on a solution. Money is in $/h, and `score = cost + penalty`."""
+
+    case: str
+    contingencies: str
+    """Where the outages come from."""
+    score: float
+    cost: float
+    penalty: float
+    max_soft_violation_pu: float
+    max_hard_violation_pu: float
+    feasible: bool
+    base_penalty: float
+    """The part of `penalty` that is due to the base case."""
+    outages: int
+    worst_soft: tuple[Violation, ...]
+    """The largest imbalances and overloads, which are priced."""
+    worst_hard: tuple[Violation, ...]
+    """The largest breaches of hard limits. One above 1e-4 per unit makes the solution infeasible."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain data, ready for `json.dumps`."""
+        return asdict(self)
+
+
+def evaluate(
+    case: Case | str | PathLike[str],
+    folder: str | PathLike[str],
+    *,
+    contingencies: str | PathLike[str] | None = None,
+) -> Evaluation:
+    """Score `solution1.txt` and `solution2.txt` in `folder`. Without outages the second may be absent.
+
+    `contingencies` replaces the outage list of a case that is given by its path.
+    """
+    if not isinstance(case, Case):
+        case = load_case(case, contingencies)
+    elif contingencies is not None:
+        raise InputError(Fault("A loaded case already has its outages", "Give contingencies to load_case"))
+    folder = Path(folder)
+    if not folder.is_dir():
+        remedy = "Give the folder that holds solution1.txt and solution2.txt"
+        raise InputError(Fault("There is no such folder", remedy, str(folder)))
+
+    grid, audit = case.grid, _Audit(case.grid)
+    intact = Situation.intact(grid)
+    base = read_solution1(folder / "solution1.txt", grid)
+    base_penalty = BASE_WEIGHT * audit.examine(None, intact, base, None)
+
+    penalties = np.zeros(len(case.outages))
+    if case.outages or (folder / "solution2.txt").exists():
+        for position, written in read_solution2(folder / "solution2.txt", grid, case.outages):
+            outage = case.outages[position]
+            situation = intact.after(outage)
+            response = replace(written, p=droop_output(situation, base.p, written.delta))
+            penalties[position] = audit.examine(outage.label, situation, response, base)
+
+    cost = float(unit_costs(grid, base.p).sum())
+    penalty = base_penalty + float(outage_weights(case.outages) @ penalties)
+    return Evaluation(
+        case=case.source,
+        contingencies="as in the case" if contingencies is None else str(contingencies),
+        score=cost + penalty,
+        cost=cost,
+        penalty=penalty,
+        max_soft_violation_pu=audit.soft.largest(),
+        max_hard_violation_pu=audit.hard.largest(),
+        feasible=audit.hard.largest() <= HARD_TOLERANCE,
+        base_penalty=base_penalty,
+        outages=len(case.outages),
+        worst_soft=audit.soft.worst(grid),
+        worst_hard=audit.hard.worst(grid),
+    )
+
+
+class _Record:
+    """For each kind of violation and each element, the largest size so far and the outage it came with."""
+
+    def __init__(self) -> None:
+        self._sizes: dict[str, Floats] = {}
+        self._outages: dict[str, np.ndarray] = {}
+
+    def add(self, outage: str | None, violations: dict[str, Floats]) -> None:
+        for kind, sizes in violations.items():
+            if kind not in self._sizes:
+                self._sizes[kind] = np.zeros(len(sizes))
+                self._outages[kind] = np.full(len(sizes), None)
+            larger = sizes > self._sizes[kind]
+            self._sizes[kind][larger] = sizes[larger]
+            self._outages[kind][larger] = outage
+
+    def largest(self) -> float:
+        return max(float(sizes.max(initial=0.0)) for sizes in self._sizes.values())
+
+    def worst(self, grid: Grid) -> tuple[Violation, ...]:
+        candidates = [
+            (float(sizes[position]), kind, int(position))
+            for kind, sizes in self._sizes.items()
+            for position in np.flatnonzero(sizes > NEGLIGIBLE)
+        ]
+        violations = []
+        for size, kind, position in sorted(candidates, reverse=True)[:VIOLATIONS_NAMED]:
+            element, unit = _KINDS[kind]
+            shown = size if unit == "p.u." else size * grid.base_mva
+            name = _element_name(grid, element, position)
+            violations.append(Violation(kind, name, self._outages[kind][position], shown, unit))
+        return tuple(violations)
+
+
+class _Audit:
+    """Prices states, and keeps a record of their violations."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self.soft = _Record()
+        self.hard = _Record()
+
+    def examine(self, outage: str | None, situation: Situation, state: State, base: State | None) -> float:
+        """The state's penalty, before weighting."""
+        soft = soft_violations(situation, state)
+        self.soft.add(
+            outage,
+            {
+                "real imbalance": np.abs(soft.imbalance.real),
+                "reactive imbalance": np.abs(soft.imbalance.imag),
+                "overload": soft.overload,
+            },
+        )
+        self.hard.add(outage, hard_violations(situation, state, base))
+        return soft.penalty(self._grid)
+
+
+def _element_name(grid: Grid, element: str, position: int) -> str:
+    number, units, branches = grid.buses.number, grid.units, grid.branches
+    if element == "bus":
+        return f"bus {number[position]}"
+    if element == "unit":
+        return f"unit {units.id[position]} at bus {number[units.bus[position]]}"
+    noun = "transformer" if branches.is_transformer[position] else "line"
+    ends = f"{number[branches.from_bus[position]]}-{number[branches.to_bus[position]]}"
+    return f"{noun} {ends} circuit {branches.circuit[position]}"

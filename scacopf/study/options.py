@@ -1,0 +1,44 @@
+"""What a user may choose about a run."""
+
+import math
+import os
+from dataclasses import dataclass
+
+from scacopf.errors import Fault, InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """One set of defaults serves all cases."""
+
+    contingencies: str | os.PathLike[str] | None = None
+    """An outage list to use in place of the case's own, when the case is given as a path."""
+    time_limit: float | None = None
+    """Seconds of wall clock for the whole run, writing included."""
+    workers: int | None = None
+    """Local processes; all cores by default. Under an MPI launcher, the ranks are the workers."""
+    mu: float = 1e9
+    """Weight of the quadratic penalty that ties an outage's Ipopt subproblem to the base case."""
+    tolerance: float = 1e-5
+    """Gains below this share of the score are not pursued."""
+    overwrite: bool = False
+    """Whether an earlier run in the output folder may be replaced."""
+
+    def __post_init__(self) -> None:
+        faults = [
+            Fault(f"{name} is {value!r}", "Give a positive, finite number")
+            for name, value in (
+                ("time_limit", self.time_limit),
+                ("mu", self.mu),
+                ("tolerance", self.tolerance),
+            )
+            if not (_is_positive(value) or (name == "time_limit" and value is None))
+        ]
+        if self.workers is not None and not (isinstance(self.workers, int) and self.workers >= 1):
+            faults.append(Fault(f"workers is {self.workers!r}", "Give a whole number, 1 or more"))
+        if faults:
+            raise InputError(faults)
+
+
+def _is_positive(value: object) -> bool:
+    return isinstance(value, int | float) and 0 < value < math.inf

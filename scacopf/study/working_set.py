@@ -1,0 +1,93 @@
+"""The outages that the SQP iterates on, as its terms."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scacopf.arrays import Floats, Ints
+from scacopf.grid import State
+from scacopf.optimize.problem import Polyhedron, Term
+from scacopf.recourse.tasks import Answer, Effort, Job, Memory, Task
+from scacopf.study.crew import Crew
+
+MODELLED = 120
+"""The worst outages have a term and a local model each. Every row of a model is dense, and slows the QP."""
+MODEL_ROWS = 300
+LEAST_ROWS, MOST_ROWS = 2, 16
+LUMPS = 20
+"""The others are added up into this many terms."""
+
+
+@dataclass(frozen=True, eq=False)
+class OutageTerm(Term):
+    answers: tuple[Answer, ...] = ()
+
+
+class WorkingSet:
+    """Calling it evaluates the terms at a base case, warm-started from the last one accepted."""
+
+    def __init__(
+        self,
+        crew: Crew,
+        ranked: Ints,
+        memories: dict[int, Memory],
+        effort: Effort,
+        size: int,
+        reserve: Callable[[], float],
+    ) -> None:
+        """`ranked` lists the outages, worst first; `size` is the length of u."""
+        self._crew, self._size, self._reserve = crew, size, reserve
+        self.memories, self.effort, self.outages = memories, effort, ranked
+        modelled, rest = ranked[:MODELLED].tolist(), ranked[MODELLED:].tolist()
+        shares = 1 / np.sqrt(np.arange(len(modelled)) + 1)
+        rows = np.clip(MODEL_ROWS * shares / shares.sum(), LEAST_ROWS, MOST_ROWS).astype(int)
+        self._rows = dict(zip(modelled, rows.tolist(), strict=True))
+        # Outages that strain the same limit have nearly the same subgradient, and lose least by being added up.
+        rest.sort(key=lambda outage: (memories[outage].watched[:1].tolist(), outage))
+        lumps = np.array_split(rest, min(LUMPS, len(rest))) if rest else []
+        self._groups = [[outage] for outage in modelled] + [lump.tolist() for lump in lumps]
+
+    def __call__(self, base: State) -> list[OutageTerm]:
+        jobs = tuple(
+            Job(outage, self.memories.get(outage), self._rows.get(outage, 0))
+            for outage in self.outages.tolist()
+        )
+        with self._crew.journal.phase("working_set"):
+            answers = self._crew.answers(Task(base, jobs, self.effort, slopes=True), self._reserve)
+        found = {answer.outage: answer for answer in answers}
+        for answer in answers:
+            self._watch(answer)
+        return [self._term([found[outage] for outage in group]) for group in self._groups]
+
+    def accept(self, terms: tuple[Term, ...]) -> None:
+        for term in terms:
+            assert isinstance(term, OutageTerm)
+            for answer in term.answers:
+                if answer.memory is not None:
+                    self.memories[answer.outage] = replace(
+                        answer.memory, watched=self.memories[answer.outage].watched
+                    )
+
+    def _watch(self, answer: Answer) -> None:
+        """A limit that a trial ran into stays watched, even if the trial is rejected."""
+        if answer.memory is not None:
+            earlier = self.memories.get(answer.outage, answer.memory)
+            self.memories[answer.outage] = replace(earlier, watched=answer.memory.watched)
+
+    def _term(self, answers: list[Answer]) -> OutageTerm:
+        value, subgradient = 0.0, np.zeros(self._size)
+        for answer in answers:
+            weight = self._crew.weights[answer.outage]
+            value += weight * answer.penalty
+            if answer.subgradient is not None:
+                subgradient += weight * answer.subgradient
+        model = answers[0].model and _scaled(answers[0].model, self._crew.weights[answers[0].outage])
+        kept = tuple(replace(answer, subgradient=None, model=None) for answer in answers)
+        return OutageTerm(value, subgradient, 0.0, model, kept)
+
+
+def _scaled(model: Polyhedron, weight: float) -> Polyhedron:
+    return replace(
+        model, offset=weight * model.offset, gradient=weight * model.gradient, cost=weight * model.cost
+    )

@@ -1,0 +1,52 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+PROGRAM = Path(__file__).with_name("mpi_program.py")
+
+
+def outcomes(folder):
+    return [path.read_text() for path in folder.glob("outcome-*")]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "ranks", "outcome"),
+    [
+        ("several_pools", 2, "('mpi', 1, True)"),
+        ("several_pools", 4, "('mpi', 3, True)"),
+        ("failing_handler", 3, "InputError: case.raw:7: bad number. Correct it."),
+        ("failing_factory", 3, "ValueError: no handler"),
+        ("failing_master", 3, "KeyError: 'on the master'"),
+    ],
+)
+def test_every_rank_has_the_same_outcome(mpiexec, tmp_path, scenario, ranks, outcome):
+    job = mpiexec(ranks, PROGRAM, scenario, cwd=tmp_path)
+    assert job.returncode == 0, job.stderr
+    assert outcomes(tmp_path) == [outcome] * ranks
+
+
+def test_a_stuck_worker_does_not_hold_up_a_failed_job(mpiexec, tmp_path):
+    job = mpiexec(2, PROGRAM, "failing_master_with_stuck_worker", cwd=tmp_path)
+    assert job.returncode != 0
+    assert "KeyError: 'on the master'" in job.stderr
+
+
+def test_a_dead_rank_ends_the_job(mpiexec, tmp_path):
+    assert mpiexec(3, PROGRAM, "dying_worker", cwd=tmp_path).returncode != 0
+
+
+def test_ranks_do_not_wait_for_a_master_that_has_left(mpiexec, tmp_path):
+    mpiexec(3, PROGRAM, "master_leaves_early", cwd=tmp_path)
+    assert ["Another rank has ended early" in outcome for outcome in outcomes(tmp_path)] == [True, True]
+
+
+@pytest.mark.usefixtures("mpiexec")
+def test_a_launcher_that_mpi_does_not_understand_is_refused(tmp_path):
+    environment = os.environ | {"SLURM_PROCID": "1", "SLURM_STEP_NUM_TASKS": "4"}
+    command = [sys.executable, PROGRAM, "several_pools"]
+    job = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=120)
+    assert job.returncode == 1
+    assert "MPI sees each of them alone" in job.stderr
