@@ -29,8 +29,8 @@ class Crew:
     def __init__(self, case: Case, pool: Pool, journal: Journal) -> None:
         self.pool, self.journal = pool, journal
         self.weights = outage_weights(case.outages)
-        self._buses = len(case.grid.buses)
-        self.seconds = np.full(len(case.outages), 5e-6 * self._buses + 1e-3)
+        self.buses = len(case.grid.buses)
+        self.seconds = np.full(len(case.outages), 5e-6 * self.buses + 1e-3)
         """What each outage took last time, or a guess."""
 
     def answers(self, task: Task, reserve: Callable[[], float], activity: str = "") -> list[Answer]:
@@ -69,7 +69,7 @@ class Crew:
     def batches(self, jobs: Sequence[Job], text: bool = False) -> Iterator[tuple[Job, ...]]:
         expected = self.seconds[np.array([job.outage for job in jobs], dtype=np.int64)]
         aim = min(BATCH_SECONDS, expected.sum() / (BATCHES_PER_WORKER * self.pool.size))
-        most = max(BATCH_BUSES // self._buses, 1) if text else len(jobs)
+        most = max(BATCH_BUSES // self.buses, 1) if text else len(jobs)
         first, seconds = 0, 0.0
         for last, job_seconds in enumerate(expected.tolist(), start=1):
             seconds += job_seconds

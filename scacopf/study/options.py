@@ -21,6 +21,8 @@ class Options:
     """Weight of the quadratic penalty that ties an outage's Ipopt subproblem to the base case."""
     tolerance: float = 1e-5
     """Gains below this share of the score are not pursued."""
+    solution2: bool = True
+    """Whether to write `solution2.txt`. The score is the same without it."""
     overwrite: bool = False
     """Whether an earlier run in the output folder may be replaced."""
 

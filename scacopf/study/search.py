@@ -27,14 +27,18 @@ class Standing:
     """All that the search knows between two rounds."""
 
     dispatch: Dispatch
+    best: Dispatch
     severity: Floats
     """Per outage, the weighted penalty that ranks it: its latest, or a part of an earlier one."""
     memories: dict[int, Memory] = field(default_factory=dict)
     rho: float = FIRST_RHO
     rounds: int = 0
-    best: Dispatch | None = None
     best_score: float = np.inf
     best_memories: dict[int, Memory] = field(default_factory=dict)
+
+    @classmethod
+    def at(cls, dispatch: Dispatch, outages: int) -> "Standing":
+        return cls(dispatch, dispatch, np.zeros(outages))
 
 
 class Search:
