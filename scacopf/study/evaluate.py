@@ -72,6 +72,8 @@ class Evaluation:
     """The largest imbalances and overloads, which are priced."""
     worst_hard: tuple[Violation, ...]
     """The largest breaches of hard limits. One above 1e-4 per unit makes the solution infeasible."""
+    warnings: tuple[str, ...] = ()
+    """What was approximated or left out in reading the case."""
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data, ready for `json.dumps`."""
@@ -125,6 +127,7 @@ def evaluate(
         outages=len(case.outages),
         worst_soft=audit.soft.worst(grid),
         worst_hard=audit.hard.worst(grid),
+        warnings=case.warnings,
     )
 
 

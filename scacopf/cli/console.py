@@ -1,0 +1,58 @@
+"""What the command prints, and how it exits. Output that nobody reads any more is dropped."""
+
+import json
+import os
+import sys
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import Any, TextIO
+
+
+class Exit(IntEnum):
+    SUCCESS = 0
+    FAILURE = 1
+    BAD_INPUT = 2
+
+
+def say(line: str = "") -> None:
+    _write(sys.stdout, line + "\n")
+
+
+def complain(line: str) -> None:
+    _write(sys.stderr, line + "\n")
+
+
+def warn(message: str) -> None:
+    complain(f"warning: {message}")
+
+
+def flush() -> None:
+    _write(sys.stdout, "")
+
+
+def say_json(content: Mapping[str, Any]) -> None:
+    say(json.dumps(content, indent=2))
+
+
+def say_figures(figures: Mapping[str, object]) -> None:
+    width = max(map(len, figures))
+    for name, figure in figures.items():
+        say(f"{name:<{width}}  {figure}")
+
+
+def verdict(score: float, cost: float, penalty: float, feasible: bool) -> dict[str, str]:
+    """The figures by which every solution is judged."""
+    money = {"score": f"{score:,.2f}", "cost": f"{cost:,.2f}", "penalty": f"{penalty:,.2f}"}
+    width = max(map(len, money.values()))
+    figures = {name: f"{amount:>{width}} $/h" for name, amount in money.items()}
+    return figures | {"feasible": "yes" if feasible else "no"}
+
+
+def _write(stream: TextIO, text: str) -> None:
+    encoding = stream.encoding or "utf-8"
+    try:
+        stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        stream.flush()
+    except BrokenPipeError:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())

@@ -1,0 +1,82 @@
+"""Shows a run as it goes: the iteration table, a progress bar on a terminal, and the result."""
+
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, closing, nullcontext
+from typing import Any
+
+from scacopf.cli.console import Exit, say, say_figures, verdict, warn
+from scacopf.study.progress import HistoryRow, Observer
+from scacopf.study.result import Result
+
+# Field of a row: heading, width, format.
+COLUMNS = {
+    "iteration": ("iter", 4, "d"),
+    "phase": ("phase", 6, "s"),
+    "seconds": ("seconds", 8, ".1f"),
+    "objective": ("objective", 16, ",.2f"),
+    "outages": ("outages", 7, "d"),
+    "violation": ("violation", 9, ".1e"),
+    "step_norm": ("step", 8, ".1e"),
+    "step_length": ("length", 8, ".2g"),
+    "predicted_decrease": ("predicted", 9, ".1e"),
+}
+ROWS_PER_HEADING = 30
+
+
+def show_run(run: Callable[[Observer], Result]) -> Exit:
+    with closing(Display()) as display:
+        result = run(display)
+    say()
+    say_figures(
+        {
+            "status": result.status,
+            **verdict(result.score, result.cost, result.penalty, result.feasible),
+            "iterations": result.iterations,
+            "seconds": f"{result.seconds:.1f}",
+            "folder": result.folder,
+        }
+    )
+    return Exit.SUCCESS if result.feasible else Exit.FAILURE
+
+
+class Display(Observer):
+    def __init__(self) -> None:
+        self._rows = 0
+        self._bar: Any = None
+
+    def row(self, row: HistoryRow) -> None:
+        self.close()
+        if self._rows % ROWS_PER_HEADING == 0:
+            say(_line((heading for heading, _, _ in COLUMNS.values()), "event"))
+        self._rows += 1
+        cells = ((getattr(row, field), style) for field, (_, _, style) in COLUMNS.items())
+        say(_line(("" if value is None else format(value, style) for value, style in cells), row.event))
+
+    def progress(self, activity: str, done: int, total: int) -> None:
+        if not sys.stderr.isatty():
+            return
+        if done == 0 or self._bar is None:
+            from tqdm import tqdm
+
+            self.close()
+            self._bar = tqdm(desc=activity, total=total, unit=" outages", leave=False, dynamic_ncols=True)
+        self._bar.update(done - self._bar.n)
+
+    def warning(self, message: str) -> None:
+        with self._bar_lifted():
+            warn(message)
+
+    def close(self) -> None:
+        """Take the progress bar off the screen."""
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+    def _bar_lifted(self) -> AbstractContextManager[None]:
+        return nullcontext() if self._bar is None else self._bar.external_write_mode(sys.stderr)
+
+
+def _line(cells: Iterable[str], event: str) -> str:
+    aligned = (cell.rjust(width) for cell, (_, width, _) in zip(cells, COLUMNS.values(), strict=True))
+    return f"{' '.join(aligned)}  {event}".rstrip()

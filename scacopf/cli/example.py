@@ -1,0 +1,43 @@
+"""Write out a shipped case to try."""
+
+import os
+import shlex
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+import scacopf
+from scacopf.cli.console import Exit, say
+from scacopf.errors import Fault, InputError
+
+CASES = ("ieee14", "ieee118")
+DEFAULT_CASE = "ieee118"
+
+
+def declare(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", type=Path, help="the folder to write the case to")
+    parser.add_argument("--case", choices=CASES, default=DEFAULT_CASE, help="default: %(default)s")
+
+
+def run(arguments: Namespace) -> Exit:
+    from scacopf.formats.files import write_atomically, write_error
+
+    folder, shipped = arguments.folder, _shipped_cases()
+    sources = [*sorted((shipped / arguments.case).glob("case.*")), shipped / "README.md"]
+    taken = [folder / source.name for source in sources if os.path.lexists(folder / source.name)]
+    if taken:
+        raise InputError(Fault("The file exists", "Choose another folder", str(file)) for file in taken)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise write_error(folder, error) from error
+    for source in sources:
+        write_atomically(folder / source.name, source.read_bytes())
+    say(f"Wrote {arguments.case} to {folder}. To solve it:")
+    say(f"    scacopf solve {shlex.quote(str(folder))} --out run")
+    return Exit.SUCCESS
+
+
+def _shipped_cases() -> Path:
+    """A wheel has the cases inside the package, a checkout beside it."""
+    package = Path(scacopf.__file__).parent
+    return package / "data" if (package / "data").is_dir() else package.parent / "data"

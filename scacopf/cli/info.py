@@ -1,0 +1,36 @@
+"""Check a case and show its size."""
+
+from argparse import ArgumentParser, Namespace
+
+import scacopf
+from scacopf.cli.arguments import declare_case, declare_json
+from scacopf.cli.console import Exit, say_figures, say_json, warn
+
+LOAD_DECIMALS = 6
+"""Enough for any file, and hides the rounding of the way through per unit."""
+
+
+def declare(parser: ArgumentParser) -> None:
+    declare_case(parser)
+    declare_json(parser)
+
+
+def run(arguments: Namespace) -> Exit:
+    case = scacopf.load_case(arguments.case, arguments.contingencies)
+    grid = case.grid
+    figures = {
+        "buses": len(grid.buses),
+        "generators": len(grid.units),
+        "generators_in_service": int(grid.units.in_service.sum()),
+        "branches": len(grid.branches),
+        "branches_in_service": int(grid.branches.in_service.sum()),
+        "contingencies": len(case.outages),
+        "load_mw": round(float(grid.buses.p_load.sum()) * grid.base_mva, LOAD_DECIMALS),
+    }
+    for warning in case.warnings:
+        warn(warning)
+    if arguments.json:
+        say_json({**figures, "warnings": case.warnings})
+    else:
+        say_figures(figures)
+    return Exit.SUCCESS
