@@ -1,7 +1,6 @@
 """`solve`, `assess` and `evaluate`, around one run under MPI."""
 
 import json
-import os
 import pty
 import shutil
 import termios
