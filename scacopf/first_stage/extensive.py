@@ -1,0 +1,92 @@
+"""The base case and its outages as one nonlinear program: the reference for the decomposition."""
+
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from scacopf.arrays import Floats
+from scacopf.first_stage.base_case import IPOPT_OPTIONS, within_limits
+from scacopf.formulation.costs import add_costs
+from scacopf.formulation.network import Scope, add_point
+from scacopf.formulation.response import Response
+from scacopf.formulation.smoothing import SmoothClip, add_smoothed_rules
+from scacopf.grid import Outage, State
+from scacopf.optimize.ipopt import IpoptOptions, solve_with_ipopt
+from scacopf.optimize.program import Builder
+from scacopf.physics.score import BASE_WEIGHT, legal_response, outage_weights
+from scacopf.physics.situation import Situation
+
+SMOOTHING = (3e-2, 3e-3, 3e-4)
+"""ε of each stage, in per unit."""
+FIRST_STAGE: IpoptOptions = {**IPOPT_OPTIONS, "max_iter": 500}
+LATER_STAGES: IpoptOptions = {
+    **FIRST_STAGE,
+    "mu_strategy": "monotone",
+    "mu_init": 1e-3,
+    "nlp_scaling_method": "none",
+    "bound_push": 1e-6,
+    "bound_frac": 1e-6,
+}
+
+
+class ExtensiveForm:
+    """The program for the whole score, with both response rules smoothed."""
+
+    def __init__(
+        self,
+        intact: Situation,
+        outages: Sequence[Outage],
+        start: State,
+        *,
+        responses: Sequence[State | None] | None = None,
+        scopes: Sequence[Scope] | None = None,
+        base_scope: Scope | None = None,
+        weights: Floats | None = None,
+    ) -> None:
+        """`responses`, `scopes` and `weights` are per outage.
+
+        By default each response starts at the base case, and every limit and violation is in the program.
+        Give `weights` if the outages are only a part of a case's list.
+        """
+        builder, whole = Builder(), Scope.whole(intact.grid)
+        start = within_limits(intact, start)
+        self.base = add_point(builder, intact, start, BASE_WEIGHT, base_scope or whole)
+        add_costs(builder, intact.grid, self.base.p, start.p)
+        self.responses: list[Response] = []
+        self._clips: list[SmoothClip] = []
+        for outage, given, scope, weight in zip(
+            outages,
+            [None] * len(outages) if responses is None else responses,
+            [whole] * len(outages) if scopes is None else scopes,
+            outage_weights(outages) if weights is None else weights,
+            strict=True,
+        ):
+            situation = intact.after(outage)
+            first = given or legal_response(situation, start, start.v, start.theta, start.b, 0.0)
+            response = Response(builder, situation, first, weight, scope, self.base.p, self.base.voltages.v)
+            self._clips += add_smoothed_rules(builder, response, start, first, SMOOTHING[0])
+            self.responses.append(response)
+        self.program = builder.build()
+        for response in self.responses:
+            # The rules already limit these. Bounds would repeat that, and leave no interior.
+            outputs = response.point.p[response.units]
+            self.program.lower[outputs], self.program.upper[outputs] = -np.inf, np.inf
+
+    def solve(self, seconds: float = np.inf, smoothing: Sequence[float] = SMOOTHING) -> State:
+        """Lower ε in stages, each starting where the last converged one ended.
+
+        Returns the base case of the last stage that converged, or of the last iterate if none did. It keeps
+        every hard limit. Its responses obey only the smoothed rules, so score it with `assess`.
+        """
+        deadline, program, converged = time.monotonic() + seconds, self.program, False
+        for epsilon in smoothing:
+            for clip in self._clips:
+                clip.epsilon = epsilon
+            options = LATER_STAGES if converged else FIRST_STAGE
+            result = solve_with_ipopt(program, options, deadline - time.monotonic())
+            if result.solved or not converged:
+                program.start, converged = result.x, result.solved
+            if time.monotonic() >= deadline:
+                break
+        return self.base.state(program.start)

@@ -1,0 +1,64 @@
+"""The decomposition against the whole problem as one nonlinear program, both scored by `assess`."""
+
+import pytest
+
+from scacopf.first_stage.base_case import solve_base_case
+from scacopf.first_stage.extensive import SMOOTHING, ExtensiveForm
+from scacopf.formats.case import load_case
+from scacopf.formats.solution import format_solution1
+from scacopf.physics.response import droop_output
+from scacopf.physics.score import hard_violations
+from scacopf.physics.situation import Situation
+from scacopf.study.api import assess, solve
+from scacopf.study.options import Options
+
+OPTIONS = Options(workers=1)
+
+
+@pytest.fixture(scope="module")
+def case(data):
+    return load_case(data / "ieee14")
+
+
+@pytest.fixture(scope="module")
+def cheapest(case):
+    dispatch, solved = solve_base_case(Situation.intact(case.grid), case.start, {}, 60)
+    assert solved
+    return dispatch.state
+
+
+@pytest.fixture(scope="module")
+def whole(case, cheapest):
+    form = ExtensiveForm(Situation.intact(case.grid), case.outages, cheapest)
+    return form, form.solve()
+
+
+def assessed(case, state, folder):
+    folder.mkdir()
+    (folder / "dispatch.txt").write_bytes(format_solution1(case.grid, state))
+    result = assess(case, folder / "dispatch.txt", folder / "run", OPTIONS)
+    assert result.feasible
+    return result.score
+
+
+def test_the_decomposition_matches_the_whole_problem(case, cheapest, whole, tmp_path):
+    solve(case, tmp_path / "solved", OPTIONS)
+    decomposed = assess(case, tmp_path / "solved" / "solution1.txt", tmp_path / "assessed", OPTIONS)
+    reference = assessed(case, whole[1], tmp_path / "whole")
+    assert assessed(case, cheapest, tmp_path / "cheapest") > 2 * reference, "security does not bind"
+    assert decomposed.feasible
+    assert decomposed.score == pytest.approx(reference, rel=1e-4)
+
+
+def test_smoothed_responses_end_near_the_exact_rules(whole):
+    form, base = whole
+    for response in form.responses:
+        state, situation = response.state(form.program.start), response.situation
+        assert state.p == pytest.approx(droop_output(situation, base.p, state.delta), abs=SMOOTHING[-1] / 2)
+        assert hard_violations(situation, state, base)["voltage control"].max() < SMOOTHING[-1] / 2
+
+
+def test_without_time_it_still_returns_a_legal_base_case(case):
+    intact = Situation.intact(case.grid)
+    state = ExtensiveForm(intact, case.outages, case.start).solve(seconds=0)
+    assert max(part.max() for part in hard_violations(intact, state).values()) == 0
