@@ -23,7 +23,7 @@ class ScaledIdentity:
         return sparse.eye_array(len(x), format="csc") * self.rho
 
     def update(self, step_length: float, gain: float) -> None:
-        """`gain` is the merit's decrease over the predicted one; `step_length` is zero if no trial was taken."""
+        """`gain` is the merit's decrease over the predicted one; `step_length` is zero without a step."""
         if not self.adapt:
             return
         if step_length < 1:

@@ -86,7 +86,7 @@ class Assembly:
         self.shape = shape
 
     def __call__(self, entries: Sequence[Floats]) -> Floats:
-        return np.bincount(self._slot, np.concatenate(entries), len(self.rows))
+        return np.bincount(self._slot, np.concatenate(entries), len(self.rows)).astype(float, copy=False)
 
     def matrix(self, entries: Floats) -> coo_array:
         return coo_array((entries, (self.rows, self.columns)), shape=self.shape)

@@ -88,7 +88,8 @@ def elastic_step(
 ) -> Step | None:
     """Wang and Petra's subproblem (3.5) at x, with the model of the terms in place of their one subgradient:
 
-        min  gradient·d + model(d) + ½·dᵀ·B·d + θ·Σ(v + w)   subject to   row_lower ≤ c + ∇c·d − v + w ≤ row_upper
+        min  gradient·d + model(d) + ½·dᵀ·B·d + θ·Σ(v + w)
+        subject to  row_lower ≤ c + ∇c·d − v + w ≤ row_upper
 
     Bounds on x stay hard. The slacks v and w are brought in only if the QP without them fails or has a
     multiplier above θ; otherwise they would be zero.

@@ -1,6 +1,6 @@
-"""Algorithm 3.1 of Wang and Petra, "Local convergence of a sequential quadratic programming method for a class
-of nonsmooth nonconvex objectives", with the safeguard of Solodov, "Global convergence of an SQP method without
-boundedness assumptions on any of the iterative sequences".
+"""Algorithm 3.1 of Wang and Petra, "Local convergence of a sequential quadratic programming method for a
+class of nonsmooth nonconvex objectives", with the safeguard of Solodov, "Global convergence of an SQP method
+without boundedness assumptions on any of the iterative sequences".
 """
 
 from collections.abc import Callable
@@ -45,7 +45,7 @@ class Settings:
     corrections: int = 3
     """Second-order corrections per trial, made before any term is evaluated."""
     safeguard: float = np.inf
-    """Solodov's p̄: from a point whose violation is above it, no step may raise the violation."""
+    """Solodov's p̄: no step may raise the violation to above it. His rule would allow one leap from below."""
 
 
 class Status(StrEnum):
@@ -60,7 +60,7 @@ MESSAGES = {
     Status.CONVERGED: "The step and the violation are within their tolerances.",
     Status.ITERATION_LIMIT: "The iteration limit was reached. Raise it, or loosen the tolerances.",
     Status.STOPPED: "The callback asked to stop.",
-    Status.STALLED: "No step lowers the merit. The constraints may be infeasible here, or a derivative wrong.",
+    Status.STALLED: "No step lowers the merit. The constraints may be infeasible, or a derivative wrong.",
     Status.UNDEFINED: "The functions are undefined at the start. Try another start.",
 }
 
@@ -136,7 +136,8 @@ def nonsmooth_sqp(
         if step is not None:
             # Steps 5 and 6: the stopping test.
             multipliers, norm = step.multipliers, float(np.linalg.norm(step.d))
-            predicted = sum(term.value for term in iterate.terms) - step.model_value - gradient @ step.d
+            terms_value = sum(term.value for term in iterate.terms)
+            predicted = terms_value - step.model_value - float(gradient @ step.d)
             small = norm <= settings.step_tolerance or abs(predicted) < settings.decrease_tolerance
             if small and iterate.violation <= settings.violation_tolerance:
                 status = Status.CONVERGED
@@ -189,7 +190,7 @@ def _line_search(
 ) -> _Search:
     """Backtrack until the ℓ1 merit falls as (3.10) asks and Solodov's (18) holds."""
     wanted = settings.sufficient_decrease * 0.5 * step.d @ (matrix @ step.d)
-    ceiling = iterate.violation if iterate.violation > settings.safeguard else np.inf
+    ceiling = max(iterate.violation, settings.safeguard)
     length, event = 1.0, ""
     for trials in range(1, settings.max_trials + 1):
         x = _corrected(problem, iterate.x, length * step.d, step, matrix, penalty, kept_rows, settings)
