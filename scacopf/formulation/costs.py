@@ -14,8 +14,9 @@ def add_costs(builder: Builder, grid: Grid, p: Ints, start: Floats) -> None:
         return
     units = grid.units
     builder.polynomial(p[units.in_service], grid.costs.polynomial[units.in_service].T)
-    tabled, segments = [], []
-    for unit in np.flatnonzero(units.in_service):
+    tabled: list[int] = []
+    segments = []
+    for unit in np.flatnonzero(units.in_service).tolist():
         if len(table := grid.costs.tables[unit]):
             knots, costs = _convex_knots(table, units.p_min[unit], units.p_max[unit])
             builder.offset += costs[0]

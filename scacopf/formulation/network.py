@@ -14,7 +14,7 @@ from scacopf.physics.situation import Situation
 
 @dataclass(frozen=True, eq=False)
 class Scope:
-    """Which of the many optional parts a program holds. Leaving out those that stay idle saves most of the time."""
+    """Which optional parts a program holds. Leaving out those that stay idle saves most of the time."""
 
     monitored: Flags
     """Branches whose limits are rows."""

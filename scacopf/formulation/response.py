@@ -14,7 +14,7 @@ from scacopf.physics.situation import Situation
 
 @dataclass(frozen=True, eq=False)
 class Regimes:
-    """Which piece of each response rule holds: −1 at the lower limit, 0 between the limits, 1 at the upper."""
+    """Which piece of each response rule holds: −1 at the lower limit, 0 in between, 1 at the upper."""
 
     real: Ints
     """Per unit."""
@@ -32,7 +32,8 @@ class Regimes:
 class Response:
     """The rules, as rows p − p_base − α·Δ and v − v_base, whose bounds `impose` sets for given regimes.
 
-    Between its limits a unit's row is zero. At its upper limit the output is fixed and the row is at most zero.
+    Between its limits a unit's row is zero. At its upper limit the output is fixed, and the row is at most
+    zero.
     """
 
     def __init__(
@@ -78,7 +79,7 @@ class Response:
         ):
             program.lower[variables] = np.where(regime > 0, high, low)
             program.upper[variables] = np.where(regime < 0, low, high)
-        # A unit that does not move is pinned by its row. Its bounds would only repeat that, and leave no interior.
+        # A unit that does not move is pinned by its row. Its bounds would repeat that, and leave no interior.
         pinned = self.point.p[live[~self._moves]]
         program.lower[pinned], program.upper[pinned] = -np.inf, np.inf
         for rows, regime in ((self.droop, regimes.real[live]), (self.control, regimes.reactive[self.buses])):
@@ -86,7 +87,7 @@ class Response:
             program.row_upper[rows] = np.where(regime < 0, np.inf, 0.0)
 
     def better_regimes(self, regimes: Regimes, result: IpoptResult, noise: float) -> Regimes | None:
-        """Where a solution sits on the corner between two pieces and its multipliers push beyond; None if nowhere."""
+        """Switched where a solution sits on a corner and its multipliers push beyond; None if nowhere."""
         units, situation, state = self.situation.grid.units, self.situation, self.state(result.x)
         real, reactive = regimes.real.copy(), regimes.reactive.copy()
         live, at = self.units, self.buses

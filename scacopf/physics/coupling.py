@@ -7,7 +7,7 @@ from scacopf.grid import Grid
 
 
 class Coupling:
-    """The vector u: real outputs of the units in service, then the voltages of the buses that they control."""
+    """The vector u: real outputs of the units in service, then voltages of the buses that they control."""
 
     def __init__(self, grid: Grid) -> None:
         units = grid.units

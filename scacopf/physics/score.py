@@ -55,7 +55,7 @@ def unit_costs(grid: Grid, p: Floats) -> Floats:
     for unit, table in enumerate(grid.costs.tables):
         if len(table):
             cost[unit] += table_cost(table, p[unit])
-    return cost * grid.units.in_service
+    return np.where(grid.units.in_service, cost, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
