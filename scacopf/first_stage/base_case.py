@@ -1,7 +1,7 @@
 """The base case as a nonlinear program, and its optimum when there are no outages."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -84,8 +84,8 @@ def solve_base_case(
 ) -> tuple[Dispatch, bool]:
     """The cheapest dispatch when there are no outages, and whether Ipopt converged to it.
 
-    Violations are left out at first, as they cost Ipopt four times the time and seldom pay. The state returned
-    keeps every hard limit, whatever happens.
+    Violations are left out at first, as they cost Ipopt four times the time and seldom pay. The state
+    returned keeps every hard limit, whatever happens.
     """
     grid, deadline = intact.grid, time.monotonic() + seconds
     best = Dispatch.unpriced(grid, within_limits(intact, start))
@@ -116,7 +116,12 @@ def _attempts(intact: Situation, start: State) -> Iterator[tuple[State, Scope, i
     yield start, whole, SOFT_ITERATIONS
 
 
-def _with_violations_that_pay(intact: Situation, dispatch: Dispatch, scope: Scope, attempt) -> Dispatch:
+def _with_violations_that_pay(
+    intact: Situation,
+    dispatch: Dispatch,
+    scope: Scope,
+    attempt: Callable[[State, Scope, int], tuple[Dispatch, bool]],
+) -> Dispatch:
     first_price = BASE_WEIGHT * tiers(intact.grid)[1][0]
     for _ in range(3):
         dear_buses = (np.abs(dispatch.bus_prices) > first_price) & ~scope.unbalanced

@@ -91,7 +91,7 @@ def switch(need: Complexes, v: Floats, curves: Floats, regime: Ints, switches: I
         old = new = regime[bus]
         v_min, v_set, v_max = curves[V_MIN, bus], curves[V_SET, bus], curves[V_MAX, bus]
         controlled = v_set == v_set
-        if old == BELOW_SET_POINT or old == ABOVE_SET_POINT:
+        if old % 2:
             floor_is_set_point = controlled and old == ABOVE_SET_POINT
             ceiling_is_set_point = controlled and old == BELOW_SET_POINT
             if v[bus] < (v_set if floor_is_set_point else v_min) - v_margin:

@@ -1,7 +1,7 @@
 """The best controls for a linearised power flow: a small linear program.
 
 Its rows are the few limits that are broken or nearly so. Its columns are overloads, moves of the shunts, and
-imbalances bought at the buses where they help most. Rows and columns are generated as they prove to be needed.
+imbalances bought at the buses where they help most. Rows and columns are generated as they are needed.
 """
 
 from dataclasses import dataclass
@@ -253,8 +253,10 @@ def _largest(values: Floats, count: int) -> Ints:
 @cache
 def _highs() -> highspy.Highs:
     highs = highspy.Highs()
-    for option, value in {"output_flag": False, "presolve": "off", "threads": 1, "solver": "simplex"}.items():
-        highs.setOptionValue(option, value)
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("presolve", "off")
+    highs.setOptionValue("solver", "simplex")
+    highs.setOptionValue("threads", 1)
     highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
     return highs
 

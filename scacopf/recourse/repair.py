@@ -32,8 +32,8 @@ class Repair:
 def repair(screen: Screen, flow: Flow, watched: Ints, tolerance: float, most_steps: int) -> Repair:
     """Step until no more than `tolerance` is promised.
 
-    A step that overshoots a kink of the price looks far worse than it is, and the next one mends that. So steps
-    are taken from the latest flow, and only the best one is kept.
+    A step that overshoots a kink of the price looks far worse than it is, and the next one mends that. So
+    steps are taken from the latest flow, and only the best one is kept.
     """
     best, reach, setbacks = Repair(flow, None), 1.0, 0
     expected, keep_program = flow.penalty, len(watched) > 0

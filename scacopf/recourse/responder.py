@@ -20,6 +20,8 @@ from scacopf.recourse.tasks import Effort, Memory, Method
 REPAIR_STEPS = 12
 IPOPT_SOLVES = 8
 MOST_WATCHED = 12
+CONFIRMED = 0.01
+"""A flow within this share of Ipopt's value confirms it."""
 NO_KEYS = np.empty(0, dtype=np.int64)
 
 
@@ -49,7 +51,7 @@ class Responder:
     def respond(
         self, outage: Outage, weight: float, memory: Memory | None, effort: Effort, linearise: bool
     ) -> Response:
-        """With `linearise`, a response without penalty still gets its linear program if any limit is watched."""
+        """With `linearise`, a response without penalty still gets its linear program, if it watches any."""
         if effort.method == Method.FALLBACK:
             return self.fallback(self.screen.intact.after(outage))
         equations, tolerance = self.screen.equations(outage), effort.tolerance / weight
@@ -109,37 +111,35 @@ class Responder:
         return repair(self.screen, flow, watched, tolerance, REPAIR_STEPS)
 
     def _with_ipopt(
-        self, equations: Equations, start: Response, watched: Ints, effort: Effort, tolerance: float
+        self, equations: Equations, best: Response, watched: Ints, effort: Effort, tolerance: float
     ) -> Response:
-        """Ipopt's controls go back through the power flow, which makes the value exact and gives a model."""
-        situation, base = equations.situation, equations.base
-        subproblem = Subproblem(situation, self.coupling, base, effort.mu, self._ipopt_options)
-        hint = (
-            np.ones((2, len(base.v)), dtype=bool)
-            if start.method == Method.FALLBACK
-            else start.relief and start.relief.considered()
-        )
-        solution = subproblem.solve(start.state(), tolerance, IPOPT_SOLVES, effort.seconds, hint)
-        self.counts["ipopt_solves"] += subproblem.solves
-        if solution is None:
-            self.counts["ipopt_failures"] += 1
-            return start
-        found = solution.state
-        flow = self.screen.solve(equations, _controls(situation, found), near=found)
-        candidates = [start]
-        if flow is not None:
-            candidates.append(_response(self._repair(flow, watched, tolerance), Method.IPOPT))
-        best = min(candidates, key=lambda response: response.penalty)
-        if best.penalty > solution.value + max(tolerance, 0.01 * solution.value):
-            if effort.mu < np.inf:
-                return Response(
-                    situation, solution.value, Method.IPOPT, found, subgradient=solution.subgradient
-                )
-            legal = legal_response(
-                situation, base, _snapped(found.v, base.v), found.theta, found.b, found.delta
-            )
-            if (exact := _priced(situation, legal, Method.IPOPT)).penalty < best.penalty:
-                return replace(exact, subgradient=solution.subgradient)
+        """Ipopt's controls go back through the power flow, which makes the value exact and gives a model.
+
+        The penalised value can lie far below that of any legal response, and a search that trusted it would
+        settle in the gap. Where the flow does not confirm it, the subproblem is solved again with z = u.
+        """
+        situation, base, start = equations.situation, equations.base, best.state()
+        hint = best.relief.considered() if best.relief else np.ones((2, len(base.v)), dtype=bool)
+        for mu in dict.fromkeys([effort.mu, np.inf]):
+            subproblem = Subproblem(situation, self.coupling, base, mu, self._ipopt_options)
+            solution = subproblem.solve(start, tolerance, IPOPT_SOLVES, effort.seconds, hint)
+            self.counts["ipopt_solves"] += subproblem.solves
+            if solution is None:
+                self.counts["ipopt_failures"] += 1
+                continue
+            found = solution.state
+            flow = self.screen.solve(equations, _controls(situation, found), near=found)
+            if flow is not None:
+                repaired = _response(self._repair(flow, watched, tolerance), Method.IPOPT)
+                best = min(best, repaired, key=lambda response: response.penalty)
+            if best.penalty <= solution.value + max(tolerance, CONFIRMED * solution.value):
+                break
+            if mu == np.inf:
+                v = _snapped(found.v, base.v)
+                legal = legal_response(situation, base, v, found.theta, found.b, found.delta)
+                if (exact := _priced(situation, legal, Method.IPOPT)).penalty < best.penalty:
+                    best = replace(exact, subgradient=solution.subgradient)
+            start = best.state()
         return best
 
 

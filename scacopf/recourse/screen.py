@@ -144,7 +144,7 @@ class Equations:
         return share
 
     def curves(self, b_low: Floats, b_high: Floats) -> Floats:
-        """Each bus's reactive supply curve, with its shunts helping to hold the base voltage within a range."""
+        """Each bus's reactive supply curve, with its shunts, within a range, holding the base voltage."""
         situation, v_base = self.situation, self.base.v
         v_set = np.minimum(np.maximum(v_base, situation.v_min), situation.v_max)
         q_low = np.where(v_set < v_base, self.q_high, self.q_low)
@@ -212,7 +212,7 @@ class Screen:
     def solve(
         self, equations: Equations, controls: Controls | None = None, near: Flow | State | None = None
     ) -> Flow | None:
-        """The response under given controls, or with the shunts holding their base voltages; None if none is found."""
+        """The response under given controls, or with the shunts regulating; None if none is found."""
         buses = self.intact.grid.buses
         if controls is None:
             curves, relief = equations.curves(buses.b_min, buses.b_max), np.zeros(len(buses), dtype=complex)
@@ -232,7 +232,8 @@ class Screen:
         else:
             rise = near.v - curves[V_SET]
             start, regime = near, AT_SET_POINT + (rise > 1e-6) - (rise < -1e-6).astype(np.int64)
-            sigma = np.bincount(equations.layout.island, equations.situation.by_bus(near.p - self.base.p))
+            added = equations.situation.by_bus(near.p - self.base.p)
+            sigma = np.bincount(equations.layout.island, added).astype(float)
         v, theta = start.v.copy(), start.theta.copy()
         regime[np.isnan(curves[V_SET]) & (regime == AT_SET_POINT)] = BELOW_SET_POINT
         switches = np.zeros(len(v), dtype=np.int64)
@@ -349,7 +350,7 @@ class Screen:
         regime: Ints,
         need: Complexes,
     ) -> Flow:
-        """Put held voltages exactly on their targets, and share what they need among units, shunts and relief."""
+        """Put held voltages on their targets, and share what they need among units, shunts and relief."""
         controlled = ~np.isnan(curves[V_SET])
         v = np.where(controlled & (regime == BELOW_SET_POINT), np.fmin(v, curves[V_SET]), v)
         v = np.where(controlled & (regime == ABOVE_SET_POINT), np.fmax(v, curves[V_SET]), v)

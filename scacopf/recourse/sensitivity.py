@@ -21,7 +21,7 @@ from scacopf.recourse.screen import Flow, Screen
 
 
 class Sensitivity:
-    """The linearisation at one flow. It borrows the screen's factors, so use it before solving another flow."""
+    """The linearisation at one flow. It borrows the screen's factors, so use it before the next flow."""
 
     def __init__(self, screen: Screen, flow: Flow) -> None:
         self.flow = flow

@@ -33,7 +33,7 @@ IPOPT_OPTIONS: IpoptOptions = {
 MONITORED_ROOM = 0.25
 """Branches with less than this share of their rating to spare have their limits in the program."""
 ZERO_PENALTY = 1e-2
-"""An interior point has a little of every violation, and false multipliers with it. Less than this is none."""
+"""An interior point has a little of every violation, with false multipliers. Less than this is none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Solution:
 
 
 class Subproblem:
-    """Starts from a legal response, with its regimes fixed. Switches them, and widens the scope, while that pays."""
+    """Starts with the regimes of a legal response. Switches them, and widens the scope, while that pays."""
 
     def __init__(
         self, situation: Situation, coupling: Coupling, base: State, mu: float, options: IpoptOptions
@@ -86,7 +86,7 @@ class Subproblem:
     def _scope(self, state: State, wanted: Flags | None, earlier: Scope | None) -> Scope:
         situation = self._situation
         room = -excess(situation, state.v, situation.flows(state.v, state.theta))
-        monitored = (room < MONITORED_ROOM * situation.end_rating).reshape(2, -1).any(axis=0)
+        monitored = np.logical_or(*(room < MONITORED_ROOM * situation.end_rating).reshape(2, -1))
         imbalance = soft_violations(situation, state).imbalance
         unbalanced = np.abs([imbalance.real, imbalance.imag]) > 1e-7
         unbalanced[:, situation.references] = True

@@ -23,7 +23,7 @@ class Method(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Memory:
-    """An outage's warm start. It travels with the task, so no result depends on which worker had it before."""
+    """An outage's warm start. It travels with the task, so no result depends on who had it before."""
 
     b: Floats
     """At the buses with a switched shunt."""

@@ -12,7 +12,7 @@ from scacopf.physics.response import droop_output
 from scacopf.physics.score import hard_violations, outage_weights, soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.recourse.responder import Responder, Response
-from scacopf.recourse.tasks import Answer, Job, Method, Reply, Task
+from scacopf.recourse.tasks import Answer, Job, Reply, Task
 
 
 @dataclass(frozen=True)

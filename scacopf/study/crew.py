@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from scacopf.arrays import Ints
 from scacopf.grid import Case
 from scacopf.parallel import Pool
 from scacopf.physics.score import outage_weights
@@ -34,7 +33,7 @@ class Crew:
         """What each outage took last time, or a guess."""
 
     def answers(self, task: Task, reserve: Callable[[], float], activity: str = "") -> list[Answer]:
-        """The answers to a task's jobs, in their order. Raises OutOfTime when only `reserve()` seconds remain."""
+        """The answers to a task's jobs, in order. Raises OutOfTime when only `reserve()` seconds remain."""
         jobs = sorted(task.jobs, key=lambda job: -self.seconds[job.outage])
 
         def tasks() -> Iterator[Task]:

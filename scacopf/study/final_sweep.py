@@ -30,7 +30,9 @@ class FinalSweep:
     def expected_seconds(self) -> float:
         return self.least_seconds() + 1.3 * self._crew.seconds.sum() / self._crew.pool.size
 
-    def run(self, base: State, memories: dict[int, Memory], tolerance: float, stream: BinaryIO | None) -> Ledger:
+    def run(
+        self, base: State, memories: dict[int, Memory], tolerance: float, stream: BinaryIO | None
+    ) -> Ledger:
         crew, count = self._crew, len(self._crew.weights)
         gain = tolerance * crew.buses / 500
         effort = Effort(0.3 * tolerance / max(count, 1), ipopt_gain=gain, polish=10 * gain)

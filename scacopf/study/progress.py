@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class HistoryRow:
-    """One row of `history.csv`: the base case's solve, a sweep over all outages, or an iteration of the SQP."""
+    """One row of `history.csv`: the base case's solve, a sweep over all outages, or an SQP iteration."""
 
     iteration: int
     """SQP iterations so far."""

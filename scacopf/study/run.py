@@ -72,7 +72,9 @@ class Run:
         floor = base_score(self._intact, base)
         output = atomic_stream(self._folder.solution2) if self._options.solution2 else nullcontext()
         with journal.phase("responses"), output as stream:
-            ledger = self._final_sweep.run(base, memories, self._options.tolerance * max(abs(floor), 1.0), stream)
+            ledger = self._final_sweep.run(
+                base, memories, self._options.tolerance * max(abs(floor), 1.0), stream
+            )
         score = floor + float(self._crew.weights @ ledger.penalty)
         journal.record("final", score, len(self._case.outages))
         cost, feasible = float(unit_costs(grid, base.p).sum()), self._is_feasible(base, ledger)

@@ -1,11 +1,11 @@
-"""The search for a secure dispatch: sweeps over all outages, and between them the SQP on those that matter."""
+"""The search for a secure dispatch: sweeps over all outages, and in between the SQP on those that matter."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from scacopf.arrays import Floats, Ints
+from scacopf.arrays import Floats
 from scacopf.first_stage.base_case import Dispatch, base_score
 from scacopf.first_stage.master import Master
 from scacopf.optimize.models import CutsPerTerm
@@ -13,12 +13,14 @@ from scacopf.optimize.problem import Iterate
 from scacopf.optimize.sqp import Iteration, Settings, Status, nonsmooth_sqp
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.situation import Situation
-from scacopf.recourse.tasks import Effort, Job, Memory, Method, Task
+from scacopf.recourse.tasks import Effort, Job, Memory, Task
 from scacopf.study.crew import Crew, OutOfTime
 from scacopf.study.options import Options
 from scacopf.study.working_set import WorkingSet
 
 MOST_ROUNDS = 30
+SAFEGUARD = 0.1
+"""Solodov's p̄, in per unit: how far the base case may drift from its equations."""
 FIRST_RHO = 100.0
 
 
@@ -102,6 +104,7 @@ class Search:
             backtracking=0.3,
             max_trials=2,
             corrections=4,
+            safeguard=SAFEGUARD,
         )
 
         def on_iteration(row: Iteration, iterate: Iterate) -> None:

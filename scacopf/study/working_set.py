@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scacopf.arrays import Floats, Ints
+from scacopf.arrays import Ints
 from scacopf.grid import State
 from scacopf.optimize.problem import Polyhedron, Term
 from scacopf.recourse.tasks import Answer, Effort, Job, Memory, Task
@@ -43,7 +43,7 @@ class WorkingSet:
         shares = 1 / np.sqrt(np.arange(len(modelled)) + 1)
         rows = np.clip(MODEL_ROWS * shares / shares.sum(), LEAST_ROWS, MOST_ROWS).astype(int)
         self._rows = dict(zip(modelled, rows.tolist(), strict=True))
-        # Outages that strain the same limit have nearly the same subgradient, and lose least by being added up.
+        # Outages that strain the same limit have nearly the same subgradient, so they are added up together.
         rest.sort(key=lambda outage: (memories[outage].watched[:1].tolist(), outage))
         lumps = np.array_split(rest, min(LUMPS, len(rest))) if rest else []
         self._groups = [[outage] for outage in modelled] + [lump.tolist() for lump in lumps]
