@@ -1,0 +1,75 @@
+"""Each case solved under MPI with default options, against its target."""
+
+import json
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks import estimate
+from benchmarks.common import Row, Table
+from benchmarks.processes import program, run_scacopf, watch
+from benchmarks.suite import Target, size
+
+
+def solve(case: Path, out: Path, ranks: int, target: Target, *options: str) -> Row:
+    limit = [] if target.seconds is None else ["--time-limit", target.seconds]
+    row = run_scacopf("solve", case, *limit, *options, out=out, ranks=ranks)
+    floor = next((step["objective"] for step in row.get("history", ()) if step["phase"] == "base"), None)
+    return row | {"limit": target.seconds, "floor": floor, "ranks": ranks}
+
+
+def measure(arguments: Namespace) -> Iterator[Row]:
+    for name, case in arguments.cases.items():
+        target, out = arguments.targets.get(name, Target()), arguments.out / "cases" / name
+        try:
+            row = solve(case, out, arguments.ranks, target)
+            row |= {"name": name, "target": target.score, "source": target.source}
+            if "score" in row:
+                row["buses"] = size(case)[0]
+                if not arguments.no_evaluate:
+                    yield row  # Kept, should the long check be cut short.
+                    row = row | _evaluated(case, out)
+            yield row
+        finally:
+            (out / "solution2.txt").unlink(missing_ok=True)
+
+
+def _evaluated(case: Path, out: Path) -> Row:
+    finished = watch(program("scacopf"), "evaluate", case, out, "--json")
+    if not finished.output:
+        return {"error": f"evaluate: {finished.error}"}
+    evaluation = json.loads(finished.output)
+    return {"evaluated": evaluation["score"], "feasible": evaluation["feasible"]}
+
+
+def _verdict(row: Row) -> Row:
+    if "score" not in row or row["target"] is None:
+        return row
+    score, in_time = row.get("evaluated", row["score"]), row["limit"] is None or row["wall"] <= row["limit"]
+    met = row["feasible"] and in_time and score <= row["target"]
+    return row | {"gap": score / row["target"] - 1, "met": met}
+
+
+def tables(rows: list[Row]) -> Iterator[str]:
+    case = {"Case": ("name", "")}
+    scores = case | {
+        "Buses": ("buses", ","),
+        "Outages": ("outages", ","),
+        "Score": ("score", ",.2f"),
+        "By evaluate": ("evaluated", ",.2f"),
+        "Target": ("target", ",.2f"),
+        "Gap": ("gap", "+.3%"),
+        "Seconds": ("wall", ",.1f"),
+        "Limit": ("limit", ",.0f"),
+        "Feasible": ("feasible", ""),
+        "Status": ("status", ""),
+        "Met": ("met", ""),
+        "Peak MB by rank": ("megabytes", ".0f"),
+    }
+    sources = "\n".join(f"- Target of {row['name']}: {row['source']}" for row in rows if row["source"])
+    yield Table("Scores and times", scores, sources).show(map(_verdict, rows))
+    solved = [row for row in rows if "score" in row]
+    for title, key, style in (("Seconds by phase", "phase_seconds", ",.1f"), ("Counts", "counts", ",")):
+        columns = case | {name: (name, style) for row in solved for name in row[key]}
+        yield Table(title, columns).show({"name": row["name"], **row[key]} for row in solved)
+    yield estimate.table(solved)

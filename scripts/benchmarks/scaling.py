@@ -1,0 +1,71 @@
+"""One sweep over the outages at the base case's optimum: with more workers, and with more outages."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.common import Row, Table
+from benchmarks.processes import run_scacopf
+from benchmarks.suite import base_optimum, choose
+from scacopf.formats.case import load_case
+from scacopf.formats.solution import format_solution1
+from scacopf.formats.writer import write_case
+from scacopf.grid import Case, State
+from scacopf.study.journal import Journal
+from scacopf.study.options import Options
+from scacopf.study.progress import Observer
+from scacopf.study.run import open_run
+
+ENOUGH_OUTAGES = 1000
+WORKERS = (1, 2)
+COPIES = (1, 10)
+
+
+def measure(arguments: Namespace) -> Iterator[Row]:
+    path = choose(arguments.cases, arguments.scaling_case, ENOUGH_OUTAGES)
+    case = load_case(path)
+    base = base_optimum(case)
+    with TemporaryDirectory(dir=arguments.out) as scratch:
+        times = []
+        for workers in WORKERS:
+            times.append(_warm_sweep(case, base, workers, Path(scratch, "run"), arguments.repeats))
+            figures = {"workers": workers, "sweep": times[-1], "speed_up": times[0] / times[-1]}
+            yield {"name": f"{path.name}, {workers} workers", "case": path.name, **figures}
+        times = []
+        for copies in COPIES:
+            row = _repeated_list(case, base, copies, Path(scratch), arguments.ranks)
+            if "phase_seconds" in row:
+                times.append(row["phase_seconds"]["responses"])
+                row |= {"sweep": times[-1], "ratio": times[-1] / times[0], "master": row["megabytes"][0]}
+            yield row | {"name": f"{path.name}, {copies} copies", "case": path.name}
+
+
+def _warm_sweep(case: Case, base: State, workers: int, out: Path, repeats: int) -> float:
+    """The best of some sweeps on one pool, after one that warms it up."""
+    journal, times = Journal(None, Observer()), []
+    with open_run(case, out, Options(workers=workers, overwrite=True), journal) as run:
+        for _ in range(1 + repeats):
+            run.assess(base)
+            times.append(journal.phase_seconds.pop("responses"))
+    return min(times[1:])
+
+
+def _repeated_list(case: Case, base: State, copies: int, scratch: Path, ranks: int) -> Row:
+    outages = tuple(replace(outage, label=f"K{k}") for k, outage in enumerate(case.outages * copies))
+    write_case(replace(case, outages=outages), scratch / "case")
+    dispatch = scratch / "dispatch.txt"
+    dispatch.write_bytes(format_solution1(case.grid, base))
+    return run_scacopf("assess", scratch / "case", "--dispatch", dispatch, out=scratch / "run", ranks=ranks)
+
+
+def tables(rows: list[Row]) -> Iterator[str]:
+    case, sweep = {"Case": ("case", "")}, {"Sweep, s": ("sweep", ",.2f")}
+    columns = case | {"Workers": ("workers", "")} | sweep | {"Speed-up": ("speed_up", ".2f")}
+    note = "Local workers, already warm; `solution2.txt` is written."
+    yield Table("More workers", columns, note).show(row for row in rows if "workers" in row)
+    columns = case | {"Outages": ("outages", ",")} | sweep
+    columns |= {"Time ratio": ("ratio", ".2f"), "Master's peak, MB": ("master", ".0f")}
+    note = "The list repeated under new labels, by `assess` under MPI. The workers start cold."
+    yield Table("More outages", columns, note).show(row for row in rows if "workers" not in row)

@@ -1,0 +1,21 @@
+"""Ipopt on the whole problem, as a process that can be killed. Arguments: case, dispatch to write, seconds."""
+
+import sys
+import time
+from pathlib import Path
+
+from benchmarks.suite import base_optimum
+from scacopf.first_stage.extensive import ExtensiveForm
+from scacopf.formats.case import load_case
+from scacopf.formats.solution import format_solution1
+from scacopf.physics.situation import Situation
+
+
+def main(folder: str, dispatch: str, seconds: str) -> None:
+    deadline, case = time.monotonic() + float(seconds), load_case(folder)
+    form = ExtensiveForm(Situation.intact(case.grid), case.outages, base_optimum(case))
+    Path(dispatch).write_bytes(format_solution1(case.grid, form.solve(deadline - time.monotonic())))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
