@@ -10,6 +10,7 @@ from pathlib import Path
 
 from benchmarks.record import Record
 from benchmarks.suite import find_cases, read_targets
+
 from scacopf.errors import ScacopfError
 
 PARTS = ("cases", "screen", "whole", "scaling", "perturb", "startup")

@@ -49,6 +49,8 @@ def lightsim_sweep(network: pandapower.pandapowerNet, base: State, tolerance: fl
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         model = init_from_pandapower(network)
+    # This also prepares the model for the fast-decoupled algorithms.
+    model.change_algorithm(getattr(AlgorithmType, algorithm))
 
     def sweep(outages: Sequence[Outage]) -> tuple[float, Complexes]:
         analysis, start = ContingencyAnalysisCPP(model), base.v * np.exp(1j * base.theta)

@@ -1,4 +1,4 @@
-"""Ipopt on the whole problem, as a process that can be killed. Arguments: case, dispatch to write, seconds."""
+"""Ipopt on the whole problem, as a process that can be killed. Arguments: case, output file, seconds."""
 
 import sys
 import time
