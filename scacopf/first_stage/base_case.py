@@ -16,9 +16,9 @@ from scacopf.physics.score import BASE_WEIGHT, soft_violations, tiers, unit_cost
 from scacopf.physics.situation import Situation
 
 IPOPT_OPTIONS: IpoptOptions = {"obj_scaling_factor": 1e-3, "constr_viol_tol": 1e-8}
-HARD_ITERATIONS = 120
+QUICK: IpoptOptions = {"max_iter": 120, "mu_oracle": "probing", "fast_step_computation": "yes"}
 """A base case that can be met converges well within this; one that cannot is better served by slacks."""
-SOFT_ITERATIONS = 400
+CAREFUL: IpoptOptions = {"max_iter": 400}
 TEMPTING = 0.3
 """A violation is allowed for once its multiplier reaches this share of its price."""
 
@@ -90,14 +90,14 @@ def solve_base_case(
     grid, deadline = intact.grid, time.monotonic() + seconds
     best = Dispatch.unpriced(grid, within_limits(intact, start))
 
-    def attempt(start: State, scope: Scope, iterations: int) -> tuple[Dispatch, bool]:
+    def attempt(start: State, scope: Scope, manner: IpoptOptions) -> tuple[Dispatch, bool]:
         base = BaseCase(intact, start, scope)
-        chosen = {**IPOPT_OPTIONS, "max_iter": iterations, **options}
+        chosen = {**IPOPT_OPTIONS, **manner, **options}
         result = solve_with_ipopt(base.program, chosen, deadline - time.monotonic())
         return base.dispatch(result.x, result.multipliers), result.solved
 
-    for first, scope, iterations in _attempts(intact, best.state):
-        dispatch, solved = attempt(first, scope, iterations)
+    for first, scope, manner in _attempts(intact, best.state):
+        dispatch, solved = attempt(first, scope, manner)
         if solved:
             return _with_violations_that_pay(intact, dispatch, scope, attempt), True
         if base_score(intact, dispatch.state) < base_score(intact, best.state):
@@ -107,20 +107,20 @@ def solve_base_case(
     return best, False
 
 
-def _attempts(intact: Situation, start: State) -> Iterator[tuple[State, Scope, int]]:
+def _attempts(intact: Situation, start: State) -> Iterator[tuple[State, Scope, IpoptOptions]]:
     whole = Scope.whole(intact.grid)
     dead = np.tile(_in_dead_island(intact), (2, 1))
     flat = flat_start(intact)
-    yield flat, Scope(whole.monitored, ~whole.overloadable, dead), HARD_ITERATIONS
-    yield flat, whole, SOFT_ITERATIONS
-    yield start, whole, SOFT_ITERATIONS
+    yield flat, Scope(whole.monitored, ~whole.overloadable, dead), QUICK
+    yield flat, whole, CAREFUL
+    yield start, whole, CAREFUL
 
 
 def _with_violations_that_pay(
     intact: Situation,
     dispatch: Dispatch,
     scope: Scope,
-    attempt: Callable[[State, Scope, int], tuple[Dispatch, bool]],
+    attempt: Callable[[State, Scope, IpoptOptions], tuple[Dispatch, bool]],
 ) -> Dispatch:
     first_price = BASE_WEIGHT * tiers(intact.grid)[1][0]
     for _ in range(3):
@@ -134,7 +134,7 @@ def _with_violations_that_pay(
             overloadable=wider.overloadable | scope.overloadable,
             unbalanced=wider.unbalanced | scope.unbalanced,
         )
-        softer, solved = attempt(dispatch.state, scope, SOFT_ITERATIONS)
+        softer, solved = attempt(dispatch.state, scope, CAREFUL)
         if not (solved and base_score(intact, softer.state) < base_score(intact, dispatch.state)):
             break
         dispatch = softer

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,10 @@ DEFAULTS: IpoptOptions = {
     "option_file_name": "",  # An ipopt.opt in the working folder must not change a result.
     "bound_relax_factor": 0.0,  # Projecting back onto the bounds would leave priced imbalances.
     "mu_strategy": "adaptive",
+    "min_refinement_steps": 0,
 }
+MUMPS: IpoptOptions = {"mumps_pivot_order": 0, "mumps_permuting_scaling": 0, "mumps_mem_percent": 100}
+"""AMD without a matching: on networks, about twice as fast as MUMPS's own choice."""
 SOLVED = (0, 1)
 """Ipopt's statuses for an optimal and for an acceptable point."""
 
@@ -71,6 +75,9 @@ def solve_with_ipopt(program: Program, options: IpoptOptions, seconds: float = n
         program.row_lower,
         program.row_upper,
     )
+    with suppress(TypeError):  # An Ipopt built without MUMPS does not know its options.
+        for key, value in MUMPS.items():
+            problem.add_option(key, value)
     for key, value in {**DEFAULTS, **options}.items():
         problem.add_option(key, value)
     x, info = problem.solve(program.start)

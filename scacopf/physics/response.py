@@ -7,10 +7,15 @@ from scacopf.grid import State
 from scacopf.physics.situation import Situation
 
 
+def droop(p_base: Floats, alpha: Floats, p_min: Floats, p_max: Floats, delta: float) -> Floats:
+    """clip(p_base + α·Δ)."""
+    return np.minimum(np.maximum(p_base + alpha * delta, p_min), p_max)
+
+
 def droop_output(situation: Situation, p_base: Floats, delta: float) -> Floats:
-    """Responding units give clip(p_base + α·Δ), the other live ones p_base."""
+    """Responding units follow the droop rule; the other live ones keep p_base."""
     units = situation.grid.units
-    moved = np.clip(p_base + units.participation * delta, units.p_min, units.p_max)
+    moved = droop(p_base, units.participation, units.p_min, units.p_max, delta)
     return np.where(situation.responding, moved, p_base * situation.live_units)
 
 

@@ -1,174 +1,135 @@
-"""The screen's linear algebra: one sparsity pattern for all outages, KLU factors, low-rank updates."""
+"""The screen's linear algebra: one sparsity pattern for all outages, islands included.
+
+A Newton step solves J·x − share·σ = r. J is singular, since each island's angles may turn together, so the
+factors are those of J with one angle per island grounded. The grounded system gives J's left null vector ℓ,
+the loss factors. Then ℓ·(r + share·σ) = 0 gives each island's σ, and one solve gives x.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
-from nbklu import KLUException, KLUSolver
-from scipy.linalg import lapack
 
 from scacopf.arrays import Complexes, Flags, Floats, Ints
 from scacopf.physics.situation import Situation
 from scacopf.recourse import kernels
+from scacopf.recourse.block_lu import BlockLU
 
-CACHE_BYTES = 200e6
-"""Room for columns of the inverse Jacobian, per process."""
+GROUNDING = 100.0
+"""Added to ∂P/∂θ at a reference bus. Any value will do; this one is of the size of an admittance."""
 
 
 class SingularJacobian(ArithmeticError):
     """The power flow has no Newton step here."""
 
 
-class Layout:
-    """The patterns of the admittance matrix and of the Jacobian, for one division into islands."""
-
+class Islands:
     def __init__(self, situation: Situation) -> None:
-        buses, ends = situation.grid.buses, situation.ends
-        count = len(buses)
-        self.island, self.references = situation.island, situation.references
-        self.island_size = np.bincount(self.island)
-        self.buses = np.arange(count)
+        self.of_bus, self.references = situation.island, situation.references
+        self.size = np.bincount(self.of_bus)
+        self.grounding = np.zeros(len(self.of_bus))
+        self.grounding[self.references] = GROUNDING
 
-        near = np.concatenate([self.buses, ends.near, ends.near])
-        far = np.concatenate([self.buses, ends.near, ends.far])
+    def __len__(self) -> int:
+        return len(self.references)
+
+    def spread(self, amounts: Floats) -> Floats:
+        """Each island's amount, shared evenly among its buses."""
+        return (amounts / self.size)[self.of_bus]
+
+
+class Admittances:
+    """The admittance matrix, fixed shunts included, row by row."""
+
+    def __init__(self, intact: Situation) -> None:
+        buses, ends = intact.grid.buses, intact.ends
+        count = len(buses)
+        near = np.concatenate([np.arange(count), ends.near, ends.near])
+        far = np.concatenate([np.arange(count), ends.near, ends.far])
         keys, entry = np.unique(near * count + far, return_inverse=True)
-        row, self.neighbours = np.divmod(keys, count)
-        self.starts = np.searchsorted(row, np.arange(count + 1))
+        self.neighbours = (keys % count).astype(np.uint32)
+        self.starts = np.searchsorted(keys // count, np.arange(count + 1)).astype(np.uint32)
         self._own, self._across = entry[count:].reshape(2, -1)
-        self._ends, self._live = ends, situation.live_ends
-        self._y = np.zeros(len(keys), dtype=complex)
-        parts = [buses.g_shunt + 1j * buses.b_shunt, ends.y_own * self._live, ends.y_across * self._live]
+        self._ends, self._y = ends, np.zeros(len(keys), dtype=complex)
+        parts = [buses.g_shunt + 1j * buses.b_shunt, ends.y_own, ends.y_across]
         np.add.at(self._y, entry, np.concatenate(parts))
 
-        # A reference angle is no unknown: its derivatives go to a spare slot, and σ takes its column.
-        rows = 2 * row[:, None] + [0, 0, 1, 1]
-        columns = 2 * self.neighbours[:, None] + [0, 1, 0, 1]
-        spare = (2 * count) ** 2
-        keys = np.where(np.isin(columns, 2 * self.references), spare, rows * 2 * count + columns)
-        share_keys = 2 * self.buses * 2 * count + 2 * self.references[self.island]
-        keys, slot = np.unique(np.concatenate([keys.ravel(), share_keys]), return_inverse=True)
-        self._slots, self._share_slots = slot[:-count].reshape(-1, 4), slot[-count:]
-        row, self.columns = np.divmod(keys[:-1], 2 * count)
-        self.row_starts = np.searchsorted(row, np.arange(2 * count + 1))
-
-    def admittances(self, situation: Situation) -> Complexes:
-        """The admittance matrix's entries without the branches that `situation` has lost."""
-        y = self._y.copy()
-        for end in np.flatnonzero(self._live != situation.live_ends):
+    def without(self, ends: list[int]) -> Complexes:
+        y = self._y.copy() if ends else self._y
+        for end in ends:
             y[self._own[end]] -= self._ends.y_own[end]
             y[self._across[end]] -= self._ends.y_across[end]
         return y
 
-    def power(self, y: Complexes, v: Floats, theta: Floats) -> tuple[Complexes, Complexes]:
-        """Complex voltages, and the power that each bus sends into the network and its fixed shunts."""
-        voltage = kernels.phasors(v, theta)
-        return voltage, kernels.power_at(self.buses, self.starts, self.neighbours, y, voltage)
 
-    def entries(
-        self,
-        y: Complexes,
-        voltage: Complexes,
-        power: Complexes,
-        v: Floats,
-        b: Floats,
-        held: Flags,
-        share: Floats,
-        buses: Ints | None = None,
-    ) -> Floats:
-        """The Jacobian's entries, row by row. With `buses`, only their rows are defined."""
-        out = np.empty(len(self.columns) + 1)
-        chosen = self.buses if buses is None else buses
-        kernels.fill_jacobian(
-            chosen, self.starts, self.neighbours, y, voltage, power, v, b, held, share, self._slots,
-            self._share_slots, out,
-        )  # fmt: skip
-        return out[:-1]
+@dataclass(eq=False)
+class Point:
+    """Voltages, and what the network draws at them."""
+
+    admittances: Admittances
+    y: Complexes
+    v: Floats
+    theta: Floats
+
+    def __post_init__(self) -> None:
+        self.voltage, self.power = np.empty((2, len(self.v)), dtype=complex)
+        self.update()
+
+    def update(self) -> None:
+        """After `v` or `theta` was changed in place."""
+        pattern = (self.admittances.starts, self.admittances.neighbours)
+        kernels.bus_power(*pattern, self.y, self.v, self.theta, self.voltage, self.power)
 
 
-class Factors:
-    """KLU factors of a Jacobian. KLU reads our rows as columns, so it holds the transpose."""
+class Jacobian:
+    """Factors whose rows may date from different points: each is brought up to date only when needed."""
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
-        self._klu = KLUSolver(index_bits=32, singular_as_error=True)
-        self._klu.common.btf = 0
-        self._klu.analyze(2 * len(layout.buses), layout.row_starts, layout.columns)
-        self._pivots_chosen = False
+    def __init__(self, admittances: Admittances, islands: Islands) -> None:
+        self._pattern = (admittances.starts, admittances.neighbours)
+        self._lu = BlockLU(*self._pattern)
+        self._entries = np.zeros((len(admittances.neighbours), 4))
+        count = len(islands.of_bus)
+        self._islands, self._held, self._null = islands, np.zeros(count, dtype=bool), np.zeros((count, 2))
+        self._stale = np.ones(count, dtype=bool)
+        self.save()
 
-    def factor(self, entries: Floats, keep_pivots: bool = False) -> None:
-        try:
-            if keep_pivots and self._pivots_chosen:
-                self._klu.refactor(entries)
-            else:
-                self._pivots_chosen = False
-                self._klu.factor(entries)
-                self._pivots_chosen = True
-        except KLUException as error:
-            raise SingularJacobian from error
+    def save(self) -> None:
+        self._saved = (self._lu.blocks.copy(), self._islands, self._held, self._null, self._stale.copy())
 
-    def solve(self, right: Floats) -> Floats:
-        return self._klu.tsolve(right)
+    def restore(self, changed: Ints) -> None:
+        """Return to the saved factors, but for the rows of the buses whose admittances have changed."""
+        self._lu.blocks[:], self._islands, self._held, self._null, stale = self._saved
+        self._stale = stale.copy()
+        self._stale[changed] = True
 
-    def solve_transposed(self, right: Floats) -> Floats:
-        """For one right-hand side, or one per row."""
-        return self._klu.solve(right)
+    def discard(self) -> None:
+        """After a divergence, no row is worth keeping."""
+        self._stale[:] = True
 
+    def update(self, point: Point, b: Floats, held: Flags, islands: Islands, every_row: bool) -> None:
+        """Linearise at `point`, with susceptances `b`: every row, or only those that no longer fit."""
+        self._stale |= every_row or held != self._held
+        if islands is not self._islands:
+            self._stale |= islands.grounding != self._islands.grounding
+        self._held, self._islands = held, islands
+        if not len(rows := self._lu.affected(self._stale)):
+            return
+        at = (point.y, point.voltage, point.power, point.v)
+        kernels.fill_jacobian(rows, *self._pattern, *at, b, held, islands.grounding, self._entries)
+        regular = self._lu.factor(self._entries, rows)
+        self._stale[:] = not regular
+        if not regular:
+            raise SingularJacobian
+        self._null = np.zeros(self._null.shape)
+        self._null[islands.references, 0] = GROUNDING
+        self._lu.solve_transposed(self._null[None])
 
-class BaseFactors:
-    """Factors of the base case's Jacobian, and the columns of its inverse that outages have asked for."""
+    def solve(self, right: Floats, share: Floats) -> Floats:
+        """Turns `right`, of shape (buses, 2), into the changes of θ and v. Returns those of σ."""
+        sigma = kernels.balance_islands(right, self._null, share, self._islands.of_bus, len(self._islands))
+        self._lu.solve(right)
+        return sigma
 
-    def __init__(self, layout: Layout) -> None:
-        self.factors = Factors(layout)
-        size = 2 * len(layout.buses)
-        self.columns = np.empty((min(size, max(int(CACHE_BYTES / 8 / size), 1)), size))
-        self.entries = np.empty(0)
-        self._place: dict[int, int] = {}
-
-    def factor(self, entries: Floats) -> None:
-        self.entries, self._place = entries, {}
-        self.factors.factor(entries)
-
-    def places(self, rows: Ints) -> Ints:
-        """Where the columns for these rows are in `columns`."""
-        wanted = rows.tolist()
-        if len(self._place) + sum(row not in self._place for row in wanted) > len(self.columns):
-            self._place = {}
-        for row in wanted:
-            if row not in self._place:
-                unit = np.zeros(self.columns.shape[1])
-                unit[row] = 1.0
-                self.columns[len(self._place)] = self.factors.solve(unit)
-                self._place[row] = len(self._place)
-        return np.array([self._place[row] for row in wanted], dtype=np.int64)
-
-
-class UpdatedFactors:
-    """Solves with the base Jacobian J after a few of its rows change by D, by Woodbury's identity:
-
-    (J + E·D)⁻¹·r = y − Z·(I + D·Z)⁻¹·D·y, where y = J⁻¹·r and Z = J⁻¹·E.
-    """
-
-    SECOND_SOLVE_RANK = 24
-    """Beyond this rank, another solve is cheaper than a pass over Z."""
-
-    def __init__(self, base: BaseFactors, rows: Ints, entries: Floats) -> None:
-        layout = base.factors.layout
-        self._base, self._rows, self._places = base, rows, base.places(rows)
-        self._change = (rows, layout.row_starts, layout.columns, entries, base.entries)
-        if len(rows):
-            small = kernels.row_changes_times(*self._change, base.columns, self._places)
-            self._lu, self._pivots, singular = lapack.dgetrf(small + np.eye(len(rows)))
-            if singular:
-                raise SingularJacobian
-
-    def solve(self, right: Floats) -> Floats:
-        solution = self._base.factors.solve(right)
-        if len(self._rows):
-            change = kernels.row_changes_times(*self._change, solution[None], _FIRST)[:, 0]
-            weights, _ = lapack.dgetrs(self._lu, self._pivots, change)
-            if len(self._rows) > self.SECOND_SOLVE_RANK:
-                corrected = right.copy()
-                corrected[self._rows] -= weights
-                return self._base.factors.solve(corrected)
-            kernels.subtract_combination(solution, self._base.columns, self._places, weights)
-        return solution
-
-
-_FIRST = np.zeros(1, dtype=np.int64)
+    def solve_transposed(self, gradients: Floats, in_sigma: Floats, share: Floats) -> None:
+        """Turns gradients in θ and v, of shape (count, buses, 2), into slopes in the right-hand side."""
+        self._lu.solve_transposed(gradients)
+        kernels.balance_adjoints(gradients, in_sigma, self._null, share, self._islands.of_bus)

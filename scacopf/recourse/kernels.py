@@ -1,17 +1,18 @@
 """The compiled inner loops of the screen.
 
-Unknown 2i is bus i's angle, or at an island's reference the real power σ that the island picks up. Unknown
-2i + 1 is its voltage. Equation 2i is its real balance. Equation 2i + 1 is its reactive balance while the
-voltage is free, and v = target while it is held.
+A bus's unknowns are its angle and its voltage. Its first equation is its real balance. The second is its
+reactive balance while the voltage is free, and v = target while it is held. Each island has one more unknown,
+the real power σ that it picks up.
 
 A bus's reactive supply falls as its voltage rises, in five regimes. The outer two hold the voltage at a
 hard limit with whatever it takes, and that is paid for as an imbalance.
 """
 
 import numpy as np
-from numba import njit
 
 from scacopf.arrays import Complexes, Flags, Floats, Ints
+from scacopf.recourse.block_lu import Index
+from scacopf.recourse.compiled import kernel
 
 AT_V_MIN, BELOW_SET_POINT, AT_SET_POINT, ABOVE_SET_POINT, AT_V_MAX = range(5)
 V_MIN, V_SET, V_MAX, Q_LOW, Q_HIGH, B_LOW, B_HIGH = range(7)
@@ -20,7 +21,7 @@ MOST_SWITCHES = 8
 """A bus that has switched this often stays held. That is always legal, and it ends any cycle."""
 
 
-@njit(cache=True)
+@kernel
 def pick_up(total: float, p_base: Floats, alpha: Floats, low: Floats, high: Floats) -> tuple[float, float]:
     """The Δ at which the droop rule adds `total`, and what is left over if the units cannot.
 
@@ -45,44 +46,44 @@ def pick_up(total: float, p_base: Floats, alpha: Floats, low: Floats, high: Floa
         delta, reached = delta + missing / slope, saturated
 
 
-@njit(cache=True)
-def phasors(v: Floats, theta: Floats) -> Complexes:
-    voltage = np.empty(len(v), np.complex128)
+@kernel
+def bus_power(
+    starts: Index,
+    neighbours: Index,
+    y: Complexes,
+    v: Floats,
+    theta: Floats,
+    voltage: Complexes,
+    power: Complexes,
+) -> None:
+    """Fill in the complex voltages, and the power that each bus sends into the admittance matrix."""
     for bus in range(len(v)):
         voltage[bus] = complex(v[bus] * np.cos(theta[bus]), v[bus] * np.sin(theta[bus]))
-    return voltage
-
-
-@njit(cache=True)
-def power_at(buses: Ints, starts: Ints, neighbours: Ints, y: Complexes, voltage: Complexes) -> Complexes:
-    """The power that buses send into the admittance matrix; undefined at those not asked for."""
-    power = np.empty(len(voltage), np.complex128)
-    for bus in buses:
+    for bus in range(len(v)):
         current = 0j
         for entry in range(starts[bus], starts[bus + 1]):
             current += y[entry] * voltage[neighbours[entry]]
         power[bus] = voltage[bus] * current.conjugate()
-    return power
 
 
-@njit(cache=True)
+@kernel
 def residual(need: Complexes, v: Floats, curves: Floats, regime: Ints, out: Floats) -> tuple[float, float]:
     """Fill in the equations' errors, given what each bus still needs. Returns their sum and the largest."""
     total, largest = 0.0, 0.0
     for bus in range(len(v)):
         if regime[bus] == BELOW_SET_POINT:
-            error = need[bus].imag - curves[Q_HIGH, bus] - curves[B_HIGH, bus] * v[bus] ** 2
+            error = need[bus].imag - curves[Q_HIGH, bus] - curves[B_HIGH, bus] * v[bus] * v[bus]
         elif regime[bus] == ABOVE_SET_POINT:
-            error = need[bus].imag - curves[Q_LOW, bus] - curves[B_LOW, bus] * v[bus] ** 2
+            error = need[bus].imag - curves[Q_LOW, bus] - curves[B_LOW, bus] * v[bus] * v[bus]
         else:
             error = v[bus] - curves[regime[bus] // 2, bus]
-        out[2 * bus], out[2 * bus + 1] = need[bus].real, error
+        out[bus, 0], out[bus, 1] = need[bus].real, error
         total += abs(need[bus].real) + abs(error)
         largest = max(largest, abs(need[bus].real), abs(error))
     return total, largest
 
 
-@njit(cache=True)
+@kernel
 def switch(need: Complexes, v: Floats, curves: Floats, regime: Ints, switches: Ints, noise: float) -> int:
     """Move each bus that has left its regime, by more than the iterate's `noise`, to the next one."""
     q_margin, v_margin = 1e-10 + noise, 1e-13 + 0.02 * noise
@@ -99,8 +100,8 @@ def switch(need: Complexes, v: Floats, curves: Floats, regime: Ints, switches: I
             elif v[bus] > (v_set if ceiling_is_set_point else v_max) + v_margin:
                 new = AT_SET_POINT if ceiling_is_set_point else AT_V_MAX
         elif switches[bus] < MOST_SWITCHES:
-            above_high = need[bus].imag - curves[Q_HIGH, bus] - curves[B_HIGH, bus] * v[bus] ** 2
-            above_low = need[bus].imag - curves[Q_LOW, bus] - curves[B_LOW, bus] * v[bus] ** 2
+            above_high = need[bus].imag - curves[Q_HIGH, bus] - curves[B_HIGH, bus] * v[bus] * v[bus]
+            above_low = need[bus].imag - curves[Q_LOW, bus] - curves[B_LOW, bus] * v[bus] * v[bus]
             # Where the set point lies on a limit, the free stretch between the two is skipped.
             if old == AT_V_MIN:
                 if above_high < -q_margin:
@@ -119,74 +120,101 @@ def switch(need: Complexes, v: Floats, curves: Floats, regime: Ints, switches: I
     return count
 
 
-@njit(cache=True)
+@kernel
 def fill_jacobian(
-    buses: Ints,
-    starts: Ints,
-    neighbours: Ints,
+    buses: Index,
+    starts: Index,
+    neighbours: Index,
     y: Complexes,
     voltage: Complexes,
     power: Complexes,
     v: Floats,
     b: Floats,
     held: Flags,
-    share: Floats,
-    slots: Ints,
-    share_slots: Ints,
+    grounding: Floats,
     out: Floats,
 ) -> None:
-    """Write the two rows of each given bus. `slots` has the places of ∂P/∂θ, ∂P/∂v, ∂Q/∂θ and ∂Q/∂v."""
+    """Write the blocks ∂P/∂θ ∂P/∂v / ∂Q/∂θ ∂Q/∂v in the rows of the given buses."""
     for bus in buses:
         for entry in range(starts[bus], starts[bus + 1]):
             other = neighbours[entry]
             term = voltage[bus] * (y[entry] * voltage[other]).conjugate()
             by_angle, by_voltage = -1j * term, term * (1 / v[other])
             if other == bus:
-                by_angle += 1j * power[bus]
+                by_angle += 1j * power[bus] + grounding[bus]
                 by_voltage += power[bus] * (1 / v[bus]) - 2j * b[bus] * v[bus]
-            out[slots[entry, 0]], out[slots[entry, 1]] = by_angle.real, by_voltage.real
+            out[entry, 0], out[entry, 1] = by_angle.real, by_voltage.real
             if held[bus]:
-                out[slots[entry, 2]], out[slots[entry, 3]] = 0.0, 1.0 if other == bus else 0.0
+                out[entry, 2], out[entry, 3] = 0.0, 1.0 if other == bus else 0.0
             else:
-                out[slots[entry, 2]], out[slots[entry, 3]] = by_angle.imag, by_voltage.imag
-        out[share_slots[bus]] = -share[bus]
+                out[entry, 2], out[entry, 3] = by_angle.imag, by_voltage.imag
 
 
-@njit(cache=True)
-def row_changes_times(
-    rows: Ints, starts: Ints, columns: Ints, new: Floats, old: Floats, vectors: Floats, chosen: Ints
-) -> Floats:
-    """(new − old)[rows] · vectors[chosen]ᵀ, for two sets of entries on one sparse pattern."""
-    out = np.empty((len(chosen), len(rows)))
-    for j in range(len(chosen)):
-        vector = vectors[chosen[j]]
-        for i in range(len(rows)):
-            total = 0.0
-            for entry in range(starts[rows[i]], starts[rows[i] + 1]):
-                total += (new[entry] - old[entry]) * vector[columns[entry]]
-            out[j, i] = total
-    return out.T
+@kernel
+def balance_islands(right: Floats, null: Floats, share: Floats, island: Ints, islands: int) -> Floats:
+    """Add σ·share to the real rows, with the σ per island that makes `right` orthogonal to `null`."""
+    sigma, slope = np.zeros(islands), np.zeros(islands)
+    for bus in range(len(island)):
+        sigma[island[bus]] -= null[bus, 0] * right[bus, 0] + null[bus, 1] * right[bus, 1]
+        slope[island[bus]] += null[bus, 0] * share[bus]
+    for index in range(islands):
+        sigma[index] /= slope[index]
+    for bus in range(len(island)):
+        right[bus, 0] += sigma[island[bus]] * share[bus]
+    return sigma
 
 
-@njit(cache=True)
-def subtract_combination(target: Floats, vectors: Floats, chosen: Ints, weights: Floats) -> None:
-    for j in range(len(chosen)):
-        vector, weight = vectors[chosen[j]], weights[j]
-        for i in range(len(target)):
-            target[i] -= weight * vector[i]
+@kernel
+def balance_adjoints(adjoints: Floats, in_sigma: Floats, null: Floats, share: Floats, island: Ints) -> None:
+    """The transpose of `balance_islands`, for quantities with the slopes `in_sigma` in each island's σ."""
+    slope = np.zeros(in_sigma.shape[1])
+    for bus in range(len(island)):
+        slope[island[bus]] += null[bus, 0] * share[bus]
+    for row in range(len(adjoints)):
+        for bus in range(len(island)):
+            if share[bus] != 0.0:
+                in_sigma[row, island[bus]] += adjoints[row, bus, 0] * share[bus]
+        for index in range(len(slope)):
+            in_sigma[row, index] /= slope[index]
+        for bus in range(len(island)):
+            adjoints[row, bus, 0] -= in_sigma[row, island[bus]] * null[bus, 0]
+            adjoints[row, bus, 1] -= in_sigma[row, island[bus]] * null[bus, 1]
 
 
-@njit(cache=True)
-def take_step(step: Floats, references: Ints, v: Floats, theta: Floats, sigma: Floats) -> None:
-    """Subtract a Newton step, shortened where it would move a voltage or an angle too far."""
-    for island in range(len(references)):
-        theta_slot = 2 * references[island]
-        sigma[island] -= step[theta_slot]
-        step[theta_slot] = 0.0
+@kernel
+def take_step(step: Floats, v: Floats, theta: Floats) -> float:
+    """Subtract a Newton step, shortened where it would move a voltage or an angle too far. Returns its length."""
     longest = 1.0
     for bus in range(len(v)):
-        longest = max(longest, abs(step[2 * bus]), 5 * abs(step[2 * bus + 1]))
-    scale = 1 / longest
+        longest = max(longest, abs(step[bus, 0]), 5 * abs(step[bus, 1]))
+    length = 1 / longest
     for bus in range(len(v)):
-        theta[bus] -= scale * step[2 * bus]
-        v[bus] = max(v[bus] - scale * step[2 * bus + 1], 0.2)
+        theta[bus] -= length * step[bus, 0]
+        v[bus] = max(v[bus] - length * step[bus, 1], 0.2)
+    return length
+
+
+@kernel
+def settle(
+    need: Complexes, curves: Floats, regime: Ints, shunts: Floats, v: Floats, b: Floats, relief: Complexes
+) -> None:
+    """Put held voltages on their targets, and share what they need among units, shunts and relief.
+
+    `shunts` has three rows: the least, the preferred and the greatest susceptance.
+    """
+    for bus in range(len(v)):
+        if regime[bus] % 2:
+            below = regime[bus] == BELOW_SET_POINT
+            b[bus] = curves[B_HIGH if below else B_LOW, bus]
+            if (v[bus] > curves[V_SET, bus]) if below else (v[bus] < curves[V_SET, bus]):
+                v[bus] = curves[V_SET, bus]
+            continue
+        v[bus] = curves[regime[bus] // 2, bus]
+        wanted, square = need[bus].imag + relief[bus].imag, v[bus] * v[bus]
+        low = curves[Q_HIGH if regime[bus] < AT_SET_POINT else Q_LOW, bus]
+        high = curves[Q_LOW if regime[bus] > AT_SET_POINT else Q_HIGH, bus]
+        preferred = min(max(shunts[1, bus], curves[B_LOW, bus]), curves[B_HIGH, bus])
+        q = min(max(wanted - preferred * square, low), high)
+        b[bus] = min(max((wanted - q) / square, shunts[0, bus]), shunts[2, bus])
+        left = wanted - q - b[bus] * square
+        relief[bus] = complex(relief[bus].real, left if abs(left) > 1e-9 else 0.0)

@@ -15,7 +15,7 @@ from scacopf.arrays import Flags, Floats, Ints
 from scacopf.optimize.problem import Polyhedron
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import price, tiers
-from scacopf.recourse.screen import Controls
+from scacopf.recourse.flow import Controls
 from scacopf.recourse.sensitivity import Sensitivity
 
 MOST_ROUNDS = 6
@@ -143,8 +143,8 @@ class Relief:
         # Both ends of a branch share one overload. A shortfall is spread over the buses of its island.
         owner = np.where(self.keys < sensitivity.ends, self.keys % max(sensitivity.ends // 2, 1), self.keys)
         owners = np.unique(owner[soft])
-        layout, main = sensitivity.flow.equations.layout, sensitivity.flow.equations.main_island
-        spread = np.where(owners >= sensitivity.first_shortfall, layout.island_size[main], 1)
+        islands, main = sensitivity.flow.equations.islands, sensitivity.flow.equations.main_island
+        spread = np.where(owners >= sensitivity.first_shortfall, islands.size[main], 1)
         excess = sensitivity.excess[self.keys]
         member = owner[:, None] == owners
         paid = np.where(member, excess[:, None], 0.0).max(axis=0, initial=0.0)

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from scacopf.arrays import Ints
+from scacopf.recourse.flow import Controls, Flow
 from scacopf.recourse.jacobian import SingularJacobian
 from scacopf.recourse.relief import Relief
-from scacopf.recourse.screen import Controls, Flow, Screen
+from scacopf.recourse.screen import Screen
 from scacopf.recourse.sensitivity import Sensitivity
 
 SHUNT_PRICE = 1e-3
 """A shunt moves if each unit of susceptance lowers the penalty by this share, or by LEAST_SHUNT_PRICE."""
 LEAST_SHUNT_PRICE = 1.0
 MOST_SETBACKS = 3
+NO_KEYS = np.empty(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)

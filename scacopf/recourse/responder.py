@@ -11,18 +11,19 @@ from scacopf.optimize.ipopt import IpoptOptions
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import legal_response, soft_violations
 from scacopf.physics.situation import Situation
+from scacopf.recourse.flow import Controls, Equations, Flow
 from scacopf.recourse.relief import Relief
-from scacopf.recourse.repair import Repair, repair
-from scacopf.recourse.screen import Controls, Equations, Flow, Screen
+from scacopf.recourse.repair import NO_KEYS, Repair, repair
+from scacopf.recourse.screen import Screen
 from scacopf.recourse.subproblem import Subproblem
 from scacopf.recourse.tasks import Effort, Memory, Method
 
 REPAIR_STEPS = 12
+CONTINUATION_STEPS = 6
 IPOPT_SOLVES = 8
 MOST_WATCHED = 12
 CONFIRMED = 0.01
 """A flow within this share of Ipopt's value confirms it."""
-NO_KEYS = np.empty(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,10 @@ class Responder:
         watched = NO_KEYS if memory is None else memory.watched
         flow = self._screen(equations, memory, tolerance)
         if flow is None:
-            response, unsettled = self.fallback(equations.situation), np.inf
+            flow = self._continued(equations)
+        if flow is None:
+            response = self.fallback(equations.situation)
+            unsettled = response.penalty
         elif effort.method == Method.SCREEN or (
             flow.penalty <= tolerance and not (linearise and len(watched))
         ):
@@ -67,7 +71,7 @@ class Responder:
             repaired = self._repair(flow, watched, tolerance)
             response, unsettled = _response(repaired, Method.REPAIR), repaired.unsettled
         worth = weight * unsettled > effort.ipopt_gain or weight * response.penalty > effort.polish
-        if effort.method == Method.IPOPT and (worth or flow is None):
+        if effort.method == Method.IPOPT and worth:
             return self._with_ipopt(equations, response, watched, effort, tolerance)
         return response
 
@@ -105,6 +109,24 @@ class Responder:
             if remembered is None or (flow is not None and flow.penalty < remembered.penalty)
             else remembered
         )
+
+    def _continued(self, equations: Equations) -> Flow | None:
+        """For a flow that diverges: cancel the outage with relief, and withdraw as much of that as converges."""
+        self.counts["divergences"] += 1
+        unmoved = self.fallback(equations.situation).state()
+        whole = _controls(equations.situation, unmoved)
+        near: State | Flow = unmoved
+        left, stride = 1.0, 0.5
+        for _ in range(CONTINUATION_STEPS):
+            share = max(left - stride, 0.0)
+            flow = self.screen.solve(equations, Controls(whole.b, share * whole.relief), near)
+            if flow is None:
+                stride /= 2
+            else:
+                near, left = flow, share
+            if left == 0:
+                break
+        return near if isinstance(near, Flow) else None
 
     def _repair(self, flow: Flow, watched: Ints, tolerance: float) -> Repair:
         self.counts["repairs"] += 1

@@ -16,8 +16,10 @@ from scacopf.arrays import Flags, Floats, Ints
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.flows import TO_BUS_VARIABLES
 from scacopf.physics.response import droop_output
+from scacopf.recourse.flow import Flow
+from scacopf.recourse.jacobian import Point
 from scacopf.recourse.kernels import AT_SET_POINT
-from scacopf.recourse.screen import Flow, Screen
+from scacopf.recourse.screen import Screen
 
 
 class Sensitivity:
@@ -26,20 +28,19 @@ class Sensitivity:
     def __init__(self, screen: Screen, flow: Flow) -> None:
         self.flow = flow
         equations = flow.equations
-        self.situation, layout = equations.situation, equations.layout
+        self.situation = equations.situation
         self.ends, self.buses = len(self.situation.ends), len(flow.v)
         self.first_shortfall = self.ends + 2 * self.buses
 
         # Shunts and reactive relief are controls here, so only units hold voltages.
-        self.held: Flags = (flow.regime == AT_SET_POINT) & (equations.q_high > equations.q_low)
-        unheld_island = (np.bincount(layout.island, self.held) == 0)[layout.island]
-        self.held |= unheld_island & (flow.regime % 2 == 0)
-        voltage, power = layout.power(equations.y, flow.v, flow.theta)
-        entries = layout.entries(
-            equations.y, voltage, power, flow.v, flow.controls.b, self.held, equations.share(flow.sigma)
-        )
-        self._factors = screen.factors(layout, entries)
-        self._sigma_slot = 2 * layout.references[equations.main_island]
+        supplies, islands = equations.supplies, equations.islands
+        self.held: Flags = (flow.regime == AT_SET_POINT) & (supplies.q_high > supplies.q_low)
+        unheld_island = np.bincount(islands.of_bus[self.held], minlength=len(islands)) == 0
+        if unheld_island.any():
+            self.held |= unheld_island[islands.of_bus] & (flow.regime % 2 == 0)
+        self._jacobian, self._share = screen.jacobian, equations.share(flow.sigma)
+        point = Point(screen.admittances, equations.y, flow.v, flow.theta)
+        self._jacobian.update(point, flow.controls.b, self.held, islands, every_row=True)
 
         units, balancing = self.situation.grid.units, equations.balancing
         delta, unsupplied = flow.pick_up
@@ -64,22 +65,25 @@ class Sensitivity:
         (rows,) = np.nonzero(keys < self.ends)
         slots, slopes = self._flow_gradient(keys[rows])
         np.add.at(gradients, (rows, slots), slopes)
-        gradients[:, 2 * self.flow.equations.layout.references] = 0.0
         (rows,) = np.nonzero(self.is_voltage(keys))
         gradients[rows, 2 * self.bus_of(keys[rows]) + 1] = np.where(
             keys[rows] < self.ends + self.buses, 1, -1
         )
-        gradients[keys == self.first_shortfall, self._sigma_slot] = 1.0
-        gradients[keys == self.first_shortfall + 1, self._sigma_slot] = -1.0
-        return self._factors.solve_transposed(gradients).reshape(len(keys), self.buses, 2)
+        adjoints, equations = gradients.reshape(len(keys), self.buses, 2), self.flow.equations
+        in_sigma = np.zeros((len(keys), len(equations.islands)))
+        in_sigma[:, equations.main_island] = self._shortfall_sign(keys)
+        self._jacobian.solve_transposed(adjoints, in_sigma, self._share)
+        return adjoints
+
+    def _shortfall_sign(self, keys: Ints) -> Floats:
+        return (keys == self.first_shortfall) * 1.0 - (keys == self.first_shortfall + 1)
 
     def predicted_excess(self, injected: Floats) -> Floats:
         """Every excess after more power is injected, of shape (buses, 2)."""
         right = injected.copy()
         right[self.held, 1] = 0.0
-        change = self._factors.solve(right.ravel())
-        sigma = change[self._sigma_slot]
-        change[2 * self.flow.equations.layout.references] = 0.0
+        sigma = self._jacobian.solve(right, self._share)[self.flow.equations.main_island]
+        change = right.ravel()
         flows = np.zeros(self.ends)
         (near_limit,) = np.nonzero(self.flow.excess > -0.4 * self.situation.end_rating)
         slots, slopes = self._flow_gradient(near_limit)
@@ -101,8 +105,7 @@ class Sensitivity:
             following[equations.balancing] = 0.0
             following[equations.unsaturated(self.flow.sigma)] = 1.0
         in_p = adjoints[:, units.bus, 0] * following
-        direction = (keys == self.first_shortfall) * 1.0 - (keys == self.first_shortfall + 1)
-        in_p[:, equations.balancing] += direction[:, None] * following[equations.balancing]
+        in_p[:, equations.balancing] += self._shortfall_sign(keys)[:, None] * following[equations.balancing]
         return coupling.pick(in_p, adjoints[:, :, 1] * (self.held & (self.flow.v == equations.base.v)))
 
     def _flow_gradient(self, chosen: Ints) -> tuple[Ints, Floats]:

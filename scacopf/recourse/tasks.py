@@ -70,6 +70,8 @@ class Task:
     """Whether to score the responses as they would be written."""
     text: bool = False
     """Whether to return them as blocks of `solution2.txt`, too."""
+    seconds: float = np.inf
+    """Jobs that begin later than this after the first are only screened."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,9 @@ from scacopf.optimize.ipopt import IpoptOptions
 from scacopf.physics.response import droop_output
 from scacopf.physics.score import hard_violations, outage_weights, soft_violations
 from scacopf.physics.situation import Situation
+from scacopf.recourse.centring import centre
 from scacopf.recourse.responder import Responder, Response
-from scacopf.recourse.tasks import Answer, Job, Reply, Task
+from scacopf.recourse.tasks import Answer, Job, Method, Reply, Task
 
 
 @dataclass(frozen=True)
@@ -35,14 +36,18 @@ class Worker:
     def __call__(self, task: Task) -> Reply:
         responder = self._responder
         if self._base is None or not _same(self._base, task.base):
-            responder.screen.move_to(task.base)
+            centre(responder.screen, task.base)
             self._base = task.base
         responder.counts.clear()
         answers, blocks = [], []
+        deadline = time.perf_counter() + task.seconds
         for job in task.jobs:
             started = time.perf_counter()
             outage, weight = self._outages[job.outage], self._weights[job.outage]
-            response = responder.respond(outage, weight, job.memory, task.effort, job.model_rows > 0)
+            effort = replace(task.effort, seconds=min(task.effort.seconds, deadline - started))
+            if effort.seconds <= 0:
+                effort = replace(effort, method=min(effort.method, Method.SCREEN))
+            response = responder.respond(outage, weight, job.memory, effort, job.model_rows > 0)
             if task.score:
                 answer, state = self._score(task, job, response)
                 if task.text:

@@ -15,39 +15,36 @@ BATCH_SECONDS = 0.25
 BATCHES_PER_WORKER = 6
 """At least; so that the last batch leaves the other workers idle only briefly."""
 BATCH_BUSES = 250_000
-"""Outages times buses in a batch that returns text: about 10 MB."""
-
-
-class OutOfTime(Exception):
-    """What is left of the time limit is needed for writing."""
+"""Outages times buses in a batch: about 10 MB of text."""
+BATCH_SHARE = 0.3
+"""Of the time to spare, what one batch may use. A worker holds two batches at once."""
 
 
 class Crew:
-    """Measured times decide only how jobs are batched and ordered, never what is computed."""
+    """Without a time limit, measured times decide only how jobs are batched, never what is computed."""
 
     def __init__(self, case: Case, pool: Pool, journal: Journal) -> None:
         self.pool, self.journal = pool, journal
         self.weights = outage_weights(case.outages)
         self.buses = len(case.grid.buses)
-        self.seconds = np.full(len(case.outages), 5e-6 * self.buses + 1e-3)
+        self.seconds = np.full(len(case.outages), 1e-3 + 1.5e-6 * self.buses)
         """What each outage took last time, or a guess."""
 
-    def answers(self, task: Task, reserve: Callable[[], float], activity: str = "") -> list[Answer]:
-        """The answers to a task's jobs, in order. Raises OutOfTime when only `reserve()` seconds remain."""
-        jobs = sorted(task.jobs, key=lambda job: -self.seconds[job.outage])
+    def sweep_seconds(self) -> float:
+        """The wall clock that all outages are expected to take."""
+        return float(self.seconds.sum()) / self.pool.size
+
+    def answers(self, task: Task, spare: Callable[[], float], activity: str = "") -> dict[int, Answer]:
+        """The answers to a task's jobs, which are handed out in order for as long as `spare()` is positive."""
 
         def tasks() -> Iterator[Task]:
-            for batch in self.batches(jobs):
-                if (spare := self.journal.remaining - reserve()) <= 0:
-                    raise OutOfTime
-                yield replace(
-                    task, jobs=batch, effort=replace(task.effort, seconds=min(task.effort.seconds, spare))
-                )
+            for batch in self.batches(task.jobs):
+                if (seconds := spare()) <= 0:
+                    return
+                yield replace(task, jobs=batch, seconds=BATCH_SHARE * seconds)
 
-        found: dict[int, Answer] = {}
-        for reply in self.replies(tasks(), len(jobs), activity):
-            found.update((answer.outage, answer) for answer in reply.answers)
-        return [found[job.outage] for job in task.jobs]
+        replies = self.replies(tasks(), len(task.jobs), activity)
+        return {answer.outage: answer for reply in replies for answer in reply.answers}
 
     def replies(
         self, tasks: Iterator[Task], total: int, activity: str, ordered: bool = False
@@ -65,10 +62,10 @@ class Crew:
                 self.journal.observer.progress(activity, done, total)
             yield reply
 
-    def batches(self, jobs: Sequence[Job], text: bool = False) -> Iterator[tuple[Job, ...]]:
+    def batches(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, ...]]:
         expected = self.seconds[np.array([job.outage for job in jobs], dtype=np.int64)]
         aim = min(BATCH_SECONDS, expected.sum() / (BATCHES_PER_WORKER * self.pool.size))
-        most = max(BATCH_BUSES // self.buses, 1) if text else len(jobs)
+        most = max(BATCH_BUSES // self.buses, 1)
         first, seconds = 0, 0.0
         for last, job_seconds in enumerate(expected.tolist(), start=1):
             seconds += job_seconds

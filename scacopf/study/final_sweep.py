@@ -1,14 +1,22 @@
 """The last sweep: the exact response to every outage, scored as written and streamed to `solution2.txt`."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import BinaryIO
 
 import numpy as np
 
 from scacopf.arrays import Floats, Ints
 from scacopf.grid import State
-from scacopf.recourse.tasks import Effort, Job, Memory, Task
-from scacopf.study.crew import Crew
+from scacopf.recourse.tasks import Effort, Job, Memory, Method, Task
+from scacopf.study.crew import BATCH_SHARE, Crew
+
+MARGIN_SECONDS = 1.0
+MARGIN_SHARE = 0.01
+"""Of the time limit; with MARGIN_SECONDS, for starting the program and for closing the files."""
+WRITING_SECONDS = (3e-4, 6e-7)
+SCREEN_SECONDS = (1e-3, 1.2e-6)
+"""First guesses at a worker's time per outage: a constant, and a part per bus."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,31 +29,60 @@ class Ledger:
 
 
 class FinalSweep:
-    def __init__(self, crew: Crew) -> None:
-        self._crew = crew
+    """Under a time limit it paces itself: it gives up the repair, then the screen, before it ends late."""
 
-    def least_seconds(self) -> float:
-        return 1.0 + 5e-7 * self._crew.buses * len(self._crew.weights) / self._crew.pool.size
+    def __init__(self, crew: Crew) -> None:
+        self._crew, self._journal = crew, crew.journal
+        limit = self._journal.time_limit
+        self._margin = MARGIN_SECONDS + (MARGIN_SHARE * limit if limit < np.inf else 0.0)
+        writing, screen = (
+            fixed + per_bus * crew.buses for fixed, per_bus in (WRITING_SECONDS, SCREEN_SECONDS)
+        )
+        # Per method, the seconds and the outages so far. The guess counts as a few outages.
+        self._spent = {
+            Method.FALLBACK: np.array([5 * writing, 5]),
+            Method.SCREEN: np.array([5 * (writing + screen), 5]),
+        }
+
+    def seconds(self, method: Method, outages: int | None = None) -> float:
+        """The wall clock for some outages, or for all, if none is taken further than the screen or the fallback."""
+        spent, count = self._spent[method]
+        outages = len(self._crew.weights) if outages is None else outages
+        return self._margin + float(outages * spent / count) / self._crew.pool.size
 
     def expected_seconds(self) -> float:
-        return self.least_seconds() + 1.3 * self._crew.seconds.sum() / self._crew.pool.size
+        """With the effort of the last sweep."""
+        return self.seconds(Method.FALLBACK) + 1.2 * self._crew.sweep_seconds()
 
     def run(
-        self, base: State, memories: dict[int, Memory], tolerance: float, stream: BinaryIO | None
+        self, base: State, order: Ints, memories: dict[int, Memory], tolerance: float, stream: BinaryIO | None
     ) -> Ledger:
+        """`order` is the outages by urgency. It is followed only if time is short."""
         crew, count = self._crew, len(self._crew.weights)
+        if self._journal.remaining > 3 * self.expected_seconds():
+            order = np.arange(count)
         gain = tolerance * crew.buses / 500
         effort = Effort(0.3 * tolerance / max(count, 1), ipopt_gain=gain, polish=10 * gain)
+        jobs = tuple(Job(outage, memories.get(outage)) for outage in order.tolist())
         ledger = Ledger(np.zeros(count), np.zeros(count), np.zeros(count, dtype=np.int64))
-        jobs = [Job(outage, memories.get(outage)) for outage in range(count)]
-        tasks = (
-            Task(base, batch, effort, score=True, text=stream is not None)
-            for batch in crew.batches(jobs, text=True)
-        )
+        self._left = count
+        tasks = self._paced(Task(base, jobs, effort, score=True, text=stream is not None))
         for reply in crew.replies(tasks, count, "responses", ordered=True):
             if stream is not None:
                 stream.write(reply.text)
+            self._left -= len(reply.answers)
             for answer in reply.answers:
                 ledger.penalty[answer.outage], ledger.method[answer.outage] = answer.penalty, answer.method
                 ledger.hard_violation[answer.outage] = answer.hard_violation
+                if answer.method in self._spent:
+                    self._spent[answer.method] += [answer.seconds, 1]
         return ledger
+
+    def _paced(self, task: Task) -> Iterator[Task]:
+        for batch in self._crew.batches(task.jobs):
+            remaining = self._journal.remaining
+            spare = remaining - 1.1 * self.seconds(Method.SCREEN, self._left)
+            if remaining < 1.1 * self.seconds(Method.FALLBACK, self._left):
+                yield replace(task, jobs=batch, effort=replace(task.effort, method=Method.FALLBACK))
+            else:
+                yield replace(task, jobs=batch, seconds=BATCH_SHARE * spare)

@@ -25,7 +25,6 @@ PACKAGES = (
     "cyipopt-wheels",
     "piqp",
     "highspy",
-    "nbklu",
     "mpi4py",
 )
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from scacopf.optimize.sqp import Iteration
 from scacopf.study.progress import HistoryRow, Observer
 
 
@@ -50,6 +51,14 @@ class Journal:
             HistoryRow(self.iterations, phase, self.seconds, float(objective), outages, **details)
         )
         self.observer.row(self.history[-1])
+
+    def record_iteration(self, phase: str, row: Iteration, outages: int) -> None:
+        self.iterations += 1
+        self.record(
+            phase, row.objective, outages, violation=row.violation, step_norm=row.step_norm,
+            step_length=row.step_length, predicted_decrease=row.predicted_decrease, theta=row.penalty,
+            rho=row.rho, event=row.event,
+        )  # fmt: skip
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

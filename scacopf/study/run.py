@@ -7,22 +7,24 @@ from dataclasses import asdict
 
 import numpy as np
 
-from scacopf.first_stage.base_case import base_score, solve_base_case
+from scacopf.first_stage.base_case import Dispatch, base_score, solve_base_case
 from scacopf.formats.files import atomic_stream, write_atomically
 from scacopf.formats.solution import BlockFormatter, as_written, format_solution1
 from scacopf.grid import Case, State
 from scacopf.parallel import open_pool
 from scacopf.physics.score import HARD_TOLERANCE, hard_violations, unit_costs
 from scacopf.physics.situation import Situation
-from scacopf.recourse.tasks import Memory, Method
+from scacopf.recourse.tasks import Method
 from scacopf.recourse.worker import Briefing, Worker
 from scacopf.study.crew import Crew
 from scacopf.study.final_sweep import FinalSweep, Ledger
 from scacopf.study.folder import RunFolder
 from scacopf.study.journal import Journal
 from scacopf.study.options import Options
+from scacopf.study.ranking import lost_power, worst_first
 from scacopf.study.result import Result
-from scacopf.study.search import Search, Standing
+from scacopf.study.search import Search
+from scacopf.study.standing import Candidate, Standing
 
 
 @contextmanager
@@ -45,35 +47,42 @@ class Run:
     def solve(self) -> Result:
         journal = self._journal
         with journal.phase("base_case"):
-            seconds = journal.remaining - self._final_sweep.least_seconds()
+            seconds = journal.remaining - self._final_sweep.seconds(Method.SCREEN)
             dispatch, converged = solve_base_case(self._intact, self._case.start, {}, seconds)
         self._write_base(dispatch.state)
         journal.record("base", base_score(self._intact, dispatch.state), 0)
         if not converged:
             journal.warn("Ipopt did not converge on the base case, so the search starts from its last point.")
         standing = Standing.at(dispatch, len(self._case.outages))
-        status = "converged" if converged else "stalled"
-        if self._case.outages:
-            search = Search(self._intact, self._crew, self._options, self._final_sweep.expected_seconds)
-            status = search.run(standing, lambda better: self._write_base(better.state))
-        return self._finish(status, standing.best.state, standing.best_memories)
+        if not self._case.outages:
+            standing.status = "converged" if converged else "stalled"
+        search = Search(self._case, self._crew, self._options, self._final_sweep.expected_seconds)
+        while not standing.status:
+            search.step(standing)
+            if standing.best.dispatch is not dispatch:
+                dispatch = standing.best.dispatch
+                self._write_base(dispatch.state)
+        return self._finish(standing.status, standing.best)
 
     def assess(self, base: State) -> Result:
         self._write_base(base)
-        return self._finish("assessed", base, {})
+        return self._finish(
+            "assessed", Candidate(Dispatch.unpriced(self._case.grid, base), np.zeros(len(self._case.outages)))
+        )
 
     def _write_base(self, base: State) -> None:
         write_atomically(self._folder.solution1, format_solution1(self._case.grid, base))
 
-    def _finish(self, status: str, base: State, memories: dict[int, Memory]) -> Result:
+    def _finish(self, status: str, best: Candidate) -> Result:
         """Write the responses to the base case as it stands in its file, and score the two together."""
         journal, grid = self._journal, self._case.grid
-        base = as_written(grid, base)
+        base = as_written(grid, best.dispatch.state)
+        order = worst_first(best.penalties, lost_power(self._intact, self._case.outages, base))
         floor = base_score(self._intact, base)
         output = atomic_stream(self._folder.solution2) if self._options.solution2 else nullcontext()
         with journal.phase("responses"), output as stream:
             ledger = self._final_sweep.run(
-                base, memories, self._options.tolerance * max(abs(floor), 1.0), stream
+                base, order, best.memories, self._options.tolerance * max(abs(floor), 1.0), stream
             )
         score = floor + float(self._crew.weights @ ledger.penalty)
         journal.record("final", score, len(self._case.outages))

@@ -8,8 +8,9 @@ import numpy as np
 from scacopf.arrays import Ints
 from scacopf.grid import State
 from scacopf.optimize.problem import Polyhedron, Term
-from scacopf.recourse.tasks import Answer, Effort, Job, Memory, Task
+from scacopf.recourse.tasks import Answer, Effort, Job, Task
 from scacopf.study.crew import Crew
+from scacopf.study.standing import Candidate
 
 MODELLED = 120
 """The worst outages have a term and a local model each. Every row of a model is dense, and slows the QP."""
@@ -31,32 +32,35 @@ class WorkingSet:
         self,
         crew: Crew,
         ranked: Ints,
-        memories: dict[int, Memory],
+        candidate: Candidate,
         effort: Effort,
         size: int,
-        reserve: Callable[[], float],
+        spare: Callable[[], float],
     ) -> None:
-        """`ranked` lists the outages, worst first; `size` is the length of u."""
-        self._crew, self._size, self._reserve = crew, size, reserve
-        self.memories, self.effort, self.outages = memories, effort, ranked
+        """`ranked` lists the outages, worst first; `size` is the length of u. The candidate is kept up to date."""
+        self._crew, self._size, self._spare = crew, size, spare
+        self.memories, self._penalties = candidate.memories, candidate.penalties
+        self.effort, self.outages = effort, ranked
         modelled, rest = ranked[:MODELLED].tolist(), ranked[MODELLED:].tolist()
         shares = 1 / np.sqrt(np.arange(len(modelled)) + 1)
         rows = np.clip(MODEL_ROWS * shares / shares.sum(), LEAST_ROWS, MOST_ROWS).astype(int)
         self._rows = dict(zip(modelled, rows.tolist(), strict=True))
         # Outages that strain the same limit have nearly the same subgradient, so they are added up together.
-        rest.sort(key=lambda outage: (memories[outage].watched[:1].tolist(), outage))
+        rest.sort(key=lambda outage: (self.memories[outage].watched[:1].tolist(), outage))
         lumps = np.array_split(rest, min(LUMPS, len(rest))) if rest else []
         self._groups = [[outage] for outage in modelled] + [lump.tolist() for lump in lumps]
 
-    def __call__(self, base: State) -> list[OutageTerm]:
+    def __call__(self, base: State) -> list[OutageTerm] | None:
+        """None if time runs out."""
         jobs = tuple(
             Job(outage, self.memories.get(outage), self._rows.get(outage, 0))
             for outage in self.outages.tolist()
         )
         with self._crew.journal.phase("working_set"):
-            answers = self._crew.answers(Task(base, jobs, self.effort, slopes=True), self._reserve)
-        found = {answer.outage: answer for answer in answers}
-        for answer in answers:
+            found = self._crew.answers(Task(base, jobs, self.effort, slopes=True), self._spare)
+        if len(found) < len(jobs):
+            return None
+        for answer in found.values():
             self._watch(answer)
         return [self._term([found[outage] for outage in group]) for group in self._groups]
 
@@ -64,6 +68,7 @@ class WorkingSet:
         for term in terms:
             assert isinstance(term, OutageTerm)
             for answer in term.answers:
+                self._penalties[answer.outage] = self._crew.weights[answer.outage] * answer.penalty
                 if answer.memory is not None:
                     self.memories[answer.outage] = replace(
                         answer.memory, watched=self.memories[answer.outage].watched

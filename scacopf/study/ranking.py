@@ -1,0 +1,28 @@
+"""The order in which outages are taken, so that a sweep that is cut short has seen those that matter."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from scacopf.arrays import Floats, Ints
+from scacopf.grid import Outage, State
+from scacopf.physics.situation import Situation
+
+
+def lost_power(intact: Situation, outages: Sequence[Outage], base: State) -> Floats:
+    """What each outage's elements carry in the base case: a guess at its severity before any is solved."""
+    carried = np.abs(intact.flows(base.v, base.theta)).tolist()
+    produced = np.hypot(base.p, base.q).tolist()
+    return np.array(
+        [
+            sum(carried[branch] for branch in outage.branches)
+            + sum(produced[unit] for unit in outage.units)
+            + sum(abs(complex(p, q)) for _, p, q in outage.loads)
+            for outage in outages
+        ]
+    )
+
+
+def worst_first(*measures: Floats) -> Ints:
+    """Later measures break the ties of earlier ones."""
+    return np.lexsort([-measure for measure in reversed(measures)])

@@ -1,0 +1,49 @@
+"""All that the search knows between two of its steps."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from scacopf.arrays import Floats
+from scacopf.first_stage.base_case import Dispatch
+from scacopf.recourse.tasks import Memory
+
+FIRST_RHO = 100.0
+
+
+@dataclass(eq=False)
+class Candidate:
+    """A dispatch, and what is known of its outages."""
+
+    dispatch: Dispatch
+    penalties: Floats
+    """Weighted, per outage: the latest value, which after a whole sweep is that at this dispatch."""
+    memories: dict[int, Memory] = field(default_factory=dict)
+    score: float = np.inf
+    """Infinite until it is swept."""
+
+    def copy(self) -> "Candidate":
+        return Candidate(self.dispatch, self.penalties.copy(), dict(self.memories), self.score)
+
+
+@dataclass(eq=False)
+class Standing:
+    current: Candidate
+    best: Candidate
+    severity: Floats
+    """Per outage, the weighted penalty that ranks it: its latest, or a part of an earlier one."""
+    rho: float = FIRST_RHO
+    rounds: int = 0
+    expected: float = np.inf
+    """The SQP's objective at the current dispatch."""
+    settled: bool = False
+    """Whether the SQP ended there because it had nothing more to gain."""
+    escapes: int = 0
+    """How many were tried."""
+    status: str = ""
+    """Why the search ended; empty while it goes on."""
+
+    @classmethod
+    def at(cls, dispatch: Dispatch, outages: int) -> "Standing":
+        first = Candidate(dispatch, np.zeros(outages))
+        return cls(first, first.copy(), np.zeros(outages))
