@@ -16,7 +16,7 @@ from scacopf.physics.score import BASE_WEIGHT, soft_violations, tiers, unit_cost
 from scacopf.physics.situation import Situation
 
 IPOPT_OPTIONS: IpoptOptions = {"obj_scaling_factor": 1e-3, "constr_viol_tol": 1e-8}
-QUICK: IpoptOptions = {"max_iter": 120, "mu_oracle": "probing", "fast_step_computation": "yes"}
+QUICK: IpoptOptions = {"max_iter": 120, "fast_step_computation": "yes"}
 """A base case that can be met converges well within this; one that cannot is better served by slacks."""
 CAREFUL: IpoptOptions = {"max_iter": 400}
 TEMPTING = 0.3

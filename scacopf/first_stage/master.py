@@ -12,8 +12,6 @@ from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import BASE_WEIGHT, tiers
 from scacopf.physics.situation import Situation
 
-VOLTAGE_METRIC = 100.0
-"""A step of 0.1 in a voltage counts as much as one of 1 in an output."""
 LIMIT_REACH = 0.15
 """Of a branch's rating. A limit's row has this much room at a loading of 84%."""
 
@@ -33,7 +31,7 @@ class Master:
         self.first_penalty = float(
             max(BASE_WEIGHT * tiers(intact.grid)[1][0], 2 * np.abs(self.multipliers).max())
         )
-        self._metric = coupling.pick(np.ones(len(point.p)), np.full(len(point.voltages.v), VOLTAGE_METRIC))
+        self._metric = coupling.typical_step**-2
 
     def curvature(self, rho: float) -> ConvexifiedHessian:
         return ConvexifiedHessian(rho, smallest_rho=1e-2, metric=self._metric)

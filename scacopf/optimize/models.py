@@ -1,5 +1,6 @@
 """Models of the nonsmooth terms, one ingredient of the SQP's subproblem."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,6 +11,8 @@ from scipy.sparse import csr_array
 from scacopf.arrays import Floats
 from scacopf.optimize.problem import Polyhedron, Term
 from scacopf.optimize.qp import Step
+
+Thinning = Callable[[Floats], csr_array]
 
 
 class Model(Protocol):
@@ -47,22 +50,26 @@ class CutsPerTerm:
     far below: left touching, it would make a kink that is not there, and the iteration would stop at it.
     """
 
-    def __init__(self, depth: int = 4, patience: int = 2, negligible: float = 0.0) -> None:
+    def __init__(
+        self, depth: int = 4, patience: int = 2, negligible: float = 0.0, thin: Thinning = csr_array
+    ) -> None:
         """Keep `depth` old cuts per term, each until it is idle for `patience` steps.
 
         A term's local model is given a cut only where it missed the term by more than `negligible`.
+        `thin` may drop the small entries of rows of slopes.
         """
         self._depth, self._patience, self._negligible = depth, patience, negligible
+        self._thin = thin
         self._cuts: dict[int, list[_Cut]] = {}
         self._parts: list[tuple[Polyhedron, list[_Cut]]] = []
 
     def around(self, u: Floats, terms: tuple[Term, ...]) -> Polyhedron:
-        self._parts = []
+        self._u, self._parts = u, []
         for index, term in enumerate(terms):
             cuts = [
                 cut for cut in self._cuts.get(index, []) if cut.u is not u and not np.array_equal(cut.u, u)
             ]
-            self._parts.append((_term_model(u, term, cuts), cuts))
+            self._parts.append((_term_model(u, term, cuts, self._thin), cuts))
             if term.model is None and len(cuts) == len(self._cuts.get(index, [])):
                 self._remember(index, u, term)
         if not terms:
@@ -86,7 +93,8 @@ class CutsPerTerm:
             for cut, multiplier in zip(cuts, step.model_multipliers[row - len(cuts) : row], strict=True):
                 cut.idle = 0 if multiplier > 1e-4 else cut.idle + 1
             self._cuts[index] = [cut for cut in self._cuts.get(index, []) if cut.idle < self._patience]
-            predicted = part.offset + part.cost @ step.w[column - len(part.cost) : column]
+            predicted = part.offset + part.gradient @ (u - self._u)
+            predicted += part.cost @ step.w[column - len(part.cost) : column]
             if term.model is None or term.value > predicted + self._negligible:
                 self._remember(index, u, term)
 
@@ -98,20 +106,22 @@ class CutsPerTerm:
                 cuts.remove(max(cuts[:-1], key=lambda cut: cut.idle))
 
 
-def _term_model(u: Floats, term: Term, cuts: list[_Cut]) -> Polyhedron:
+def _term_model(u: Floats, term: Term, cuts: list[_Cut], thin: Thinning) -> Polyhedron:
     """The epigraph form, in t = model − value. The cuts' rows come last."""
     local = term.model or Polyhedron.plane(term.value, term.subgradient)
     if not cuts and (term.model is not None or term.floor == -np.inf or not term.subgradient.any()):
         return local
     errors = [abs(term.value - cut.value - cut.slope @ (u - cut.u)) for cut in cuts]
-    slopes = _thinned(np.array([local.gradient, *(cut.slope for cut in cuts)]))
+    # What thinning drops from the local gradient stays in the objective, so the model's slope is exact here.
+    dropped = local.gradient - thin(local.gradient[None]).toarray()[0]
+    slopes = thin(np.array([local.gradient, *(cut.slope for cut in cuts)]) - dropped)
     rows, columns = local.matrix.shape
     matrix = np.zeros((rows + 1 + len(cuts), columns + 1))
     matrix[:rows, :columns] = local.matrix.toarray()
     matrix[rows, :columns], matrix[rows:, columns] = local.cost, -1.0
     return Polyhedron(
         offset=term.value,
-        gradient=np.zeros(len(u)),
+        gradient=dropped,
         constant=np.concatenate([local.constant, [local.offset - term.value], np.negative(errors)]),
         slope=sparse.vstack([local.slope, slopes], format="csr"),
         matrix=csr_array(matrix),
@@ -119,9 +129,3 @@ def _term_model(u: Floats, term: Term, cuts: list[_Cut]) -> Polyhedron:
         lower=np.append(local.lower, term.floor - term.value),
         upper=np.append(local.upper, np.inf),
     )
-
-
-def _thinned(slopes: Floats) -> csr_array:
-    """Without the entries that are rounding noise beside their row's largest."""
-    size = np.abs(slopes)
-    return csr_array(np.where(size > 1e-8 * size.max(axis=1, keepdims=True, initial=0.0), slopes, 0.0))

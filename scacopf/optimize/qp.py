@@ -23,8 +23,11 @@ class QuadraticProgram:
     lower: Floats
     upper: Floats
 
-    def solve(self) -> tuple[Floats, Floats] | None:
-        """The solution and its rows' multipliers, positive at an upper bound; None if there is none."""
+    def solve(self, gap: float = 0.0) -> tuple[Floats, Floats] | None:
+        """The solution and its rows' multipliers, positive at an upper bound; None if there is none.
+
+        `gap` is an error in the objective that does not matter.
+        """
         free = self.lower < self.upper
         x = np.where(free, 0.0, self.lower)
         multipliers = np.zeros(len(self.row_lower))
@@ -37,7 +40,7 @@ class QuadraticProgram:
         scale = 1 / max(1.0, float(np.median(np.abs(cost[cost != 0]))) if cost.any() else 1.0)
 
         solver = piqp.SparseSolver()
-        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-9
+        solver.settings.eps_abs, solver.settings.eps_duality_gap_abs = 1e-9, max(gap * scale, 1e-9)
         solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
         solver.settings.max_iter = 100
         solver.setup(
@@ -85,6 +88,7 @@ def elastic_step(
     model: Polyhedron,
     penalty: float,
     kept_rows: Flags,
+    gap: float = 0.0,
 ) -> Step | None:
     """Wang and Petra's subproblem (3.5) at x, with the model of the terms in place of their one subgradient:
 
@@ -117,7 +121,7 @@ def elastic_step(
             row_upper=np.concatenate([(smooth.row_upper - rows)[kept], -model.constant]),
             lower=np.concatenate([smooth.lower - x, model.lower, np.zeros(2 * slacks)]),
             upper=np.concatenate([smooth.upper - x, model.upper, np.full(2 * slacks, np.inf)]),
-        ).solve()
+        ).solve(gap)
 
     solution = solve(0)
     if len(kept) and (solution is None or np.abs(solution[1][: len(kept)]).max() > penalty):

@@ -47,6 +47,10 @@ class Settings:
     safeguard: float = np.inf
     """Solodov's p̄: no step may raise the violation to above it. His rule would allow one leap from below."""
 
+    @property
+    def qp_gap(self) -> float:
+        return 0.01 * self.decrease_tolerance
+
 
 class Status(StrEnum):
     CONVERGED = "converged"
@@ -130,7 +134,7 @@ def nonsmooth_sqp(
         kept_rows |= _within_reach(problem, iterate.rows)
         matrix = curvature.matrix(problem, x, multipliers)
         terms_model = model.around(x[problem.coupled], iterate.terms)
-        step = elastic_step(problem, x, gradient, matrix, terms_model, penalty, kept_rows)
+        step = elastic_step(problem, x, gradient, matrix, terms_model, penalty, kept_rows, settings.qp_gap)
 
         search, norm, predicted = _Search(event="QP failed"), np.nan, np.nan
         if step is not None:
@@ -234,7 +238,14 @@ def _corrected(
             break
         kept_rows |= _within_reach(problem, rows)
         correction = elastic_step(
-            problem, trial, gradient, CORRECTION_STIFFNESS * matrix, plane, penalty, kept_rows
+            problem,
+            trial,
+            gradient,
+            CORRECTION_STIFFNESS * matrix,
+            plane,
+            penalty,
+            kept_rows,
+            settings.qp_gap,
         )
         if correction is None:
             break

@@ -1,9 +1,14 @@
 """The part of the base case that an outage sees."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from scacopf.arrays import Floats, Ints
 from scacopf.grid import Grid
+
+VOLTAGE_STEP = 0.1
+"""A step of this size in a voltage counts as much as one of 1 in an output."""
+MOST_SLOPES = 200
 
 
 class Coupling:
@@ -13,6 +18,7 @@ class Coupling:
         units = grid.units
         self.units: Ints = np.flatnonzero(units.in_service)
         self.buses: Ints = np.unique(units.bus[units.in_service & (units.q_max > units.q_min)])
+        self.typical_step: Floats = np.repeat([1.0, VOLTAGE_STEP], [len(self.units), len(self.buses)])
 
     def __len__(self) -> int:
         return len(self.units) + len(self.buses)
@@ -20,3 +26,11 @@ class Coupling:
     def pick(self, per_unit: Floats | Ints, per_bus: Floats | Ints) -> np.ndarray:
         """The entries that belong to u, along the last axis."""
         return np.concatenate([per_unit[..., self.units], per_bus[..., self.buses]], axis=-1)
+
+    def thinned(self, slopes: Floats) -> csr_array:
+        """Rows of slopes in u, each with only its largest entries. Dense rows fill the factors of a QP."""
+        size = np.abs(slopes) * self.typical_step
+        least = 1e-6 * size.max(axis=1, keepdims=True, initial=0.0)
+        if len(self) > MOST_SLOPES:
+            least = np.maximum(least, np.partition(size, -MOST_SLOPES - 1)[:, [-MOST_SLOPES - 1]])
+        return csr_array(np.where(size > least, slopes, 0.0))

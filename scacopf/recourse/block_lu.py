@@ -26,11 +26,11 @@ class BlockLU:
         upper = lower.T.tocsr()
         self._order = np.argsort(position).astype(np.uint32)
         self._matrix = (position, starts, position[columns])
-        parts = (lower.indptr, lower.indices, upper.indptr, upper.indices)
-        self._pattern = tuple(part.astype(np.uint32) for part in parts)
+        self._pattern = (*_rows_of(lower), *_rows_of(upper))
         self.blocks = np.zeros((2 * lower.nnz + count, 4))
         """All numbers of the factors. Copy them out and back to return to an earlier matrix."""
-        self._factors = tuple(np.split(self.blocks, [lower.nnz, 2 * lower.nnz]))
+        below, above, inverses = np.split(self.blocks, [lower.nnz, 2 * lower.nnz])
+        self._factors = (below, above, inverses)
         self._work, self._vector = np.zeros((count, 4)), np.zeros((count, 2))
 
     def affected(self, changed: Flags) -> Index:
@@ -48,6 +48,10 @@ class BlockLU:
     def solve_transposed(self, rights: Floats) -> None:
         """In place, for right-hand sides of shape (count, rows, 2)."""
         _solve_transposed(rights, self._order, *self._pattern, *self._factors, self._vector)
+
+
+def _rows_of(matrix: sparse.csr_array) -> tuple[Index, Index]:
+    return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
 
 
 def _elimination(starts: Index, columns: Index) -> tuple[Index, sparse.csr_array]:

@@ -61,13 +61,17 @@ class Equations:
         # There is one Δ. It balances the island that responds most; the others live with it.
         (self.movers,) = np.nonzero(situation.responding & (units.participation > 0))
         self._buses = units.bus[self.movers]
-        self._moving = tuple(a[self.movers] for a in (base.p, units.participation, units.p_min, units.p_max))
+        self._moving = self._rule(self.movers)
         self.main_island, self.balancing, self._droop = 0, self.movers, self._moving
         if len(islands) > 1:
             island = islands.of_bus[self._buses]
             self.main_island = int(np.bincount(island, units.participation[self.movers], 1).argmax())
             self.balancing = self.movers[island == self.main_island]
-            self._droop = tuple(a[island == self.main_island] for a in self._moving)
+            self._droop = self._rule(self.balancing)
+
+    def _rule(self, chosen: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+        units = self.situation.grid.units
+        return self.base.p[chosen], units.participation[chosen], units.p_min[chosen], units.p_max[chosen]
 
     def pick_up(self, sigma: Floats) -> tuple[float, Floats]:
         """Δ, and per island the part of σ that no unit supplies."""
@@ -78,7 +82,8 @@ class Equations:
     def supply(self, sigma: Floats) -> Floats:
         """The real power that σ adds at each bus."""
         delta, unsupplied = self.pick_up(sigma)
-        supply = np.bincount(self._buses, droop(*self._moving, delta) - self._moving[0], len(self.base.v))
+        added = droop(*self._moving, delta) - self._moving[0]
+        supply = np.bincount(self._buses, added, len(self.base.v)).astype(float, copy=False)
         return supply + self.islands.spread(unsupplied) if np.count_nonzero(unsupplied) else supply
 
     def unsaturated(self, sigma: Floats) -> Ints:
@@ -96,7 +101,7 @@ class Equations:
         if not len(free):
             return self.islands.spread(even)
         alpha, even[self.main_island] = units.participation[free], 0.0
-        share = np.bincount(units.bus[free], alpha / alpha.sum(), len(self.base.v))
+        share = np.bincount(units.bus[free], alpha / alpha.sum(), len(self.base.v)).astype(float, copy=False)
         return share + self.islands.spread(even) if len(sigma) > 1 else share
 
 

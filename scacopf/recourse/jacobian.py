@@ -71,7 +71,8 @@ class Point:
     theta: Floats
 
     def __post_init__(self) -> None:
-        self.voltage, self.power = np.empty((2, len(self.v)), dtype=complex)
+        self.voltage = np.empty(len(self.v), dtype=complex)
+        self.power = np.empty(len(self.v), dtype=complex)
         self.update()
 
     def update(self) -> None:
@@ -113,8 +114,8 @@ class Jacobian:
         self._held, self._islands = held, islands
         if not len(rows := self._lu.affected(self._stale)):
             return
-        at = (point.y, point.voltage, point.power, point.v)
-        kernels.fill_jacobian(rows, *self._pattern, *at, b, held, islands.grounding, self._entries)
+        network = (*self._pattern, point.y, point.voltage, point.power)
+        kernels.fill_jacobian(rows, *network, point.v, b, held, islands.grounding, self._entries)
         regular = self._lu.factor(self._entries, rows)
         self._stale[:] = not regular
         if not regular:

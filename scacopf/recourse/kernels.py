@@ -183,7 +183,7 @@ def balance_adjoints(adjoints: Floats, in_sigma: Floats, null: Floats, share: Fl
 
 @kernel
 def take_step(step: Floats, v: Floats, theta: Floats) -> float:
-    """Subtract a Newton step, shortened where it would move a voltage or an angle too far. Returns its length."""
+    """Subtract a Newton step, cut where it would move a voltage or an angle too far. Returns its length."""
     longest = 1.0
     for bus in range(len(v)):
         longest = max(longest, abs(step[bus, 0]), 5 * abs(step[bus, 1]))

@@ -4,18 +4,17 @@ Its rows are the few limits that are broken or nearly so. Its columns are overlo
 imbalances bought at the buses where they help most. Rows and columns are generated as they are needed.
 """
 
-from dataclasses import dataclass
 from functools import cache
 
 import highspy
 import numpy as np
-from scipy.sparse import csr_array
 
 from scacopf.arrays import Flags, Floats, Ints
 from scacopf.optimize.problem import Polyhedron
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import price, tiers
 from scacopf.recourse.flow import Controls
+from scacopf.recourse.local_model import Columns, local_model
 from scacopf.recourse.sensitivity import Sensitivity
 
 MOST_ROUNDS = 6
@@ -25,15 +24,6 @@ NEW_SHUNTS = 25
 """Per round."""
 WATCHED_LOADING = 0.03
 """Branches this close to their rating are rows from the start."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Columns:
-    matrix: Floats
-    cost: Floats
-    upper: Floats
-    constant: Floats
-    """Of the rows, with every column at zero."""
 
 
 class Relief:
@@ -137,7 +127,7 @@ class Relief:
             elif not grown:
                 return
 
-    def _assemble(self) -> _Columns:
+    def _assemble(self) -> Columns:
         sensitivity, count = self._sensitivity, len(self._widths)
         soft = ~sensitivity.is_voltage(self.keys)
         # Both ends of a branch share one overload. A shortfall is spread over the buses of its island.
@@ -160,7 +150,7 @@ class Relief:
         self._paid = float(
             spread @ price(self._grid, paid / spread) + price(self._grid, np.abs(present[present != 0])).sum()
         )
-        return _Columns(
+        return Columns(
             matrix=np.hstack([np.tile(priced, count), self._effect[:, 2 * self._shunt_at + 1] * per_b]),
             cost=np.append(np.repeat(self._prices, priced.shape[1]), np.full(len(per_b), self._shunt_price)),
             upper=np.append(
@@ -204,10 +194,7 @@ class Relief:
         return (self.duals * self._scale)[rows] @ slopes
 
     def model(self, coupling: Coupling, reach: float, most_rows: int) -> Polyhedron | None:
-        """This program as a function of u, shifted to equal the flow's penalty here.
-
-        Rows beyond the `most_rows` that matter most are priced at their duals, and leave the program.
-        """
+        """This program as a function of u, with the `most_rows` that matter most."""
         if not (self.solved and len(self.keys)):
             return None
         columns, sensitivity = self._columns, self._sensitivity
@@ -218,24 +205,8 @@ class Relief:
             self.duals > 0, self.duals, (soft | np.isin(self.keys, self._watched)) / (1 + room.clip(0.0))
         )
         kept = _largest(worth, most_rows)
-        priced = self.duals.copy()
-        priced[kept] = 0.0
-        cost = columns.cost + priced @ columns.matrix
-        # Columns that no kept row touches stay as they are, and so do the least promising ones.
-        matrix = columns.matrix[kept]
-        helps = (matrix < -1e-4).any(axis=0)
-        movable = (helps & (cost > 0)) | ((self._amounts > 0) & (np.abs(matrix) > 1e-4).any(axis=0))
-        at_rest = np.where(movable, 0.0, self._amounts)
-        slopes[np.abs(slopes) < 1e-4 * np.abs(slopes).max(axis=1, keepdims=True, initial=0.0)] = 0.0
-        return Polyhedron(
-            offset=sensitivity.flow.penalty - float(cost[movable].clip(0.0) @ self._amounts[movable]),
-            gradient=priced @ slopes,
-            constant=columns.constant[kept] + matrix @ at_rest,
-            slope=csr_array(slopes[kept]),
-            matrix=csr_array(matrix[:, movable]),
-            cost=cost[movable].clip(0.0),
-            lower=np.where(cost < 0, self._amounts, 0.0)[movable],
-            upper=columns.upper[movable],
+        return local_model(
+            columns, self._amounts, self.duals, slopes, kept, sensitivity.flow.penalty, coupling
         )
 
 
@@ -261,7 +232,7 @@ def _highs() -> highspy.Highs:
     return highs
 
 
-def _solve(columns: _Columns) -> tuple[Floats, Floats] | None:
+def _solve(columns: Columns) -> tuple[Floats, Floats] | None:
     """The columns' amounts and the rows' duals."""
     highs, (rows, count) = _highs(), columns.matrix.shape
     scale = 1e-5  # Brings the cheapest tier's price near one.

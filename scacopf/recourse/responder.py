@@ -111,7 +111,7 @@ class Responder:
         )
 
     def _continued(self, equations: Equations) -> Flow | None:
-        """For a flow that diverges: cancel the outage with relief, and withdraw as much of that as converges."""
+        """For a flow that diverges: cancel the outage with relief, and withdraw what can be withdrawn."""
         self.counts["divergences"] += 1
         unmoved = self.fallback(equations.situation).state()
         whole = _controls(equations.situation, unmoved)

@@ -32,6 +32,8 @@ class Worker:
         self._weights = outage_weights(self._outages)
         self._responder = Responder(Situation.intact(briefing.case.grid), briefing.ipopt_options)
         self._base: State | None = None
+        # Loads or compiles the kernels now, while the master is busy with the base case.
+        self._responder.screen.move_to(briefing.case.start)
 
     def __call__(self, task: Task) -> Reply:
         responder = self._responder

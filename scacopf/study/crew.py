@@ -35,7 +35,7 @@ class Crew:
         return float(self.seconds.sum()) / self.pool.size
 
     def answers(self, task: Task, spare: Callable[[], float], activity: str = "") -> dict[int, Answer]:
-        """The answers to a task's jobs, which are handed out in order for as long as `spare()` is positive."""
+        """The answers to a task's jobs, which are handed out in order while `spare()` is positive."""
 
         def tasks() -> Iterator[Task]:
             for batch in self.batches(task.jobs):

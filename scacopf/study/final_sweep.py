@@ -45,7 +45,7 @@ class FinalSweep:
         }
 
     def seconds(self, method: Method, outages: int | None = None) -> float:
-        """The wall clock for some outages, or for all, if none is taken further than the screen or the fallback."""
+        """The wall clock for some outages, or for all, by the screen alone or by the fallback."""
         spent, count = self._spent[method]
         outages = len(self._crew.weights) if outages is None else outages
         return self._margin + float(outages * spent / count) / self._crew.pool.size

@@ -43,6 +43,11 @@ class Run:
         self._crew, self._journal = crew, crew.journal
         self._intact = Situation.intact(case.grid)
         self._final_sweep = FinalSweep(crew)
+        if (needed := self._final_sweep.seconds(Method.SCREEN)) > self._journal.remaining:
+            self._journal.warn(
+                f"The time limit is too short: one power flow per outage takes about {needed:.0f} s. "
+                "The files will be complete but poor, and may be late. Raise --time-limit, or add workers."
+            )
 
     def solve(self) -> Result:
         journal = self._journal
@@ -112,7 +117,13 @@ class Run:
                 "case": self._case.source,
                 "outages": len(self._case.outages),
                 "responses": {m.name.lower(): int(np.sum(ledger.method == m)) for m in Method},
-                "counts": {"screens": 0, "repairs": 0, "ipopt_solves": 0, "ipopt_failures": 0}
+                "counts": {
+                    "screens": 0,
+                    "divergences": 0,
+                    "repairs": 0,
+                    "ipopt_solves": 0,
+                    "ipopt_failures": 0,
+                }
                 | journal.counts,
                 "phase_seconds": journal.phase_seconds,
                 "task_seconds": journal.task_seconds,

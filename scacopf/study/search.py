@@ -1,31 +1,22 @@
 """The search for a secure dispatch: sweeps over all outages, and in between the SQP on those that matter."""
 
-import os
 from collections.abc import Callable
 
 import numpy as np
 
 from scacopf.first_stage.base_case import base_score
-from scacopf.first_stage.master import Master
 from scacopf.grid import Case
-from scacopf.optimize.models import CutsPerTerm
-from scacopf.optimize.problem import Iterate
-from scacopf.optimize.sqp import Iteration, Settings, Status, nonsmooth_sqp
-from scacopf.physics.coupling import Coupling
 from scacopf.physics.situation import Situation
-from scacopf.recourse.tasks import Effort, Job, Method, Task
+from scacopf.recourse.tasks import Effort, Job, Task
 from scacopf.study.crew import Crew
+from scacopf.study.descent import Descent
 from scacopf.study.options import Options
 from scacopf.study.ranking import lost_power, worst_first
 from scacopf.study.standing import FIRST_RHO, Standing
-from scacopf.study.working_set import WorkingSet
 
-P = eval(os.environ.get("P", "{}"))
 MOST_ROUNDS = 30
-SAFEGUARD = 0.1
-"""Solodov's p̄, in per unit: how far the base case may drift from its equations."""
-REACH = P.get("reach", 0.05)
-ESCAPE_REACHES = P.get("esc", (1.0, 0.0))
+REACH = 0.05
+ESCAPE_REACHES = (1.0, 0.0)
 """Changes of a unit's output, in per unit, over which its slopes are averaged. See `Sensitivity`."""
 ESCAPE_WORTH = 30.0
 """An escape is tried where security costs this many times the tolerance."""
@@ -40,10 +31,10 @@ class Search:
         """`reserve` gives the seconds of the time limit that must be left over."""
         self._intact, self._crew, self._journal = Situation.intact(case.grid), crew, crew.journal
         self._outages, self._options, self._reserve = case.outages, options, reserve
-        self._size = len(Coupling(case.grid))
+        self._descent = Descent(self._intact, crew)
 
     def step(self, standing: Standing) -> None:
-        """A sweep or a run of the SQP. The last step sets `standing.status`; the result is `standing.best`."""
+        """A sweep or a run of the SQP. The last step sets `standing.status`."""
         if standing.current.score == np.inf:
             self._sweep(standing)
         elif standing.rounds >= MOST_ROUNDS:
@@ -70,7 +61,9 @@ class Search:
         current, tolerance = standing.current, self._tolerance(standing)
         if standing.rounds == 0:
             return bool(current.penalties.sum() < tolerance)
-        return standing.settled and abs(current.score - standing.expected) < 2 * tolerance
+        return standing.settled and abs(current.score - standing.expected) < 2 * max(
+            self._descent.least_gain(tolerance), tolerance
+        )
 
     def _worth_escaping(self, standing: Standing) -> bool:
         return bool(standing.best.penalties.sum() > ESCAPE_WORTH * self._tolerance(standing))
@@ -109,7 +102,7 @@ class Search:
         reach, standing.escapes = ESCAPE_REACHES[standing.escapes], standing.escapes + 1
         standing.current, standing.rho = standing.best.copy(), FIRST_RHO
         self._improve(standing, reach, "escape")
-        if standing.expected > standing.best.score - 0.5 * self._tolerance(standing):
+        if standing.expected > standing.best.score - 2 * self._descent.least_gain(self._tolerance(standing)):
             standing.current, standing.expected, standing.settled = (
                 standing.best.copy(),
                 standing.best.score,
@@ -117,45 +110,9 @@ class Search:
             )
 
     def _improve(self, standing: Standing, reach: float, phase: str) -> None:
-        current, tolerance = standing.current, self._tolerance(standing)
-        ranked = np.array([k for k in worst_first(standing.severity) if k in current.memories], dtype=int)
-        effort = Effort(0.2 * tolerance / max(len(ranked), 1), Method.REPAIR, reach=reach)
+        """Time is kept back for a sweep to check the result, if that leaves the SQP enough."""
         sweep_seconds = self._crew.sweep_seconds()
         kept_back = sweep_seconds if sweep_seconds < SWEEP_SHARE * self._spare() else 0.0
-        working = WorkingSet(
-            self._crew, ranked, current, effort, self._size, lambda: self._spare() - kept_back
+        self._descent.run(
+            standing, self._tolerance(standing), reach, phase, lambda: self._spare() - kept_back
         )
-        master = Master(self._intact, current.dispatch, working)
-        curvature = master.curvature(standing.rho)
-        outside = float(current.penalties.sum() - current.penalties[ranked].sum())
-        settings = Settings(
-            max_iterations=P.get("its", 4) + 4 * standing.rounds,
-            decrease_tolerance=P.get("dt", 0.25) * tolerance,
-            violation_tolerance=max(0.1 * tolerance / master.first_penalty, 1e-9 * self._crew.buses),
-            first_penalty=master.first_penalty,
-            backtracking=0.3,
-            max_trials=2,
-            corrections=4,
-            safeguard=SAFEGUARD,
-        )
-        last_row = self._journal.seconds
-
-        def on_iteration(row: Iteration, iterate: Iterate) -> bool:
-            nonlocal last_row
-            working.accept(iterate.terms)
-            self._journal.record_iteration(phase, row, len(ranked))
-            took, last_row = self._journal.seconds - last_row, self._journal.seconds
-            return self._spare() - kept_back < took
-
-        with self._journal.phase("master"):
-            outcome = nonsmooth_sqp(
-                master.problem, master.start, settings, model=CutsPerTerm(negligible=0.1 * tolerance),
-                curvature=curvature, multipliers=master.multipliers, callback=on_iteration,
-            )  # fmt: skip
-        standing.rounds, standing.rho = standing.rounds + 1, min(curvature.rho, 100 * FIRST_RHO)
-        standing.settled = outcome.status in (Status.CONVERGED, Status.STALLED, Status.UNDEFINED)
-        standing.expected = outcome.objective + outside
-        if any(row.step_length for row in outcome.history):
-            current.dispatch, current.score = master.base.dispatch(outcome.x, outcome.multipliers), np.inf
-        else:
-            standing.expected, standing.settled = current.score, True

@@ -37,7 +37,7 @@ class WorkingSet:
         size: int,
         spare: Callable[[], float],
     ) -> None:
-        """`ranked` lists the outages, worst first; `size` is the length of u. The candidate is kept up to date."""
+        """`ranked` is the outages, worst first; `size` is the length of u. Keeps `candidate` up to date."""
         self._crew, self._size, self._spare = crew, size, spare
         self.memories, self._penalties = candidate.memories, candidate.penalties
         self.effort, self.outages = effort, ranked

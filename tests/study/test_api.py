@@ -81,3 +81,16 @@ def test_competition_cases_end_feasible(reference, tmp_path, name, target):
     scacopf.solve(reference / "cases" / name, tmp_path, Options(workers=1))
     verdict = scacopf.evaluate(reference / "cases" / name, tmp_path)
     assert verdict.feasible and verdict.score <= target
+
+
+def test_a_time_limit_that_leaves_no_time_still_gives_whole_and_legal_files(data, tmp_path):
+    result = scacopf.solve(data / "ieee118", tmp_path, Options(workers=1, time_limit=1e-3))
+    verdict = scacopf.evaluate(data / "ieee118", tmp_path)
+    assert result.status == "time limit" and verdict.feasible
+    assert result.score == pytest.approx(verdict.score, rel=1e-12)
+    assert any("time limit" in warning for warning in result.warnings)
+
+
+def test_the_search_leaves_the_trap_of_a_saturated_unit(reference, tmp_path):
+    case = reference / "cases" / "net01-stressed"
+    assert scacopf.solve(case, tmp_path, Options(solution2=False)).score <= 30_841

@@ -1,0 +1,89 @@
+"""One run of the SQP, on the working set."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from scacopf.first_stage.master import Master
+from scacopf.optimize.models import CutsPerTerm
+from scacopf.optimize.problem import Iterate
+from scacopf.optimize.sqp import Iteration, Settings, Status, nonsmooth_sqp
+from scacopf.physics.coupling import Coupling
+from scacopf.physics.situation import Situation
+from scacopf.recourse.tasks import Effort, Method
+from scacopf.study.crew import Crew
+from scacopf.study.ranking import worst_first
+from scacopf.study.standing import FIRST_RHO, Standing
+from scacopf.study.working_set import WorkingSet
+
+SAFEGUARD = 0.1
+"""Solodov's p̄, in per unit: how far the base case may drift from its equations."""
+ITERATIONS_PER_ROUND = 4
+"""Times the round's number. Early on, a sweep soon finds other outages that matter."""
+ITERATION_BUSES = 2000
+"""On a grid of this size, an iteration must promise the tolerance."""
+STALL_ITERATIONS = 3
+"""The SQP has settled when so many iterations together gain no more than each should."""
+
+
+@dataclass(frozen=True)
+class Descent:
+    intact: Situation
+    crew: Crew
+
+    def least_gain(self, tolerance: float) -> float:
+        """What an iteration must promise. On a larger grid it takes longer, so it must promise more."""
+        return tolerance * float(np.clip(self.crew.buses / ITERATION_BUSES, 0.25, 5.0))
+
+    def run(
+        self, standing: Standing, tolerance: float, reach: float, phase: str, spare: Callable[[], float]
+    ) -> None:
+        """Move `standing.current` while `spare()` seconds last."""
+        current, journal, coupling = standing.current, self.crew.journal, Coupling(self.intact.grid)
+        ranked = np.array([k for k in worst_first(standing.severity) if k in current.memories], dtype=int)
+        outside = float(current.penalties.sum() - current.penalties[ranked].sum())
+        gain = self.least_gain(tolerance)
+        effort = Effort(0.2 * max(gain, tolerance) / max(len(ranked), 1), Method.REPAIR, reach=reach)
+        working = WorkingSet(self.crew, ranked, current, effort, len(coupling), spare)
+        master = Master(self.intact, current.dispatch, working)
+        curvature = master.curvature(standing.rho)
+        settings = Settings(
+            max_iterations=ITERATIONS_PER_ROUND * (standing.rounds + 1),
+            decrease_tolerance=gain,
+            violation_tolerance=max(0.4 * gain / master.first_penalty, 1e-9 * self.crew.buses),
+            first_penalty=master.first_penalty,
+            backtracking=0.3,
+            max_trials=2,
+            corrections=4,
+            safeguard=SAFEGUARD,
+        )
+        merits, last_row = [np.inf], journal.seconds
+
+        def stalled() -> bool:
+            return len(merits) > STALL_ITERATIONS and (
+                merits[-1 - STALL_ITERATIONS] - merits[-1] < STALL_ITERATIONS * gain
+            )
+
+        def on_iteration(row: Iteration, iterate: Iterate) -> bool:
+            nonlocal last_row
+            working.accept(iterate.terms)
+            journal.record_iteration(phase, row, len(ranked))
+            merits.append(iterate.merit(master.first_penalty))
+            took, last_row = journal.seconds - last_row, journal.seconds
+            return stalled() or spare() < took
+
+        model = CutsPerTerm(negligible=0.4 * gain, thin=coupling.thinned)
+        with journal.phase("master"):
+            outcome = nonsmooth_sqp(
+                master.problem, master.start, settings, model=model, curvature=curvature,
+                multipliers=master.multipliers, callback=on_iteration,
+            )  # fmt: skip
+        standing.rounds, standing.rho = standing.rounds + 1, min(curvature.rho, 100 * FIRST_RHO)
+        if any(row.step_length for row in outcome.history):
+            current.dispatch, current.score = master.base.dispatch(outcome.x, outcome.multipliers), np.inf
+            standing.expected = outcome.objective + outside
+            standing.settled = stalled() or outcome.status in (Status.CONVERGED, Status.STALLED)
+        else:
+            standing.expected, standing.settled = current.score, True
+            standing.status = "time limit" if spare() <= 0 else ""

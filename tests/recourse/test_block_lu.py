@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from scacopf.recourse.block_lu import BlockLU
+
+ROWS = 60
+
+
+def random_system(seed):
+    """A pattern with several components and some lone rows, and dominant blocks on it."""
+    random = np.random.default_rng(seed)
+    links = sparse.coo_array((np.ones(70), random.integers(ROWS, size=(2, 70))), shape=(ROWS, ROWS))
+    pattern = sparse.csr_array(links + links.T + sparse.eye_array(ROWS))
+    row = np.repeat(np.arange(ROWS), np.diff(pattern.indptr))
+    entries = random.normal(size=(pattern.nnz, 4)) + np.outer(row == pattern.indices, [0, 9, -9, 0])
+    return pattern, row, entries, BlockLU(pattern.indptr.astype(np.uint32), pattern.indices.astype(np.uint32))
+
+
+def dense(pattern, entries):
+    return sparse.bsr_array((entries.reshape(-1, 2, 2), pattern.indices, pattern.indptr)).toarray()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_solves_agree_with_dense_ones_after_a_partial_update(seed):
+    pattern, row, entries, lu = random_system(seed)
+    assert lu.factor(entries, lu.affected(np.ones(ROWS, dtype=bool)))
+    changed = np.isin(np.arange(ROWS), [3, 41])
+    entries[changed[row]] *= 1.7
+    rows = lu.affected(changed)
+    assert len(rows) < ROWS / 2
+    assert lu.factor(np.where(np.isin(row, rows)[:, None], entries, np.nan), rows)
+
+    right = np.random.default_rng(seed).normal(size=(ROWS, 2))
+    plain, transposed = right.copy(), right.copy()[None]
+    lu.solve(plain)
+    lu.solve_transposed(transposed)
+    matrix = dense(pattern, entries)
+    assert plain.ravel() == pytest.approx(np.linalg.solve(matrix, right.ravel()), abs=1e-10)
+    assert transposed.ravel() == pytest.approx(np.linalg.solve(matrix.T, right.ravel()), abs=1e-10)
+
+
+def test_a_singular_matrix_is_reported_and_leaves_no_trace():
+    pattern, row, entries, lu = random_system(0)
+    every = lu.affected(np.ones(ROWS, dtype=bool))
+    assert lu.factor(entries, every)
+    first = lu.blocks.copy()
+    assert not lu.factor(entries * (row != 7)[:, None], every)
+    assert lu.factor(entries, every)
+    assert np.array_equal(lu.blocks, first)
