@@ -31,11 +31,14 @@ class Repair:
         return self.relief.gain if self.relief and self.relief.solved else self.flow.penalty
 
 
-def repair(screen: Screen, flow: Flow, watched: Ints, tolerance: float, most_steps: int) -> Repair:
-    """Step until no more than `tolerance` is promised.
+def repair(
+    screen: Screen, flow: Flow, watched: Ints, tolerance: float, most_steps: int, share: float = 0.0
+) -> Repair:
+    """Step until no more than `tolerance`, or this `share` of the penalty, is promised.
 
     A step that overshoots a kink of the price looks far worse than it is, and the next one mends that. So
-    steps are taken from the latest flow, and only the best one is kept.
+    steps are taken from the latest flow, and only the best one is kept. But a long step that gains nothing has left
+    the range of the linearisation, and is shortened.
     """
     best, reach, setbacks = Repair(flow, None), 1.0, 0
     expected, keep_program = flow.penalty, len(watched) > 0
@@ -48,10 +51,11 @@ def repair(screen: Screen, flow: Flow, watched: Ints, tolerance: float, most_ste
         if flow.penalty <= best.flow.penalty:
             best = Repair(flow, relief)
         expected = max(flow.penalty - relief.gain, 0.0)
-        if step == most_steps or not relief.solved or expected > best.flow.penalty - tolerance:
+        if step == most_steps or not relief.solved or expected > (1 - share) * best.flow.penalty - tolerance:
             break
         watched = np.union1d(watched, relief.keys[relief.duals > 0])
-        trial = _follow(screen, flow, relief.controls)
+        far = relief.gain > 0.5 * flow.penalty
+        trial = _follow(screen, flow, relief.controls, flow.penalty - 0.3 * relief.gain if far else np.inf)
         if trial is None:
             break
         if trial.penalty <= tolerance and not keep_program:
@@ -65,13 +69,21 @@ def repair(screen: Screen, flow: Flow, watched: Ints, tolerance: float, most_ste
     return best
 
 
-def _follow(screen: Screen, flow: Flow, controls: Controls) -> Flow | None:
-    """The flow under new controls, or under a part of the change if the whole has no solution."""
-    old = flow.controls
+def _follow(screen: Screen, flow: Flow, controls: Controls, ceiling: float) -> Flow | None:
+    """The flow under new controls, or under a part of the change if the whole has none below `ceiling`."""
+    old, first = flow.controls, None
     for part in (1.0, 0.5, 0.2):
         blend = Controls(
             old.b + part * (controls.b - old.b), old.relief + part * (controls.relief - old.relief)
         )
-        if (trial := screen.solve(flow.equations, flow.without_holding(blend), near=flow)) is not None:
+        trial = screen.solve(flow.equations, flow.without_holding(blend), near=flow)
+        if trial is not None and trial.penalty < ceiling:
             return trial
-    return None
+        first = first or trial
+        if ceiling < np.inf:
+            # Relief at thousands of buses moves more voltages to their limits than the program has rows.
+            real = Controls(old.b, blend.relief.real + 0j)
+            trial = screen.solve(flow.equations, real, near=flow, regulate=True)
+            if trial is not None and trial.penalty < ceiling:
+                return trial
+    return first

@@ -68,7 +68,7 @@ class Responder:
         ):
             return Response(equations.situation, flow.penalty, Method.SCREEN, flow)
         else:
-            repaired = self._repair(flow, watched, tolerance)
+            repaired = self._repair(flow, watched, tolerance, effort.share)
             response, unsettled = _response(repaired, Method.REPAIR), repaired.unsettled
         worth = weight * unsettled > effort.ipopt_gain or weight * response.penalty > effort.polish
         if effort.method == Method.IPOPT and worth:
@@ -128,9 +128,9 @@ class Responder:
                 break
         return near if isinstance(near, Flow) else None
 
-    def _repair(self, flow: Flow, watched: Ints, tolerance: float) -> Repair:
+    def _repair(self, flow: Flow, watched: Ints, tolerance: float, share: float = 0.0) -> Repair:
         self.counts["repairs"] += 1
-        return repair(self.screen, flow, watched, tolerance, REPAIR_STEPS)
+        return repair(self.screen, flow, watched, tolerance, REPAIR_STEPS, share)
 
     def _with_ipopt(
         self, equations: Equations, best: Response, watched: Ints, effort: Effort, tolerance: float

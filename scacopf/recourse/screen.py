@@ -93,11 +93,18 @@ class Screen:
         return Equations(limits, self.base, supplies, self._islands, self.start.equations.y)
 
     def solve(
-        self, equations: Equations, controls: Controls | None = None, near: Flow | State | None = None
+        self,
+        equations: Equations,
+        controls: Controls | None = None,
+        near: Flow | State | None = None,
+        regulate: bool = False,
     ) -> Flow | None:
-        """The response under given controls, or with the shunts regulating; None if none is found."""
+        """The response under given controls; None if none is found.
+
+        Without controls, or with `regulate`, the shunts regulate their voltages.
+        """
         supplies, islands = equations.supplies, equations.islands
-        curves = supplies.curves(None if controls is None else controls.b)
+        curves = supplies.curves(None if controls is None or regulate else controls.b)
         relief = np.zeros(len(self.base.v), dtype=complex) if controls is None else controls.relief.copy()
         start = near or self.start
         if isinstance(start, State):

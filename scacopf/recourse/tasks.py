@@ -44,6 +44,8 @@ class Effort:
     """Ipopt is called where the repair leaves this much unsettled."""
     polish: float = np.inf
     """Ipopt is also called where this much penalty is left."""
+    share: float = 0.0
+    """Nor is a gain below this share of the outage's penalty worth a step."""
     mu: float = np.inf
     reach: float = 0.0
     """Over what change of a unit's output the slopes are averaged; zero for true subgradients."""

@@ -44,7 +44,12 @@ class Descent:
         ranked = np.array([k for k in worst_first(standing.severity) if k in current.memories], dtype=int)
         outside = float(current.penalties.sum() - current.penalties[ranked].sum())
         gain = self.least_gain(tolerance)
-        effort = Effort(0.2 * max(gain, tolerance) / max(len(ranked), 1), Method.REPAIR, reach=reach)
+        effort = Effort(
+            0.2 * max(gain, tolerance) / max(len(ranked), 1),
+            Method.REPAIR,
+            share=standing.roughness,
+            reach=reach,
+        )
         working = WorkingSet(self.crew, ranked, current, effort, len(coupling), spare)
         master = Master(self.intact, current.dispatch, working)
         curvature = master.curvature(standing.rho)

@@ -73,7 +73,9 @@ class Search:
         tolerance = self._tolerance(standing)
         at_stake = float(standing.current.penalties.sum()) if standing.rounds else np.inf
         gain = max(tolerance * self._crew.buses / 100, IPOPT_SHARE * at_stake)
-        return Effort(tolerance / len(self._outages), ipopt_gain=gain, mu=self._options.mu)
+        return Effort(
+            tolerance / len(self._outages), ipopt_gain=gain, share=standing.roughness, mu=self._options.mu
+        )
 
     def _sweep(self, standing: Standing) -> None:
         """Worst first. Where time cuts it short, the other outages keep their last penalties."""

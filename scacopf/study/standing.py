@@ -9,6 +9,7 @@ from scacopf.first_stage.base_case import Dispatch
 from scacopf.recourse.tasks import Memory
 
 FIRST_RHO = 100.0
+FIRST_ROUGHNESS = 0.02
 
 
 @dataclass(eq=False)
@@ -42,6 +43,11 @@ class Standing:
     """How many were tried."""
     status: str = ""
     """Why the search ended; empty while it goes on."""
+
+    @property
+    def roughness(self) -> float:
+        """The share to which penalties need to be known. At first the dispatch is about to move far."""
+        return 0.0 if self.rounds else FIRST_ROUGHNESS
 
     @classmethod
     def at(cls, dispatch: Dispatch, outages: int) -> "Standing":
