@@ -34,4 +34,4 @@ class Master:
         self._metric = coupling.typical_step**-2
 
     def curvature(self, rho: float) -> ConvexifiedHessian:
-        return ConvexifiedHessian(rho, smallest_rho=1e-2, metric=self._metric)
+        return ConvexifiedHessian(rho, smallest_rho=1e-2, doubted_above=1.0, metric=self._metric)

@@ -18,6 +18,15 @@ class ScaledIdentity:
     adapt: bool = True
     """Whether ρ follows how well the steps do, as a trust region's radius would."""
     smallest_rho: float = 1e-6
+    doubted_above: float = np.inf
+    """Above this, a ρ that no poor step has asked for may be all that keeps the predicted decrease small."""
+
+    def relax(self) -> bool:
+        """Lower such a ρ, and say whether there was one."""
+        if not (self.adapt and self.rho > self.doubted_above):
+            return False
+        self.rho = max(self.rho / 10, self.doubted_above)
+        return True
 
     def matrix(self, problem: Problem, x: Floats, multipliers: Floats) -> csc_array:
         return sparse.eye_array(len(x), format="csc") * self.rho
@@ -26,6 +35,8 @@ class ScaledIdentity:
         """`gain` is the merit's decrease over the predicted one; `step_length` is zero without a step."""
         if not self.adapt:
             return
+        if step_length < 1 or gain < 0.25:
+            self.doubted_above = np.inf
         if step_length < 1:
             self.rho /= max(step_length, 0.25)
         elif gain < 0.25:

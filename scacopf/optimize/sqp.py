@@ -144,6 +144,8 @@ def nonsmooth_sqp(
             predicted = terms_value - step.model_value - float(gradient @ step.d)
             small = norm <= settings.step_tolerance or abs(predicted) < settings.decrease_tolerance
             if small and iterate.violation <= settings.violation_tolerance:
+                if curvature.relax():
+                    continue
                 status = Status.CONVERGED
                 break
 
