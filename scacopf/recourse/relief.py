@@ -4,6 +4,7 @@ Its rows are the few limits that are broken or nearly so. Its columns are overlo
 imbalances bought at the buses where they help most. Rows and columns are generated as they are needed.
 """
 
+import time
 from functools import cache
 
 import highspy
@@ -22,6 +23,9 @@ NEW_ROWS = 25
 NEW_RELIEF = 15
 NEW_SHUNTS = 25
 """Per round."""
+MOST_ENTRIES = 1_000_000
+"""A program of this size takes a second or more. It grows no further until the next step of the repair."""
+LEAST_SECONDS = 0.2
 WATCHED_LOADING = 0.03
 """Branches this close to their rating are rows from the start."""
 
@@ -30,7 +34,7 @@ class Relief:
     """Solved on construction. `gain` is by how much `controls` promise to lower the flow's penalty."""
 
     def __init__(
-        self, sensitivity: Sensitivity, watched: Ints, shunt_price: float, shunt_reach: float
+        self, sensitivity: Sensitivity, watched: Ints, shunt_price: float, shunt_reach: float, deadline: float
     ) -> None:
         """Moving a shunt costs `shunt_price` per unit, so that only those move that help."""
         self._sensitivity, self._shunt_price = sensitivity, shunt_price
@@ -52,7 +56,7 @@ class Relief:
         self._watched = watched
         self._add_rows(self._first_rows(watched))
         if len(self.keys):
-            self._generate()
+            self._generate(deadline)
 
     def _first_rows(self, watched: Ints) -> Ints:
         sensitivity, flow = self._sensitivity, self._sensitivity.flow
@@ -103,18 +107,18 @@ class Relief:
         self._bought.ravel()[relief] = self._moved.ravel()[shunts] = True
         return len(relief) + len(shunts) > 0
 
-    def _generate(self) -> None:
+    def _generate(self, deadline: float) -> None:
         sensitivity = self._sensitivity
         self._add_columns()
         for rounds in range(1, MOST_ROUNDS + 1):
             self._columns = self._assemble()
-            solution = _solve(self._columns)
+            solution = _solve(self._columns, deadline - time.monotonic())
             if solution is None:
                 self.solved, self.gain, self.controls = False, 0.0, sensitivity.flow.controls
                 return
             self._amounts, self.duals = solution
             injected = self._read_solution()
-            if rounds == MOST_ROUNDS:
+            if rounds == MOST_ROUNDS or self._columns.matrix.size > MOST_ENTRIES:
                 return
             broken = sensitivity.predicted_excess(injected) - np.maximum(sensitivity.excess, 0.0) - 1e-7
             broken[: sensitivity.ends] *= _worse_end(
@@ -232,7 +236,7 @@ def _highs() -> highspy.Highs:
     return highs
 
 
-def _solve(columns: Columns) -> tuple[Floats, Floats] | None:
+def _solve(columns: Columns, seconds: float) -> tuple[Floats, Floats] | None:
     """The columns' amounts and the rows' duals."""
     highs, (rows, count) = _highs(), columns.matrix.shape
     scale = 1e-5  # Brings the cheapest tier's price near one.
@@ -243,6 +247,7 @@ def _solve(columns: Columns) -> tuple[Floats, Floats] | None:
         np.searchsorted(row, np.arange(rows)).astype(np.int32), column.astype(np.int32),
         columns.matrix[row, column], np.zeros(count, dtype=np.int32),
     )  # fmt: skip
+    highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, LEAST_SECONDS))
     highs.run()
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None

@@ -1,5 +1,6 @@
 """Lowers a response's penalty by successive linear programs, each checked by the power flow."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,7 +33,13 @@ class Repair:
 
 
 def repair(
-    screen: Screen, flow: Flow, watched: Ints, tolerance: float, most_steps: int, share: float = 0.0
+    screen: Screen,
+    flow: Flow,
+    watched: Ints,
+    tolerance: float,
+    most_steps: int,
+    share: float = 0.0,
+    seconds: float = np.inf,
 ) -> Repair:
     """Step until no more than `tolerance`, or this `share` of the penalty, is promised.
 
@@ -40,18 +47,21 @@ def repair(
     steps are taken from the latest flow, and only the best one is kept. But a long step that gains nothing has left
     the range of the linearisation, and is shortened.
     """
+    deadline = time.monotonic() + seconds
     best, reach, setbacks = Repair(flow, None), 1.0, 0
     expected, keep_program = flow.penalty, len(watched) > 0
     for step in range(most_steps + 1):
         shunt_price = max(LEAST_SHUNT_PRICE, SHUNT_PRICE * min(expected, best.flow.penalty))
         try:
-            relief = Relief(Sensitivity(screen, flow), watched, shunt_price, reach)
+            relief = Relief(Sensitivity(screen, flow), watched, shunt_price, reach, deadline)
         except SingularJacobian:
             break
         if flow.penalty <= best.flow.penalty:
             best = Repair(flow, relief)
         expected = max(flow.penalty - relief.gain, 0.0)
-        if step == most_steps or not relief.solved or expected > (1 - share) * best.flow.penalty - tolerance:
+        if step == most_steps or time.monotonic() > deadline or not relief.solved:
+            break
+        if expected > (1 - share) * best.flow.penalty - tolerance:
             break
         watched = np.union1d(watched, relief.keys[relief.duals > 0])
         far = relief.gain > 0.5 * flow.penalty
@@ -82,7 +92,7 @@ def _follow(screen: Screen, flow: Flow, controls: Controls, ceiling: float) -> F
         first = first or trial
         if ceiling < np.inf:
             # Relief at thousands of buses moves more voltages to their limits than the program has rows.
-            real = Controls(old.b, blend.relief.real + 0j)
+            real = Controls(old.b, blend.relief.real.astype(complex))
             trial = screen.solve(flow.equations, real, near=flow, regulate=True)
             if trial is not None and trial.penalty < ceiling:
                 return trial

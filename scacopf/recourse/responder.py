@@ -1,5 +1,6 @@
 """Takes one outage as far as it is worth: the screen, then the repair, then Ipopt."""
 
+import time
 from collections import Counter
 from dataclasses import dataclass, replace
 
@@ -20,7 +21,9 @@ from scacopf.recourse.tasks import Effort, Memory, Method
 
 REPAIR_STEPS = 12
 CONTINUATION_STEPS = 6
-IPOPT_SOLVES = 8
+IPOPT_SOLVES = (2, 8)
+IPOPT_BUSES = 16_000
+"""Solves per subproblem, times buses, within the range above."""
 MOST_WATCHED = 12
 CONFIRMED = 0.01
 """A flow within this share of Ipopt's value confirms it."""
@@ -53,6 +56,7 @@ class Responder:
         self, outage: Outage, weight: float, memory: Memory | None, effort: Effort, linearise: bool
     ) -> Response:
         """With `linearise`, a response without penalty still gets its linear program, if it watches any."""
+        self._deadline = time.monotonic() + effort.seconds
         if effort.method == Method.FALLBACK:
             return self.fallback(self.screen.intact.after(outage))
         equations, tolerance = self.screen.equations(outage), effort.tolerance / weight
@@ -128,9 +132,12 @@ class Responder:
                 break
         return near if isinstance(near, Flow) else None
 
+    def _seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
     def _repair(self, flow: Flow, watched: Ints, tolerance: float, share: float = 0.0) -> Repair:
         self.counts["repairs"] += 1
-        return repair(self.screen, flow, watched, tolerance, REPAIR_STEPS, share)
+        return repair(self.screen, flow, watched, tolerance, REPAIR_STEPS, share, self._seconds_left())
 
     def _with_ipopt(
         self, equations: Equations, best: Response, watched: Ints, effort: Effort, tolerance: float
@@ -142,9 +149,12 @@ class Responder:
         """
         situation, base, start = equations.situation, equations.base, best.state()
         hint = best.relief.considered() if best.relief else np.ones((2, len(base.v)), dtype=bool)
+        most_solves = int(np.clip(IPOPT_BUSES // len(base.v), *IPOPT_SOLVES))
         for mu in dict.fromkeys([effort.mu, np.inf]):
+            if self._seconds_left() <= 0:
+                break
             subproblem = Subproblem(situation, self.coupling, base, mu, self._ipopt_options)
-            solution = subproblem.solve(start, tolerance, IPOPT_SOLVES, effort.seconds, hint)
+            solution = subproblem.solve(start, tolerance, most_solves, self._seconds_left(), hint)
             self.counts["ipopt_solves"] += subproblem.solves
             if solution is None:
                 self.counts["ipopt_failures"] += 1

@@ -50,7 +50,7 @@ class Effort:
     reach: float = 0.0
     """Over what change of a unit's output the slopes are averaged; zero for true subgradients."""
     seconds: float = np.inf
-    """For Ipopt, per outage."""
+    """For the repair and Ipopt, per outage."""
 
 
 @dataclass(frozen=True)
