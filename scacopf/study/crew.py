@@ -12,8 +12,9 @@ from scacopf.recourse.tasks import Answer, Job, Reply, Task
 from scacopf.study.journal import Journal
 
 BATCH_SECONDS = 0.25
-BATCHES_PER_WORKER = 6
-"""At least; so that the last batch leaves the other workers idle only briefly."""
+SHORTEST_BATCH_SECONDS = 0.005
+BATCHES_PER_WORKER = 3
+"""Of the work that is left. So batches shrink towards the end, and the workers finish together."""
 BATCH_BUSES = 250_000
 """Outages times buses in a batch: about 10 MB of text."""
 BATCH_SHARE = 0.3
@@ -64,11 +65,12 @@ class Crew:
 
     def batches(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, ...]]:
         expected = self.seconds[np.array([job.outage for job in jobs], dtype=np.int64)]
-        aim = min(BATCH_SECONDS, expected.sum() / (BATCHES_PER_WORKER * self.pool.size))
+        left, shares = float(expected.sum()), BATCHES_PER_WORKER * self.pool.size
         most = max(BATCH_BUSES // self.buses, 1)
         first, seconds = 0, 0.0
         for last, job_seconds in enumerate(expected.tolist(), start=1):
             seconds += job_seconds
+            aim = min(max(left / shares, SHORTEST_BATCH_SECONDS), BATCH_SECONDS)
             if seconds >= aim or last - first >= most or last == len(jobs):
                 yield tuple(jobs[first:last])
-                first, seconds = last, 0.0
+                first, seconds, left = last, 0.0, left - seconds

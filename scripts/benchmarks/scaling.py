@@ -28,11 +28,14 @@ def measure(arguments: Namespace) -> Iterator[Row]:
     case = load_case(path)
     base = base_optimum(case)
     with TemporaryDirectory(dir=arguments.out) as scratch:
-        times = []
-        for workers in WORKERS:
-            times.append(_warm_sweep(case, base, workers, Path(scratch, "run"), arguments.repeats))
-            figures = {"workers": workers, "sweep": times[-1], "speed_up": times[0] / times[-1]}
-            yield {"name": f"{path.name}, {workers} workers", "case": path.name, **figures}
+        for written in (False, True):
+            times = []
+            for workers in WORKERS:
+                options = Options(workers=workers, solution2=written, overwrite=True)
+                times.append(_warm_sweep(case, base, options, Path(scratch, "run"), arguments.repeats))
+                figures = {"workers": workers, "sweep": times[-1], "speed_up": times[0] / times[-1]}
+                name = f"{path.name}, {workers} workers, written: {written}"
+                yield {"name": name, "case": path.name, "written": written, **figures}
         times = []
         for copies in COPIES:
             row = _repeated_list(case, base, copies, Path(scratch), arguments.ranks)
@@ -42,10 +45,10 @@ def measure(arguments: Namespace) -> Iterator[Row]:
             yield row | {"name": f"{path.name}, {copies} copies", "case": path.name}
 
 
-def _warm_sweep(case: Case, base: State, workers: int, out: Path, repeats: int) -> float:
+def _warm_sweep(case: Case, base: State, options: Options, out: Path, repeats: int) -> float:
     """The best of some sweeps on one pool, after one that warms it up."""
     journal, times = Journal(None, Observer()), []
-    with open_run(case, out, Options(workers=workers, overwrite=True), journal) as run:
+    with open_run(case, out, options, journal) as run:
         for _ in range(1 + repeats):
             run.assess(base)
             times.append(journal.phase_seconds.pop("responses"))
@@ -62,8 +65,9 @@ def _repeated_list(case: Case, base: State, copies: int, scratch: Path, ranks: i
 
 def tables(rows: list[Row]) -> Iterator[str]:
     case, sweep = {"Case": ("case", "")}, {"Sweep, s": ("sweep", ",.2f")}
-    columns = case | {"Workers": ("workers", "")} | sweep | {"Speed-up": ("speed_up", ".2f")}
-    note = "Local workers, already warm; `solution2.txt` is written."
+    columns = case | {"`solution2.txt`": ("written", ""), "Workers": ("workers", "")}
+    columns |= sweep | {"Speed-up": ("speed_up", ".2f")}
+    note = "Local workers, already warm. The master shares the cores with them."
     yield Table("More workers", columns, note).show(row for row in rows if "workers" in row)
     columns = case | {"Outages": ("outages", ",")} | sweep
     columns |= {"Time ratio": ("ratio", ".2f"), "Master's peak, MB": ("master", ".0f")}
