@@ -1,0 +1,48 @@
+#!/bin/bash
+# Solves one case over as many allocations as it takes. Shortly before each ends, Slurm sends SIGUSR1: the
+# run saves a checkpoint, and the job goes back into the queue.
+#SBATCH --job-name=scacopf
+#SBATCH --nodes=2
+#SBATCH --ntasks=64
+#SBATCH --cpus-per-task=1
+#SBATCH --mem-per-cpu=2G
+#SBATCH --time=01:00:00
+#SBATCH --output=scacopf-%j.log
+#SBATCH --open-mode=append
+#SBATCH --signal=B:USR1@120
+#SBATCH --requeue
+set -euo pipefail
+
+if (($# < 2)) || [[ -z ${SLURM_JOB_ID:-} ]]; then
+    echo "usage: sbatch requeue.sbatch CASE OUT [OPTION...]" >&2
+    exit 2
+fi
+
+export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+case ${SCACOPF_LAUNCHER:-srun} in
+    srun) launch=(srun --mpi="${SLURM_MPI_TYPE:-pmi2}" --cpu-bind=cores --kill-on-bad-exit=1) ;;
+    mpirun) launch=(mpirun -n "$SLURM_NTASKS" --bind-to core) ;;
+    *) echo "error: SCACOPF_LAUNCHER must be srun or mpirun." >&2; exit 2 ;;
+esac
+
+warned=false
+trap 'warned=true; kill -USR1 "${launcher:-}" 2>/dev/null || true' USR1
+
+# By default the run would wrap up within this allocation.
+"${launch[@]}" scacopf solve --out="$2" --resume --time-limit=inf "${@:3}" -- "$1" &
+launcher=$!
+
+# A signal ends `wait` early, so only the last one gives the launcher's status.
+while kill -0 "$launcher" 2>/dev/null; do
+    wait "$launcher" || true
+done
+wait "$launcher" && exit 0
+status=$?
+
+$warned || exit "$status"
+if ((${SLURM_RESTART_COUNT:-0} >= ${SCACOPF_MAX_REQUEUES:-20})); then
+    echo "error: unfinished after ${SLURM_RESTART_COUNT:-0} requeues. Submit the job again to go on." >&2
+    exit 1
+fi
+echo "Requeueing job $SLURM_JOB_ID."
+scontrol requeue "$SLURM_JOB_ID"
