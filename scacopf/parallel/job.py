@@ -1,11 +1,12 @@
 """Chooses the kind of pool from the way the program was started."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from scacopf.errors import ScacopfError
-from scacopf.parallel.launcher import detect_launch
+from scacopf.parallel.launcher import Launch, detect_launch
 from scacopf.parallel.local import LocalPool, available_cores
 from scacopf.parallel.pool import Factory, Pool, SerialPool
 from scacopf.parallel.threads import single_threaded
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
     from scacopf.parallel.mpi import Workers
 
 T = TypeVar("T")
+
+_REPORT_SECONDS = 3
+"""Rank 0's head start to report a failed launch, since a launcher may kill all ranks once one has failed."""
 
 _serving: "list[Workers]" = []
 """The other ranks, while rank 0 is inside `on_master`."""
@@ -82,13 +86,21 @@ def _has_other_ranks() -> bool:
     try:
         from scacopf.parallel.mpi import world_size
     except (ImportError, RuntimeError) as error:
+        _let_master_report(launch)
         raise ScacopfError(
             f"An MPI launcher started this program, but MPI cannot be loaded ({str(error).splitlines()[0]}). "
             "Load your site's MPI module, or install scacopf[mpi]."
         ) from error
     if world_size() == 1 and (launch.size is not None or launch.rank > 0):
+        _let_master_report(launch)
         raise ScacopfError(
             "The launcher started several processes, but MPI sees each of them alone. Use the mpiexec of the "
-            "MPI library that mpi4py loads, or give srun the matching --mpi option (pmi2 for MPICH)."
+            "MPI library that mpi4py loads, or give srun the matching --mpi option (pmi2 for MPICH, pmix "
+            "for Open MPI)."
         )
     return world_size() > 1
+
+
+def _let_master_report(launch: Launch) -> None:
+    if launch.rank > 0:
+        time.sleep(_REPORT_SECONDS)

@@ -24,10 +24,17 @@ class Launch:
 
 def detect_launch() -> Launch | None:
     """The launch that this process is part of, if any."""
+    if os.environ.get("PMIX_NAMESPACE", "").startswith("slurm.pmix."):
+        # srun --mpi=pmix. Without the step's size, rank 0 could not tell that MPI has missed the others.
+        return _slurm_step()
     for rank_variable, size_variable in _VARIABLES:
         rank = _number(rank_variable)
         if rank is not None:
             return Launch(rank, _number(size_variable))
+    return _slurm_step()
+
+
+def _slurm_step() -> Launch | None:
     # A batch script has SLURM_PROCID and SLURM_NTASKS too, but only srun sets the size of a step.
     rank, size = _number("SLURM_PROCID"), _number("SLURM_STEP_NUM_TASKS")
     return None if rank is None or size is None else Launch(rank, size)
