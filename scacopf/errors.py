@@ -37,3 +37,7 @@ class InputError(ScacopfError, ValueError):
         if len(self.faults) > self.SHOWN:
             lines.append(f"... and {len(self.faults) - self.SHOWN} more.")
         return "\n".join(lines)
+
+
+class Interrupted(ScacopfError):
+    """A signal asked the run to stop. What was done is saved."""

@@ -1,6 +1,6 @@
 """The arguments that several subcommands share."""
 
-from argparse import SUPPRESS, ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import fields
 
 from scacopf.study.options import Options
@@ -19,7 +19,12 @@ def declare_run(parser: ArgumentParser) -> None:
     """The run folder, and a flag for each field of `Options`, which alone holds the defaults."""
     parser.add_argument("--out", metavar="DIR", required=True, help="the folder to write the run to")
     add = parser.add_argument_group("run options", argument_default=SUPPRESS).add_argument
-    add("--time-limit", type=float, metavar="SECONDS", help="wall clock for the whole run (default: none)")
+    add(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="wall clock for the whole run (default: none, or the rest of a Slurm job)",
+    )
     add("--workers", type=int, metavar="N", help="local processes (default: all cores); ignored under MPI")
     add("--mu", type=float, help=f"penalty weight of the outage subproblems (default: {Options.mu:g})")
     add(
@@ -29,9 +34,26 @@ def declare_run(parser: ArgumentParser) -> None:
         help=f"gains below this share of the score are not pursued (default: {Options.tolerance:g})",
     )
     add("--overwrite", action="store_true", help="replace an earlier run in DIR")
+    add("--resume", action="store_true", help="go on from the checkpoint in DIR, if there is one")
+    add("--warm-start", metavar="DIR", help="start from an earlier run on the same grid")
+    add(
+        "--ipopt-option",
+        action="append",
+        type=_key_and_value,
+        dest="ipopt_options",
+        metavar="KEY=VALUE",
+        help="an option for Ipopt, such as linear_solver=ma57; may be repeated",
+    )
     add("--no-solution2", action="store_false", dest="solution2", help="do not write solution2.txt")
 
 
+def _key_and_value(text: str) -> tuple[str, str]:
+    key, _, value = (part.strip() for part in text.partition("="))
+    if not (key and value):
+        raise ArgumentTypeError(f"{text!r} is not KEY=VALUE")
+    return key, value
+
+
 def options_from(arguments: Namespace) -> Options:
-    given = vars(arguments)
+    given = vars(arguments) | {"ipopt_options": dict(getattr(arguments, "ipopt_options", ()))}
     return Options(**{field.name: given[field.name] for field in fields(Options) if field.name in given})

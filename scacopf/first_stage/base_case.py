@@ -12,13 +12,16 @@ from scacopf.formulation.network import Scope, add_point
 from scacopf.grid import Grid, State
 from scacopf.optimize.ipopt import IpoptOptions, solve_with_ipopt
 from scacopf.optimize.program import Builder
-from scacopf.physics.score import BASE_WEIGHT, soft_violations, tiers, unit_costs
+from scacopf.physics.coupling import Coupling
+from scacopf.physics.score import BASE_WEIGHT, hard_violations, soft_violations, tiers, unit_costs
 from scacopf.physics.situation import Situation
 
 IPOPT_OPTIONS: IpoptOptions = {"obj_scaling_factor": 1e-3, "constr_viol_tol": 1e-8}
 QUICK: IpoptOptions = {"max_iter": 120, "fast_step_computation": "yes"}
 """A base case that can be met converges well within this; one that cannot is better served by slacks."""
 CAREFUL: IpoptOptions = {"max_iter": 400}
+ANCHOR = 1e4
+"""$/h per p.u.²: keeps a warm start near its secure outputs, without making imbalances pay."""
 TEMPTING = 0.3
 """A violation is allowed for once its multiplier reaches this share of its price."""
 
@@ -39,13 +42,18 @@ class Dispatch:
 
 
 class BaseCase:
-    """The program for cost + ½·penalty, started at a given state."""
+    """The program for cost + ½·penalty, started at a given state, and drawn towards any `near`."""
 
-    def __init__(self, intact: Situation, start: State, scope: Scope) -> None:
+    def __init__(self, intact: Situation, start: State, scope: Scope, near: State | None = None) -> None:
         builder = Builder()
         self.intact, self.scope = intact, scope
         self.point = add_point(builder, intact, start, BASE_WEIGHT, scope)
         add_costs(builder, intact.grid, self.point.p, start.p)
+        if near is not None:
+            coupling = Coupling(intact.grid)
+            pull = np.outer([0.0, 0.0, ANCHOR / 2], coupling.typical_step**-2)
+            u = coupling.pick(self.point.p, self.point.voltages.v)
+            builder.polynomial(u, pull, centre=coupling.pick(near.p, near.v))
         self.program = builder.build()
 
     def dispatch(self, x: Floats, multipliers: Floats) -> Dispatch:
@@ -79,8 +87,14 @@ def base_score(intact: Situation, state: State) -> float:
     return float(unit_costs(grid, state.p).sum()) + BASE_WEIGHT * soft_violations(intact, state).penalty(grid)
 
 
+def is_operating_point(intact: Situation, state: State) -> bool:
+    """Whether the state keeps the hard limits and the power balances."""
+    amounts = [*hard_violations(intact, state).values(), np.abs(soft_violations(intact, state).imbalance)]
+    return bool(np.concatenate(amounts).max() < 1e-6)
+
+
 def solve_base_case(
-    intact: Situation, start: State, options: IpoptOptions, seconds: float
+    intact: Situation, start: State, options: IpoptOptions, seconds: float, near: State | None = None
 ) -> tuple[Dispatch, bool]:
     """The cheapest dispatch when there are no outages, and whether Ipopt converged to it.
 
@@ -91,7 +105,7 @@ def solve_base_case(
     best = Dispatch.unpriced(grid, within_limits(intact, start))
 
     def attempt(start: State, scope: Scope, manner: IpoptOptions) -> tuple[Dispatch, bool]:
-        base = BaseCase(intact, start, scope)
+        base = BaseCase(intact, start, scope, near)
         chosen = {**IPOPT_OPTIONS, **manner, **options}
         result = solve_with_ipopt(base.program, chosen, deadline - time.monotonic())
         return base.dispatch(result.x, result.multipliers), result.solved

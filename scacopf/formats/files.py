@@ -41,7 +41,7 @@ def atomic_stream(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             partial.unlink()
-    _synchronise_folder(path.parent)
+    synchronise_folder(path.parent)
 
 
 def write_error(path: Path, error: OSError) -> ScacopfError:
@@ -50,7 +50,7 @@ def write_error(path: Path, error: OSError) -> ScacopfError:
     return ScacopfError(f"{path}: cannot be written ({error.strerror or error}). {remedy}.")
 
 
-def _synchronise_folder(folder: Path) -> None:
+def synchronise_folder(folder: Path) -> None:
     """Make a rename survive a power cut, on the file systems that offer this."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from scacopf.arrays import Floats, Ints
-from scacopf.optimize.program import Program
+from scacopf.errors import Fault, InputError
+from scacopf.optimize.program import Builder, Program
 
 IpoptOptions = Mapping[str, str | int | float]
 
@@ -22,13 +23,14 @@ DEFAULTS: IpoptOptions = {
 }
 MUMPS: IpoptOptions = {"mumps_pivot_order": 0, "mumps_permuting_scaling": 0, "mumps_mem_percent": 100}
 """AMD without a matching: on networks, about twice as fast as MUMPS's own choice."""
+INVALID_OPTION = -12
 SOLVED = (0, 1)
 """Ipopt's statuses for an optimal and for an acceptable point."""
 
 
 @dataclass(frozen=True, eq=False)
 class IpoptResult:
-    solved: bool
+    status: int
     message: str
     x: Floats
     objective: float
@@ -36,6 +38,10 @@ class IpoptResult:
     bound_multipliers: Floats
     """The objective's slope along each variable: positive at a lower bound, negative at an upper one."""
     iterations: int
+
+    @property
+    def solved(self) -> bool:
+        return self.status in SOLVED
 
 
 class _Callbacks:
@@ -84,7 +90,7 @@ def solve_with_ipopt(program: Program, options: IpoptOptions, seconds: float = n
     problem.close()
     multipliers = info["mult_g"]
     return IpoptResult(
-        solved=info["status"] in SOLVED,
+        status=info["status"],
         message=info["status_msg"].decode(),
         x=x,
         objective=program.objective(x),
@@ -92,3 +98,21 @@ def solve_with_ipopt(program: Program, options: IpoptOptions, seconds: float = n
         bound_multipliers=program.gradient(x) + program.jacobian(x).T @ multipliers,
         iterations=callbacks.iterations,
     )
+
+
+def checked_options(given: IpoptOptions) -> IpoptOptions:
+    """Each value in the type that Ipopt wants for it, tried on a tiny problem."""
+    builder = Builder()
+    builder.linear(builder.rows(1.0, 2.0), builder.variables(0.0, 3.0, cost=1.0), 1.0)
+    program, checked = builder.build(), dict[str, str | int | float]()
+    for key, value in given.items():
+        for kind in (int, float, str):
+            with suppress(TypeError, ValueError):
+                trial = {**checked, key: kind(str(value))}
+                if solve_with_ipopt(program, trial).status != INVALID_OPTION:
+                    checked = trial
+                    break
+        else:
+            remedy = "Check it in Ipopt's list of options; `scacopf doctor` names the linear solvers here"
+            raise InputError(Fault(f"Ipopt refuses the option {key}={value}", remedy))
+    return checked

@@ -44,8 +44,8 @@ def repair(
     """Step until no more than `tolerance`, or this `share` of the penalty, is promised.
 
     A step that overshoots a kink of the price looks far worse than it is, and the next one mends that. So
-    steps are taken from the latest flow, and only the best one is kept. But a long step that gains nothing has left
-    the range of the linearisation, and is shortened.
+    steps are taken from the latest flow, and only the best one is kept. But a long step that gains nothing
+    has left the range of the linearisation, and is shortened.
     """
     deadline = time.monotonic() + seconds
     best, reach, setbacks = Repair(flow, None), 1.0, 0

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,10 @@ from scacopf.physics.score import hard_violations, outage_weights, soft_violatio
 from scacopf.physics.situation import Situation
 from scacopf.recourse.centring import centre
 from scacopf.recourse.responder import Responder, Response
-from scacopf.recourse.tasks import Answer, Job, Method, Reply, Task
+from scacopf.recourse.tasks import Answer, Effort, Job, Method, Reply, Task
+
+LONGEST_SECONDS, LONGEST_SECONDS_PER_BUS = 60.0, 0.005
+"""After this long, an outage keeps the best response found so far."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class Worker:
         self._weights = outage_weights(self._outages)
         self._responder = Responder(Situation.intact(briefing.case.grid), briefing.ipopt_options)
         self._base: State | None = None
+        self._longest = LONGEST_SECONDS + LONGEST_SECONDS_PER_BUS * len(briefing.case.grid.buses)
         # Loads or compiles the kernels now, while the master is busy with the base case.
         self._responder.screen.move_to(briefing.case.start)
 
@@ -45,19 +50,36 @@ class Worker:
         deadline = time.perf_counter() + task.seconds
         for job in task.jobs:
             started = time.perf_counter()
-            outage, weight = self._outages[job.outage], self._weights[job.outage]
-            effort = replace(task.effort, seconds=min(task.effort.seconds, deadline - started))
+            effort = replace(task.effort, seconds=min(self._longest, deadline - started))
             if effort.seconds <= 0:
                 effort = replace(effort, method=min(effort.method, Method.SCREEN))
-            response = responder.respond(outage, weight, job.memory, effort, job.model_rows > 0)
-            if task.score:
-                answer, state = self._score(task, job, response)
-                if task.text:
-                    blocks.append(self._briefing.formatter(outage.label, state))
-            else:
-                answer = self._value(task, job, response)
+            answer, block = self._answer_somehow(task, job, effort)
             answers.append(replace(answer, seconds=time.perf_counter() - started))
+            blocks.append(block)
+            responder.counts["timeouts"] += 0 < effort.seconds < answers[-1].seconds
         return Reply(tuple(answers), responder.counts.copy(), b"".join(blocks))
+
+    def _answer_somehow(self, task: Task, job: Job, effort: Effort) -> tuple[Answer, bytes]:
+        """A failure or a NaN is retried from a cold start without Ipopt. Then the fallback answers."""
+        cold = replace(job, memory=None)
+        retry = replace(effort, method=min(effort.method, Method.REPAIR))
+        for attempt, chosen, failure in ((job, effort, "retries"), (cold, retry, "fallbacks")):
+            with suppress(Exception):
+                answer, block = self._answer(task, attempt, chosen)
+                if np.isfinite(answer.penalty) and (
+                    answer.subgradient is None or np.isfinite(answer.subgradient).all()
+                ):
+                    return answer, block
+            self._responder.counts[failure] += 1
+        return self._answer(task, cold, replace(effort, method=Method.FALLBACK))
+
+    def _answer(self, task: Task, job: Job, effort: Effort) -> tuple[Answer, bytes]:
+        outage, weight = self._outages[job.outage], self._weights[job.outage]
+        response = self._responder.respond(outage, weight, job.memory, effort, job.model_rows > 0)
+        if not task.score:
+            return self._value(task, job, response), b""
+        answer, state = self._score(task, job, response)
+        return answer, self._briefing.formatter(outage.label, state) if task.text else b""
 
     def _value(self, task: Task, job: Job, response: Response) -> Answer:
         responder, relief = self._responder, response.relief

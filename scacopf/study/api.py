@@ -7,11 +7,15 @@ from scacopf.formats.case import load_case
 from scacopf.formats.solution import read_solution1
 from scacopf.grid import Case
 from scacopf.parallel import on_master
+from scacopf.parallel.allocation import seconds_left
 from scacopf.study.journal import Journal
 from scacopf.study.options import Options
 from scacopf.study.progress import Observer
 from scacopf.study.result import Result
 from scacopf.study.run import open_run
+
+ALLOCATION_MARGIN_SECONDS = 30.0
+"""Of a Slurm job's time: for the ranks to end, and for the rest of the job script."""
 
 PathLike = str | os.PathLike[str]
 
@@ -26,7 +30,7 @@ def solve(
     chosen = options or Options()
 
     def work() -> Result:
-        journal = Journal(chosen.time_limit, observer or Observer())
+        journal = _journal(chosen, observer)
         loaded = _load(case, chosen, journal)
         if loaded.grid.costs is None:
             remedy = "Put a .rop file beside the .raw file, or study a given dispatch with assess"
@@ -49,13 +53,20 @@ def assess(
     chosen = options or Options()
 
     def work() -> Result:
-        journal = Journal(chosen.time_limit, observer or Observer())
+        journal = _journal(chosen, observer)
         loaded = _load(case, chosen, journal)
         base = read_solution1(dispatch, loaded.grid)
-        with open_run(loaded, out, chosen, journal) as run:
+        with open_run(loaded, out, chosen, journal, base) as run:
             return run.assess(base)
 
     return on_master(work)
+
+
+def _journal(options: Options, observer: Observer | None) -> Journal:
+    limit = options.time_limit
+    if limit is None and (left := seconds_left()) is not None:
+        limit = left - min(ALLOCATION_MARGIN_SECONDS, 0.2 * left)
+    return Journal(limit, observer or Observer())
 
 
 def _load(case: Case | PathLike, options: Options, journal: Journal) -> Case:

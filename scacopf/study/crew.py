@@ -35,7 +35,7 @@ class Crew:
         """The wall clock that all outages are expected to take."""
         return float(self.seconds.sum()) / self.pool.size
 
-    def answers(self, task: Task, spare: Callable[[], float], activity: str = "") -> dict[int, Answer]:
+    def answers(self, task: Task, spare: Callable[[], float], activity: str = "") -> Iterator[Answer]:
         """The answers to a task's jobs, which are handed out in order while `spare()` is positive."""
 
         def tasks() -> Iterator[Task]:
@@ -44,8 +44,8 @@ class Crew:
                     return
                 yield replace(task, jobs=batch, seconds=BATCH_SHARE * seconds)
 
-        replies = self.replies(tasks(), len(task.jobs), activity)
-        return {answer.outage: answer for reply in replies for answer in reply.answers}
+        for reply in self.replies(tasks(), len(task.jobs), activity):
+            yield from reply.answers
 
     def replies(
         self, tasks: Iterator[Task], total: int, activity: str, ordered: bool = False
@@ -53,7 +53,12 @@ class Crew:
         done = 0
         if activity:
             self.journal.observer.progress(activity, done, total)
-        for _, reply in self.pool.stream(tasks, ordered):
+        stream = self.pool.stream(tasks, ordered)
+        while True:
+            with self.journal.signals.interruptible():
+                _, reply = next(stream, (None, None))
+            if reply is None:
+                return
             for answer in reply.answers:
                 self.seconds[answer.outage] = answer.seconds
                 self.journal.task_seconds += answer.seconds

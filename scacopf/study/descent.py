@@ -13,6 +13,7 @@ from scacopf.physics.coupling import Coupling
 from scacopf.physics.situation import Situation
 from scacopf.recourse.tasks import Effort, Method
 from scacopf.study.crew import Crew
+from scacopf.study.keeper import Keeper
 from scacopf.study.ranking import worst_first
 from scacopf.study.standing import FIRST_RHO, Standing
 from scacopf.study.working_set import WorkingSet
@@ -23,6 +24,8 @@ ITERATIONS_PER_ROUND = 4
 """Times the round's number. Early on, a sweep soon finds other outages that matter."""
 ITERATION_BUSES = 2000
 """On a grid of this size, an iteration must promise the tolerance."""
+LONG_ROUND_SECONDS = 120.0
+"""A shorter round is repeated after a kill, which gives the very result of an undisturbed run."""
 STALL_ITERATIONS = 3
 """The SQP has settled when so many iterations together gain no more than each should."""
 
@@ -31,6 +34,7 @@ STALL_ITERATIONS = 3
 class Descent:
     intact: Situation
     crew: Crew
+    keeper: Keeper
 
     def least_gain(self, tolerance: float) -> float:
         """What an iteration must promise. On a larger grid it takes longer, so it must promise more."""
@@ -43,7 +47,7 @@ class Descent:
         current, journal, coupling = standing.current, self.crew.journal, Coupling(self.intact.grid)
         ranked = np.array([k for k in worst_first(standing.severity) if k in current.memories], dtype=int)
         outside = float(current.penalties.sum() - current.penalties[ranked].sum())
-        gain = self.least_gain(tolerance)
+        gain, rounds = self.least_gain(tolerance), standing.rounds + 1
         effort = Effort(
             0.2 * max(gain, tolerance) / max(len(ranked), 1),
             Method.REPAIR,
@@ -54,7 +58,7 @@ class Descent:
         master = Master(self.intact, current.dispatch, working)
         curvature = master.curvature(standing.rho)
         settings = Settings(
-            max_iterations=ITERATIONS_PER_ROUND * (standing.rounds + 1),
+            max_iterations=ITERATIONS_PER_ROUND * rounds,
             decrease_tolerance=gain,
             violation_tolerance=max(0.4 * gain / master.first_penalty, 1e-9 * self.crew.buses),
             first_penalty=master.first_penalty,
@@ -72,19 +76,27 @@ class Descent:
 
         def on_iteration(row: Iteration, iterate: Iterate) -> bool:
             nonlocal last_row
-            working.accept(iterate.terms)
-            journal.record_iteration(phase, row, len(ranked))
+            with journal.signals.interruptible(False):
+                working.accept(iterate.terms)
+                journal.record_iteration(phase, row, len(ranked))
+                if row.step_length:
+                    current.dispatch, current.score = (
+                        master.base.dispatch(iterate.x, master.multipliers),
+                        np.inf,
+                    )
+                    standing.rounds, standing.settled = rounds, False
+                self.keeper.save_if_due(LONG_ROUND_SECONDS)
             merits.append(iterate.merit(master.first_penalty))
             took, last_row = journal.seconds - last_row, journal.seconds
             return stalled() or spare() < took
 
         model = CutsPerTerm(negligible=0.4 * gain, thin=coupling.thinned)
-        with journal.phase("master"):
+        with journal.phase("master"), journal.signals.interruptible():
             outcome = nonsmooth_sqp(
                 master.problem, master.start, settings, model=model, curvature=curvature,
                 multipliers=master.multipliers, callback=on_iteration,
             )  # fmt: skip
-        standing.rounds, standing.rho = standing.rounds + 1, min(curvature.rho, 100 * FIRST_RHO)
+        standing.rounds, standing.rho = rounds, min(curvature.rho, 100 * FIRST_RHO)
         if any(row.step_length for row in outcome.history):
             current.dispatch, current.score = master.base.dispatch(outcome.x, outcome.multipliers), np.inf
             standing.expected = outcome.objective + outside

@@ -1,15 +1,15 @@
 """The last sweep: the exact response to every outage, scored as written and streamed to `solution2.txt`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import BinaryIO
+from dataclasses import replace
 
 import numpy as np
 
-from scacopf.arrays import Floats, Ints
+from scacopf.arrays import Ints
 from scacopf.grid import State
 from scacopf.recourse.tasks import Effort, Job, Memory, Method, Task
 from scacopf.study.crew import BATCH_SHARE, Crew
+from scacopf.study.keeper import Keeper
 
 MARGIN_SECONDS = 1.0
 MARGIN_SHARE = 0.01
@@ -19,20 +19,11 @@ SCREEN_SECONDS = (1e-3, 1.2e-6)
 """First guesses at a worker's time per outage: a constant, and a part per bus."""
 
 
-@dataclass(frozen=True, eq=False)
-class Ledger:
-    """Per outage, of the response written."""
-
-    penalty: Floats
-    hard_violation: Floats
-    method: Ints
-
-
 class FinalSweep:
     """Under a time limit it paces itself: it gives up the repair, then the screen, before it ends late."""
 
-    def __init__(self, crew: Crew) -> None:
-        self._crew, self._journal = crew, crew.journal
+    def __init__(self, crew: Crew, keeper: Keeper) -> None:
+        self._crew, self._journal, self._keeper = crew, crew.journal, keeper
         limit = self._journal.time_limit
         self._margin = MARGIN_SECONDS + (MARGIN_SHARE * limit if limit < np.inf else 0.0)
         writing, screen = (
@@ -55,34 +46,31 @@ class FinalSweep:
         return self.seconds(Method.FALLBACK) + 1.2 * self._crew.sweep_seconds()
 
     def run(
-        self, base: State, order: Ints, memories: dict[int, Memory], tolerance: float, stream: BinaryIO | None
-    ) -> Ledger:
-        """`order` is the outages by urgency. It is followed only if time is short."""
-        crew, count = self._crew, len(self._crew.weights)
+        self, base: State, order: Ints, memories: dict[int, Memory], tolerance: float, written: bool
+    ) -> None:
+        """Complete the keeper's ledger. `order` is the outages by urgency, followed only if time is short."""
+        crew, count, ledger = self._crew, len(self._crew.weights), self._keeper.ledger
         if self._journal.remaining > 3 * self.expected_seconds():
             order = np.arange(count)
         gain = tolerance * crew.buses / 500
         effort = Effort(0.3 * tolerance / max(count, 1), ipopt_gain=gain, polish=10 * gain)
-        jobs = tuple(Job(outage, memories.get(outage)) for outage in order.tolist())
-        ledger = Ledger(np.zeros(count), np.zeros(count), np.zeros(count, dtype=np.int64))
-        self._left = count
-        tasks = self._paced(Task(base, jobs, effort, score=True, text=stream is not None))
-        for reply in crew.replies(tasks, count, "responses", ordered=True):
-            if stream is not None:
-                stream.write(reply.text)
-            self._left -= len(reply.answers)
+        jobs = tuple(Job(outage, memories.get(outage)) for outage in order[~ledger.done[order]].tolist())
+        tasks = self._paced(Task(base, jobs, effort, score=True, text=written))
+        for reply in crew.replies(tasks, len(jobs), "responses", ordered=True):
+            if written:
+                self._keeper.responses.append(reply.text, ledger)
             for answer in reply.answers:
                 ledger.penalty[answer.outage], ledger.method[answer.outage] = answer.penalty, answer.method
-                ledger.hard_violation[answer.outage] = answer.hard_violation
+                ledger.hard_violation[answer.outage], ledger.done[answer.outage] = answer.hard_violation, True
                 if answer.method in self._spent:
                     self._spent[answer.method] += [answer.seconds, 1]
-        return ledger
+            self._keeper.save_if_due()
 
     def _paced(self, task: Task) -> Iterator[Task]:
         for batch in self._crew.batches(task.jobs):
-            remaining = self._journal.remaining
-            spare = remaining - 1.1 * self.seconds(Method.SCREEN, self._left)
-            if remaining < 1.1 * self.seconds(Method.FALLBACK, self._left):
+            remaining, left = self._journal.remaining, int(np.count_nonzero(~self._keeper.ledger.done))
+            spare = remaining - 1.1 * self.seconds(Method.SCREEN, left)
+            if remaining < 1.1 * self.seconds(Method.FALLBACK, left):
                 yield replace(task, jobs=batch, effort=replace(task.effort, method=Method.FALLBACK))
             else:
                 yield replace(task, jobs=batch, seconds=BATCH_SHARE * spare)

@@ -4,19 +4,40 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from scacopf.optimize.sqp import Iteration
 from scacopf.study.progress import HistoryRow, Observer
+from scacopf.study.signals import Signals
+
+
+@dataclass
+class Record:
+    """The part of a journal that a resumed run carries on."""
+
+    history: list[HistoryRow] = field(default_factory=list)
+    iterations: int = 0
+    counts: Counter[str] = field(default_factory=Counter)
+    phase_seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    task_seconds: float = 0.0
+    seconds: float = 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"history": [asdict(row) for row in self.history]}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Record":
+        return cls(**stored | {"history": [HistoryRow(**row) for row in stored["history"]]})
 
 
 class Journal:
     def __init__(self, time_limit: float | None, observer: Observer) -> None:
-        self._started = time.monotonic()
+        self._started, self._earlier_seconds = time.monotonic(), 0.0
         self.time_limit = np.inf if time_limit is None else time_limit
-        self.observer = observer
+        self.observer, self.signals = observer, Signals()
         self.history: list[HistoryRow] = []
         self.iterations = 0
         self.counts: Counter[str] = Counter()
@@ -27,11 +48,24 @@ class Journal:
 
     @property
     def seconds(self) -> float:
-        return time.monotonic() - self._started
+        """Of this run and of those that it resumes."""
+        return self._earlier_seconds + time.monotonic() - self._started
 
     @property
     def remaining(self) -> float:
-        return self.time_limit - self.seconds
+        """Of the time limit, which begins anew when a run is resumed."""
+        return self.time_limit - (time.monotonic() - self._started)
+
+    def snapshot(self) -> Record:
+        return Record(
+            self.history, self.iterations, self.counts, self.phase_seconds, self.task_seconds, self.seconds
+        )
+
+    def resume(self, record: Record) -> None:
+        self.history, self.iterations, self.counts = record.history, record.iterations, Counter(record.counts)
+        self.task_seconds, self._earlier_seconds = record.task_seconds, record.seconds
+        for phase, seconds in record.phase_seconds.items():
+            self.phase_seconds[phase] += seconds
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:

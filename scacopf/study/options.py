@@ -2,7 +2,9 @@
 
 import math
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from scacopf.errors import Fault, InputError
 
@@ -14,7 +16,7 @@ class Options:
     contingencies: str | os.PathLike[str] | None = None
     """An outage list to use in place of the case's own, when the case is given as a path."""
     time_limit: float | None = None
-    """Seconds of wall clock for the whole run, writing included."""
+    """Seconds of wall clock for the whole run, writing included. In a Slurm job, the rest of it."""
     workers: int | None = None
     """Local processes; all cores by default. Under an MPI launcher, the ranks are the workers."""
     mu: float = 1e9
@@ -25,6 +27,12 @@ class Options:
     """Whether to write `solution2.txt`. The score is the same without it."""
     overwrite: bool = False
     """Whether an earlier run in the output folder may be replaced."""
+    resume: bool = False
+    """Whether to go on from the output folder's checkpoint, if it has one."""
+    warm_start: str | os.PathLike[str] | None = None
+    """The folder of an earlier run on the same grid."""
+    ipopt_options: Mapping[str, str | int | float] = field(default_factory=dict)
+    """For every Ipopt solve, over the solver's own."""
 
     def __post_init__(self) -> None:
         faults = [
@@ -34,12 +42,17 @@ class Options:
                 ("mu", self.mu),
                 ("tolerance", self.tolerance),
             )
-            if not (_is_positive(value) or (name == "time_limit" and value is None))
+            if not (_is_positive(value) or (name == "time_limit" and value in (None, math.inf)))
         ]
         if self.workers is not None and not (isinstance(self.workers, int) and self.workers >= 1):
             faults.append(Fault(f"workers is {self.workers!r}", "Give a whole number, 1 or more"))
         if faults:
             raise InputError(faults)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As plain data. JSON has no infinity, so no limit is None."""
+        limit = None if self.time_limit == math.inf else self.time_limit
+        return vars(self) | {"time_limit": limit, "ipopt_options": dict(self.ipopt_options)}
 
 
 def _is_positive(value: object) -> bool:

@@ -3,131 +3,138 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import asdict
+from pathlib import Path
 
-import numpy as np
-
-from scacopf.first_stage.base_case import Dispatch, base_score, solve_base_case
-from scacopf.formats.files import atomic_stream, write_atomically
-from scacopf.formats.solution import BlockFormatter, as_written, format_solution1
+from scacopf.errors import Interrupted
+from scacopf.first_stage.base_case import Dispatch, base_score, is_operating_point, solve_base_case
+from scacopf.formats.solution import BlockFormatter, as_written
 from scacopf.grid import Case, State
+from scacopf.optimize.ipopt import IpoptOptions, checked_options
 from scacopf.parallel import open_pool
-from scacopf.physics.score import HARD_TOLERANCE, hard_violations, unit_costs
 from scacopf.physics.situation import Situation
 from scacopf.recourse.tasks import Method
 from scacopf.recourse.worker import Briefing, Worker
+from scacopf.study.checkpoint import fingerprint
 from scacopf.study.crew import Crew
-from scacopf.study.final_sweep import FinalSweep, Ledger
+from scacopf.study.final_sweep import FinalSweep
 from scacopf.study.folder import RunFolder
 from scacopf.study.journal import Journal
+from scacopf.study.keeper import Keeper
+from scacopf.study.ledger import Ledger
 from scacopf.study.options import Options
 from scacopf.study.ranking import lost_power, worst_first
 from scacopf.study.result import Result
 from scacopf.study.search import Search
-from scacopf.study.standing import Candidate, Standing
+from scacopf.study.signals import StopRequested
+from scacopf.study.standing import Standing
+from scacopf.study.summary import Summary
+from scacopf.study.warm_start import WarmStart, read_warm_start
 
 
 @contextmanager
-def open_run(case: Case, out: str | os.PathLike[str], options: Options, journal: Journal) -> Iterator["Run"]:
-    """Claim the folder and start the workers."""
-    folder = RunFolder(out)
-    folder.prepare(options.overwrite)
-    briefing = Briefing(case, {}, as_written, BlockFormatter(case.grid).format)
-    with open_pool(Worker, briefing, options.workers if case.outages else 1) as pool:
-        yield Run(case, folder, options, Crew(case, pool, journal))
+def open_run(
+    case: Case, out: str | os.PathLike[str], options: Options, journal: Journal, given: State | None = None
+) -> Iterator["Run"]:
+    """Check the options, claim the folder and start the workers. `given` is the base case to assess."""
+    folder, ipopt_options = RunFolder(out), checked_options(options.ipopt_options)
+    keeper = Keeper(case, folder, journal, fingerprint(case, given))
+    warm = None if options.warm_start is None else read_warm_start(Path(options.warm_start), case)
+    with journal.signals.caught(), folder.claimed():
+        if options.resume and folder.checkpoint.exists():
+            keeper.load()
+        folder.prepare(case, options)
+        briefing = Briefing(case, ipopt_options, as_written, BlockFormatter(case.grid).format)
+        with open_pool(Worker, briefing, options.workers if case.outages else 1) as pool:
+            crew = Crew(case, pool, journal)
+            summary = Summary(case, folder, options, crew)
+            try:
+                yield Run(case, options, crew, keeper, summary, ipopt_options, warm)
+            except StopRequested as request:
+                keeper.save()
+                summary.write_interrupted(keeper.standing, keeper.ledger)
+                raise Interrupted(
+                    f"Stopped by {request}. Add --resume to go on from {folder.path}."
+                ) from None
 
 
 class Run:
-    def __init__(self, case: Case, folder: RunFolder, options: Options, crew: Crew) -> None:
-        self._case, self._folder, self._options = case, folder, options
-        self._crew, self._journal = crew, crew.journal
+    def __init__(
+        self,
+        case: Case,
+        options: Options,
+        crew: Crew,
+        keeper: Keeper,
+        summary: Summary,
+        ipopt_options: IpoptOptions,
+        warm: WarmStart | None,
+    ) -> None:
+        self._case, self._options, self._crew, self._journal = case, options, crew, crew.journal
+        self.keeper, self._summary, self._ipopt_options, self._warm = keeper, summary, ipopt_options, warm
         self._intact = Situation.intact(case.grid)
-        self._final_sweep = FinalSweep(crew)
-        if (needed := self._final_sweep.seconds(Method.SCREEN)) > self._journal.remaining:
+        self._final_sweep = FinalSweep(crew, keeper)
+        left = int((~keeper.ledger.done).sum())
+        if (needed := self._final_sweep.seconds(Method.SCREEN, left)) > self._journal.remaining:
             self._journal.warn(
                 f"The time limit is too short: one power flow per outage takes about {needed:.0f} s. "
                 "The files will be complete but poor, and may be late. Raise --time-limit, or add workers."
             )
 
     def solve(self) -> Result:
-        journal = self._journal
-        with journal.phase("base_case"):
-            seconds = journal.remaining - self._final_sweep.seconds(Method.SCREEN)
-            dispatch, converged = solve_base_case(self._intact, self._case.start, {}, seconds)
-        self._write_base(dispatch.state)
-        journal.record("base", base_score(self._intact, dispatch.state), 0)
-        if not converged:
-            journal.warn("Ipopt did not converge on the base case, so the search starts from its last point.")
-        standing = Standing.at(dispatch, len(self._case.outages))
-        if not self._case.outages:
-            standing.status = "converged" if converged else "stalled"
-        search = Search(self._case, self._crew, self._options, self._final_sweep.expected_seconds)
+        keeper = self.keeper
+        standing = keeper.standing = keeper.standing or self._first_standing()
+        keeper.save()
+        search = Search(self._case, self._crew, self._options, self._final_sweep.expected_seconds, keeper)
         while not standing.status:
             search.step(standing)
-            if standing.best.dispatch is not dispatch:
-                dispatch = standing.best.dispatch
-                self._write_base(dispatch.state)
-        return self._finish(standing.status, standing.best)
+            keeper.save()
+        return self._finish(standing)
 
     def assess(self, base: State) -> Result:
-        self._write_base(base)
-        return self._finish(
-            "assessed", Candidate(Dispatch.unpriced(self._case.grid, base), np.zeros(len(self._case.outages)))
-        )
+        standing = self.keeper.standing = Standing.at(Dispatch.unpriced(self._case.grid, base), self._case)
+        standing.status = "assessed"
+        if self._warm is not None:
+            standing.best.memories = self._warm.memories
+        self.keeper.save()
+        return self._finish(standing)
 
-    def _write_base(self, base: State) -> None:
-        write_atomically(self._folder.solution1, format_solution1(self._case.grid, base))
+    def _first_standing(self) -> Standing:
+        journal, warm = self._journal, self._warm if self._case.outages else None
+        if warm is not None and is_operating_point(self._intact, warm.dispatch.state):
+            dispatch, converged = warm.dispatch, True
+        else:
+            seconds = journal.remaining - self._final_sweep.seconds(Method.SCREEN)
+            near = None if warm is None else warm.dispatch.state
+            with journal.phase("base_case"), journal.signals.interruptible():
+                dispatch, converged = solve_base_case(
+                    self._intact, self._case.start, self._ipopt_options, seconds, near
+                )
+        journal.record("base", base_score(self._intact, dispatch.state), 0)
+        standing = Standing.at(dispatch, self._case)
+        if not converged:
+            journal.warn("Ipopt did not converge on the base case, so the run goes on from its last point.")
+        if warm is not None or not converged:
+            # Round zero would take a dispatch without penalties for the optimum.
+            standing.rounds, standing.current.memories = 1, dict(warm.memories) if warm else {}
+        if not self._case.outages:
+            standing.status = "converged" if converged else "stalled"
+        return standing
 
-    def _finish(self, status: str, best: Candidate) -> Result:
+    def _finish(self, standing: Standing) -> Result:
         """Write the responses to the base case as it stands in its file, and score the two together."""
-        journal, grid = self._journal, self._case.grid
-        base = as_written(grid, best.dispatch.state)
-        order = worst_first(best.penalties, lost_power(self._intact, self._case.outages, base))
-        floor = base_score(self._intact, base)
-        output = atomic_stream(self._folder.solution2) if self._options.solution2 else nullcontext()
-        with journal.phase("responses"), output as stream:
-            ledger = self._final_sweep.run(
-                base, order, best.memories, self._options.tolerance * max(abs(floor), 1.0), stream
-            )
-        score = floor + float(self._crew.weights @ ledger.penalty)
-        journal.record("final", score, len(self._case.outages))
-        cost, feasible = float(unit_costs(grid, base.p).sum()), self._is_feasible(base, ledger)
-        self._folder.write_history(journal.history)
-        figures = (score, cost, score - cost, feasible, journal.iterations, journal.seconds)
-        result = Result(status, *figures, self._folder.path, tuple(journal.warnings))
-        self._write_summary(result, ledger)
-        return result
-
-    def _is_feasible(self, base: State, ledger: Ledger) -> bool:
-        worst = {
-            f"The base case breaks a {kind} limit": amounts.max(initial=0.0)
-            for kind, amounts in hard_violations(self._intact, base).items()
-        }
-        worst["A response breaks a hard limit"] = ledger.hard_violation.max(initial=0.0)
-        broken = {what: amount for what, amount in worst.items() if not amount <= HARD_TOLERANCE}
-        for what, amount in broken.items():
-            self._journal.warn(f"{what} by {amount:.3g} p.u. `scacopf evaluate` names the elements.")
-        return not broken
-
-    def _write_summary(self, result: Result, ledger: Ledger) -> None:
-        journal, pool = self._journal, self._crew.pool
-        self._folder.write_summary(
-            {
-                **asdict(result),
-                "case": self._case.source,
-                "outages": len(self._case.outages),
-                "responses": {m.name.lower(): int(np.sum(ledger.method == m)) for m in Method},
-                "counts": {
-                    "screens": 0,
-                    "divergences": 0,
-                    "repairs": 0,
-                    "ipopt_solves": 0,
-                    "ipopt_failures": 0,
-                }
-                | journal.counts,
-                "phase_seconds": journal.phase_seconds,
-                "task_seconds": journal.task_seconds,
-                "pool": {"kind": pool.kind, "workers": pool.size},
-                "options": asdict(self._options),
-            }
-        )
+        keeper, outages, best = self.keeper, self._case.outages, standing.best
+        base = as_written(self._case.grid, best.dispatch.state)
+        order = worst_first(best.penalties, lost_power(self._intact, outages, base))
+        tolerance = self._options.tolerance * max(abs(base_score(self._intact, base)), 1.0)
+        written = self._options.solution2
+        if written and not keeper.responses.holds(keeper.ledger):
+            self._journal.warn("The responses written so far are missing or damaged, and are solved again.")
+            keeper.ledger = Ledger.empty(len(outages))
+        if not written and not keeper.ledger.done.all():
+            keeper.ledger.size = 0
+        with (
+            self._journal.phase("responses"),
+            keeper.responses.continued(keeper.ledger) if written else nullcontext(),
+        ):
+            self._final_sweep.run(base, order, best.memories, tolerance, written)
+            keeper.save()
+        return self._summary.write_finished(standing.status, base, keeper.ledger)

@@ -10,6 +10,7 @@ from scacopf.physics.situation import Situation
 from scacopf.recourse.tasks import Effort, Job, Task
 from scacopf.study.crew import Crew
 from scacopf.study.descent import Descent
+from scacopf.study.keeper import Keeper
 from scacopf.study.options import Options
 from scacopf.study.ranking import lost_power, worst_first
 from scacopf.study.standing import FIRST_RHO, Standing
@@ -27,11 +28,13 @@ SWEEP_SHARE = 0.4
 
 
 class Search:
-    def __init__(self, case: Case, crew: Crew, options: Options, reserve: Callable[[], float]) -> None:
+    def __init__(
+        self, case: Case, crew: Crew, options: Options, reserve: Callable[[], float], keeper: Keeper
+    ) -> None:
         """`reserve` gives the seconds of the time limit that must be left over."""
         self._intact, self._crew, self._journal = Situation.intact(case.grid), crew, crew.journal
         self._outages, self._options, self._reserve = case.outages, options, reserve
-        self._descent = Descent(self._intact, crew)
+        self._keeper, self._descent = keeper, Descent(self._intact, crew, keeper)
 
     def step(self, standing: Standing) -> None:
         """A sweep or a run of the SQP. The last step sets `standing.status`."""
@@ -71,7 +74,7 @@ class Search:
     def _sweep_effort(self, standing: Standing) -> Effort:
         """Ipopt's time grows with the grid, and so must what it is expected to gain."""
         tolerance = self._tolerance(standing)
-        at_stake = float(standing.current.penalties.sum()) if standing.rounds else np.inf
+        at_stake = float(standing.current.penalties.sum()) if standing.best.score < np.inf else np.inf
         gain = max(tolerance * self._crew.buses / 100, IPOPT_SHARE * at_stake)
         return Effort(
             tolerance / len(self._outages), ipopt_gain=gain, share=standing.roughness, mu=self._options.mu
@@ -82,20 +85,23 @@ class Search:
         current, crew = standing.current, self._crew
         base = current.dispatch.state
         order = worst_first(standing.severity, lost_power(self._intact, self._outages, base))
+        order = order[np.isnan(standing.swept[order])]
         jobs = tuple(Job(outage, current.memories.get(outage)) for outage in order.tolist())
         task = Task(base, jobs, self._sweep_effort(standing))
         kept_back = 0.0 if standing.rounds else (1 - SWEEP_SHARE) * min(self._spare(), 1e9)
         with self._journal.phase("sweeps"):
-            answers = crew.answers(task, lambda: self._spare() - max(kept_back, 0.0), "sweep")
-        for outage, answer in answers.items():
-            current.penalties[outage] = crew.weights[outage] * answer.penalty
-            if answer.memory is not None:
-                current.memories[outage] = answer.memory
+            for answer in crew.answers(task, lambda: self._spare() - max(kept_back, 0.0), "sweep"):
+                standing.swept[answer.outage] = crew.weights[answer.outage] * answer.penalty
+                if answer.memory is not None:
+                    current.memories[answer.outage] = answer.memory
+                self._keeper.save_if_due()
+        seen = ~np.isnan(standing.swept)
+        current.penalties[seen], standing.swept[seen] = standing.swept[seen], np.nan
         current.score = base_score(self._intact, base) + float(current.penalties.sum())
-        self._journal.record("sweep", current.score, len(answers))
+        self._journal.record("sweep", current.score, int(seen.sum()))
         standing.severity = np.maximum(current.penalties, 0.5 * standing.severity)
-        if len(answers) < len(jobs):
-            standing.settled = False
+        if not seen.all():
+            standing.settled, standing.rounds = False, max(standing.rounds, 1)
         if current.score < standing.best.score:
             standing.best = current.copy()
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from scacopf.arrays import Floats
 from scacopf.first_stage.base_case import Dispatch
+from scacopf.grid import Case
 from scacopf.recourse.tasks import Memory
 
 FIRST_RHO = 100.0
@@ -33,6 +34,8 @@ class Standing:
     best: Candidate
     severity: Floats
     """Per outage, the weighted penalty that ranks it: its latest, or a part of an earlier one."""
+    swept: Floats
+    """The weighted penalties that the sweep under way has found; NaN where it has yet to look."""
     rho: float = FIRST_RHO
     rounds: int = 0
     expected: float = np.inf
@@ -50,6 +53,7 @@ class Standing:
         return 0.0 if self.rounds else FIRST_ROUGHNESS
 
     @classmethod
-    def at(cls, dispatch: Dispatch, outages: int) -> "Standing":
+    def at(cls, dispatch: Dispatch, case: Case) -> "Standing":
+        outages = len(case.outages)
         first = Candidate(dispatch, np.zeros(outages))
-        return cls(first, first.copy(), np.zeros(outages))
+        return cls(first, first.copy(), np.zeros(outages), np.full(outages, np.nan))

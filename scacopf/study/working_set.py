@@ -57,7 +57,8 @@ class WorkingSet:
             for outage in self.outages.tolist()
         )
         with self._crew.journal.phase("working_set"):
-            found = self._crew.answers(Task(base, jobs, self.effort, slopes=True), self._spare)
+            answers = self._crew.answers(Task(base, jobs, self.effort, slopes=True), self._spare)
+            found = {answer.outage: answer for answer in answers}
         if len(found) < len(jobs):
             return None
         for answer in found.values():

@@ -14,6 +14,7 @@ from scacopf.formats.solution import format_solution1
 from scacopf.formats.writer import write_case
 from scacopf.grid import Case, State
 from scacopf.study.journal import Journal
+from scacopf.study.ledger import Ledger
 from scacopf.study.options import Options
 from scacopf.study.progress import Observer
 from scacopf.study.run import open_run
@@ -50,6 +51,7 @@ def _warm_sweep(case: Case, base: State, options: Options, out: Path, repeats: i
     journal, times = Journal(None, Observer()), []
     with open_run(case, out, options, journal) as run:
         for _ in range(1 + repeats):
+            run.keeper.ledger = Ledger.empty(len(case.outages))
             run.assess(base)
             times.append(journal.phase_seconds.pop("responses"))
     return min(times[1:])
