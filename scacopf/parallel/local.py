@@ -21,6 +21,7 @@ from scacopf.errors import ScacopfError
 from scacopf.parallel.channel import receive, send
 from scacopf.parallel.pool import Factory, Pool
 from scacopf.parallel.remote import pack_setup, unpack_outcome
+from scacopf.parallel.signals import stop_signals_blocked
 from scacopf.parallel.threads import ONE_THREAD
 
 ATTEMPTS = 2
@@ -46,14 +47,14 @@ class _Worker:
         self._setup: bytes | None = setup
         self._channel, far_end = socket.socketpair()
         self._channel.setblocking(True)
-        with far_end:
+        with far_end, stop_signals_blocked():
             far_end.setblocking(True)
             self.process = subprocess.Popen(
                 [sys.executable, "-c", _PROGRAM, str(far_end.fileno()), str(os.getpid()), *sys.path],
                 stdin=subprocess.DEVNULL,
                 pass_fds=[far_end.fileno()],
                 env=os.environ | ONE_THREAD,
-                process_group=0,  # Ctrl-C is for the master to act on.
+                process_group=0,  # The terminal's signals are for the master to act on.
             )
 
     def wait_until_ready(self) -> None:

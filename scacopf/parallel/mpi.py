@@ -5,13 +5,10 @@ Importing this module initialises MPI.
 
 import atexit
 import itertools
-import signal
 import sys
-import threading
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
 from functools import cache
 from typing import Any, NoReturn, TypeVar, cast
 
@@ -23,6 +20,7 @@ from scacopf.parallel.collectives import maximum, own_world, share
 from scacopf.parallel.parcel import Parcel
 from scacopf.parallel.pool import Factory, Handler, Pool
 from scacopf.parallel.remote import build_handler, pack_error, pack_setup, pack_value, unpack_outcome
+from scacopf.parallel.signals import stop_signals_ignored
 from scacopf.parallel.threads import single_threaded
 
 T = TypeVar("T")
@@ -31,6 +29,8 @@ POLL_SECONDS = 2.5e-4
 """The longest that an idle rank sleeps before it looks for a message."""
 GRACE_SECONDS = 30.0
 """After an error, how long running tasks may take before the job is aborted. They cannot be interrupted."""
+SHORT_GRACE_SECONDS = 2.0
+"""The same after a `ScacopfError`, such as a request to stop."""
 
 _handlers: dict[int, Handler] = {}
 """On a worker, the handler of each pool, by the pool's key."""
@@ -47,6 +47,7 @@ class Workers:
         self.executor = executor
         self.size = world_size() - 1
         self.open_keys: set[int] = set()
+        self.setting_up: list[Future[None]] = []
         self._keys = itertools.count()
 
     def set_up(self, setup: bytes) -> int:
@@ -55,8 +56,10 @@ class Workers:
         Each of these tasks waits for the others, so every worker gets exactly one, ahead of any later task.
         """
         key = next(self._keys)
-        for message in [setup] + [None] * (self.size - 1):
+        self.setting_up = [
             self.executor.submit(_install, key, Parcel(message), frozenset(self.open_keys))
+            for message in [setup] + [None] * (self.size - 1)
+        ]
         self.open_keys.add(key)
         return key
 
@@ -73,9 +76,16 @@ class MpiPool(Pool):
         self._unfinished: set[Future[Any]] = set()
 
     def submit(self, task: Any) -> Future[Any]:
+        return self._submit(_handle, task)
+
+    def submit_to_each(self, task: Any) -> list[Future[tuple[int, Any]]]:
+        """Have every worker run the task once, and answer with its rank and the result."""
+        return [self._submit(_handle_together, task) for _ in range(self.size)]
+
+    def _submit(self, function: Callable[[int, Any], Parcel], task: Any) -> Future[Any]:
         if self._key not in self._workers.open_keys:
             raise RuntimeError("the pool is closed")
-        future = self._workers.executor.submit(_handle, self._key, Parcel(task))
+        future = self._workers.executor.submit(function, self._key, Parcel(task))
         self._unfinished.add(future)
         future.add_done_callback(self._unfinished.discard)
         return future
@@ -83,18 +93,17 @@ class MpiPool(Pool):
     def close(self, error: BaseException | None = None) -> None:
         self._workers.open_keys.discard(self._key)
         running = [future for future in self._unfinished.copy() if not future.cancel()]
-        if error is not None and wait(running, GRACE_SECONDS).not_done:
+        grace = SHORT_GRACE_SECONDS if isinstance(error, ScacopfError) else GRACE_SECONDS
+        if error is not None and wait(running + self._workers.setting_up, grace).not_done:
             _abort(error)
 
 
 def run(function: Callable[[Workers], T]) -> T:
     """Call the function on rank 0 while the other ranks serve it; then share its outcome. Collective."""
-    world = _join_world()
-    leaving, _ = maximum(world, False, True)
-    if leaving:
-        raise ScacopfError("Another rank has ended early. Every rank must make the same calls to scacopf.")
-    if world.rank != 0:
-        return unpack_outcome(_serve(world))
+    if MPI.COMM_WORLD.rank != 0:
+        with stop_signals_ignored():  # Before the meeting, so no later than the master can act on them.
+            return unpack_outcome(_serve(_meet()))
+    world = _meet()
     try:
         with MPICommExecutor(world, backoff=POLL_SECONDS) as executor:
             value = function(Workers(cast(MPIPoolExecutor, executor)))
@@ -106,10 +115,19 @@ def run(function: Callable[[Workers], T]) -> T:
     return value
 
 
+def _meet() -> MPI.Intracomm:
+    """Wait until all ranks have entered `run`."""
+    world = _join_world()
+    leaving, _ = maximum(world, False, True)
+    if leaving:
+        raise ScacopfError("Another rank has ended early. Every rank must make the same calls to scacopf.")
+    return world
+
+
 def _serve(world: MPI.Intracomm) -> bytearray:
     """Work for the master until it is done, and return its packed outcome."""
     try:
-        with _interrupts_ignored(), single_threaded():
+        with single_threaded():
             with MPICommExecutor(world):
                 pass  # On a worker, entering the context is what serves.
             _handlers.clear()
@@ -129,6 +147,11 @@ def _handle(key: int, task: Any) -> Parcel:
     return Parcel(_handlers[key](task))
 
 
+def _handle_together(key: int, task: Any) -> Parcel:
+    maximum(get_comm_workers(), 0)  # No worker is free for a second task until all have one.
+    return Parcel((MPI.COMM_WORLD.rank, _handlers[key](task)))
+
+
 @cache
 def _join_world() -> MPI.Intracomm:
     world = own_world()
@@ -144,20 +167,11 @@ def _leave(world: MPI.Intracomm) -> None:
             return
 
 
-@contextmanager
-def _interrupts_ignored() -> Iterator[None]:
-    """Launchers pass Ctrl-C on to every rank, but it is for the master to act on."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-
-
 def _abort(error: BaseException) -> NoReturn:
-    traceback.print_exception(error)
+    if isinstance(error, ScacopfError):
+        print(f"error: {error}", file=sys.stderr)
+    else:
+        traceback.print_exception(error)
+    sys.stdout.flush()
     sys.stderr.flush()
     MPI.COMM_WORLD.Abort(1)

@@ -48,6 +48,13 @@ def die():
     os.kill(os.getpid(), signal.SIGKILL)
 
 
+def signal_self():
+    for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT):
+        os.kill(os.getpid(), number)
+    time.sleep(0.05)
+    return "survived"
+
+
 def die_once(mark):
     if not mark.exists():
         mark.touch()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import handlers
 
+from scacopf.errors import Interrupted
 from scacopf.parallel import is_master, on_master, open_pool
 
 
@@ -50,6 +51,19 @@ def failing_master_with_stuck_worker():
         pool.submit((handlers.announce_and_sleep, Path("pid")))
         handlers.wait_for_file(Path("pid"))
         raise KeyError("on the master")
+
+
+def interrupted_master_with_stuck_worker():
+    sys.modules["scacopf.parallel.mpi"].GRACE_SECONDS = 600
+    with open_pool(handlers.caller, None) as pool:
+        pool.submit((handlers.announce_and_sleep, Path("pid")))
+        handlers.wait_for_file(Path("pid"))
+        raise Interrupted("stopped on request")
+
+
+def signalled_worker():
+    with open_pool(handlers.caller, None) as pool:
+        return pool.submit((handlers.signal_self,)).result()
 
 
 def dying_worker():

@@ -17,6 +17,7 @@ def outcomes(folder):
     [
         ("several_pools", 2, "('mpi', 1, True)"),
         ("several_pools", 4, "('mpi', 3, True)"),
+        ("signalled_worker", 2, "'survived'"),
         ("failing_handler", 3, "InputError: case.raw:7: bad number. Correct it."),
         ("failing_factory", 3, "ValueError: no handler"),
         ("failing_master", 3, "KeyError: 'on the master'"),
@@ -32,6 +33,13 @@ def test_a_stuck_worker_does_not_hold_up_a_failed_job(mpiexec, tmp_path):
     job = mpiexec(2, PROGRAM, "failing_master_with_stuck_worker", cwd=tmp_path)
     assert job.returncode != 0
     assert "KeyError: 'on the master'" in job.stderr
+
+
+def test_an_interrupted_job_ends_without_a_traceback(mpiexec, tmp_path):
+    job = mpiexec(2, PROGRAM, "interrupted_master_with_stuck_worker", cwd=tmp_path)
+    assert job.returncode != 0
+    assert "error: stopped on request" in job.stderr
+    assert "Traceback" not in job.stderr
 
 
 def test_a_dead_rank_ends_the_job(mpiexec, tmp_path):

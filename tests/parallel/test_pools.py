@@ -1,5 +1,6 @@
 import itertools
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -69,6 +70,16 @@ def test_a_dead_worker_is_replaced(handlers, tmp_path):
         with pytest.raises(ScacopfError, match="died 2 times"):
             pool.submit((handlers.die,)).result()
         assert [result for _, result in pool.stream([(abs, -1)] * 8)] == [1] * 8
+
+
+def test_workers_ignore_requests_to_stop_from_their_start(handlers):
+    with open_pool(handlers.caller, None, 2) as pool:
+        processes = [worker.process for worker in pool._workers]
+        for process, number in itertools.product(processes, [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT]):
+            process.send_signal(number)
+        assert [result for _, result in pool.stream([(handlers.signal_self,)] * 4)] == ["survived"] * 4
+        assert [process.poll() for process in processes] == [None, None]
+    assert signal.SIGTERM not in signal.pthread_sigmask(signal.SIG_BLOCK, [])
 
 
 def test_closing_ends_a_running_task(handlers, tmp_path):
