@@ -20,7 +20,7 @@ IPOPT_OPTIONS: IpoptOptions = {"obj_scaling_factor": 1e-3, "constr_viol_tol": 1e
 QUICK: IpoptOptions = {"max_iter": 120, "fast_step_computation": "yes"}
 """A base case that can be met converges well within this; one that cannot is better served by slacks."""
 CAREFUL: IpoptOptions = {"max_iter": 400}
-ANCHOR = 1e4
+ANCHOR = 1e5
 """$/h per p.u.²: keeps a warm start near its secure outputs, without making imbalances pay."""
 TEMPTING = 0.3
 """A violation is allowed for once its multiplier reaches this share of its price."""

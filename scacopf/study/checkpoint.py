@@ -32,7 +32,8 @@ _GRID = {
     "buses": "number area v_min v_max v_min_emergency v_max_emergency "
     "p_load q_load g_shunt b_shunt b_min b_max",
     "units": "bus in_service p_min p_max q_min q_max participation",
-    "branches": "from_bus to_bus in_service r x charging tap shift shunt_from shunt_to rating rating_emergency",
+    "branches": "from_bus to_bus in_service r x charging tap shift "
+    "shunt_from shunt_to rating rating_emergency",
 }
 """What a fingerprint is taken of. It is part of the format: a change disowns stored checkpoints."""
 
