@@ -1,6 +1,7 @@
 """Shows a run as it goes: the iteration table, a progress bar on a terminal, and the result."""
 
 import sys
+import time
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any
@@ -41,6 +42,8 @@ def show_run(run: Callable[[Observer], Result]) -> Exit:
 
 
 class Display(Observer):
+    started = time.monotonic()  # On import, so that loading the solver counts against the time limit.
+
     def __init__(self) -> None:
         self._rows = 0
         self._bar: Any = None

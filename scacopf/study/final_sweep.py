@@ -14,8 +14,8 @@ from scacopf.study.keeper import Keeper
 MARGIN_SECONDS = 1.0
 MARGIN_SHARE = 0.01
 """Of the time limit; with MARGIN_SECONDS, for starting the program and for closing the files."""
-WRITING_SECONDS = (3e-4, 6e-7)
-SCREEN_SECONDS = (1e-3, 1.2e-6)
+WRITING_SECONDS = (5e-4, 9e-7)
+SCREEN_SECONDS = (1e-3, 1.5e-6)
 """First guesses at a worker's time per outage: a constant, and a part per bus."""
 
 

@@ -35,7 +35,7 @@ class Record:
 
 class Journal:
     def __init__(self, time_limit: float | None, observer: Observer) -> None:
-        self._started, self._earlier_seconds = time.monotonic(), 0.0
+        self._started, self._earlier_seconds = observer.started or time.monotonic(), 0.0
         self.time_limit = np.inf if time_limit is None else time_limit
         self.observer, self.signals = observer, Signals()
         self.history: list[HistoryRow] = []

@@ -28,6 +28,9 @@ class HistoryRow:
 class Observer:
     """Is told of a run's progress, on the master only. This one ignores it."""
 
+    started: float | None = None
+    """When the time limit began, by `time.monotonic`, if that was before the call."""
+
     def row(self, row: HistoryRow) -> None:
         """A row was added to the history."""
 
