@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test
+.PHONY: demo test test-slurm
 
 demo: $(VENV)/installed
 	$(BIN)/mpiexec -n 3 $(BIN)/scacopf solve data/ieee118 --out runs/demo --overwrite
@@ -11,7 +11,12 @@ test: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist loadgroup --ignore tests/slurm
+
+# Needs root: it installs Slurm if that is missing, and starts a private cluster.
+test-slurm: $(VENV)/installed-dev
+	slurm/local-cluster install
+	SCACOPF_TEST_SLURM=1 $(BIN)/pytest tests/slurm
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

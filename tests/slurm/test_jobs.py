@@ -1,0 +1,74 @@
+import json
+import shlex
+import shutil
+import sys
+
+import pytest
+
+AWKWARD = "a b; $(touch c) 'd' *"
+BOTH_LAUNCHERS = pytest.mark.parametrize("launcher", ["srun", "mpirun"])
+
+
+def summary(run):
+    return json.loads((run / "summary.json").read_text())
+
+
+@BOTH_LAUNCHERS
+def test_one_case_is_solved_under_awkward_paths(cluster, data, launcher):
+    shutil.copytree(data / "ieee14", cluster.folder / AWKWARD)
+    job = cluster.submit("solve.sbatch", AWKWARD, f"run {AWKWARD}", ranks=3, SCACOPF_LAUNCHER=launcher)
+    assert cluster.finish(job) == [0], cluster.log()
+    assert summary(cluster.folder / f"run {AWKWARD}")["complete"]
+    cluster.call("scacopf", "evaluate", AWKWARD, f"run {AWKWARD}")
+    assert not (cluster.folder / "c").exists()
+
+
+def test_an_array_solves_each_scenario_and_refuses_a_spare_task(cluster, data):
+    names = ["high load", AWKWARD]
+    for name in names:
+        shutil.copytree(data / "ieee14", cluster.folder / "my cases" / name)
+    job = cluster.submit("array.sbatch", "my cases", "my runs", options=["--array=0-2"])
+    assert cluster.finish(job) == [0, 0, 2], cluster.log()
+    assert all(summary(cluster.folder / "my runs" / name)["complete"] for name in names)
+    assert "none for task 2" in cluster.log()
+
+
+@BOTH_LAUNCHERS
+def test_a_warned_job_requeues_itself_and_finishes(cluster, data, launcher):
+    run = cluster.folder / "my run"
+    job = cluster.submit("requeue.sbatch", data / "ieee118", run, SCACOPF_LAUNCHER=launcher)
+    cluster.wait_until(
+        lambda: (run / "solution1.txt").exists() or cluster.show(job, "JobState") == ["FAILED"]
+    )
+    assert cluster.show(job, "JobState") == ["RUNNING"], cluster.log()
+    cluster.call("scancel", "--batch", "--signal=USR1", job)
+    cluster.wait_until(lambda: set(cluster.show(job, "JobState")) != {"RUNNING"})
+    assert summary(run)["status"] == "interrupted", cluster.log()
+    assert cluster.finish(job) == [0], cluster.log()
+    assert cluster.show(job, "Restarts") == ["1"]
+    assert summary(run)["complete"]
+
+
+def test_bad_input_is_not_requeued(cluster):
+    job = cluster.submit("requeue.sbatch", "no such case", "run")
+    assert cluster.finish(job) == [2], cluster.log()
+    assert cluster.show(job, "Restarts") == ["0"]
+
+
+def test_the_wrong_pmi_stops_with_the_remedy_and_writes_nothing(cluster, data):
+    job = cluster.submit("solve.sbatch", data / "ieee14", "run", ranks=3, SLURM_MPI_TYPE="none")
+    assert cluster.finish(job) != [0]
+    assert cluster.log().count("matching --mpi option") == 1, cluster.log()
+    assert "Traceback" not in cluster.log()
+    assert [file.suffix for file in cluster.folder.iterdir()] == [".log"]
+
+
+@pytest.mark.parametrize(
+    ("limit", "seconds"), [("10", 600), ("3:00:00", 10_800), ("2-1", 176_400), ("0", None)]
+)
+def test_the_time_left_is_that_of_the_allocation(cluster, limit, seconds):
+    program = "from scacopf.parallel.allocation import seconds_left; print(seconds_left() or 'null')"
+    command = shlex.join([sys.executable, "-c", program])
+    job = cluster.call("sbatch", "--parsable", f"--time={limit}", "--output=left.log", f"--wrap={command}")
+    assert cluster.finish(job) == [0], cluster.log()
+    assert json.loads(cluster.log()) == (seconds and pytest.approx(seconds - 30, abs=30))
