@@ -105,6 +105,9 @@ def checked_options(given: IpoptOptions) -> IpoptOptions:
     builder = Builder()
     builder.linear(builder.rows(1.0, 2.0), builder.variables(0.0, 3.0, cost=1.0), 1.0)
     program, checked = builder.build(), dict[str, str | int | float]()
+    if str(given.get("linear_solver")).lower() == "ma97":
+        # Without the HSL library, Ipopt crashes on MA97 where it refuses the others.
+        checked_options({**given, "linear_solver": "ma86"})
     for key, value in given.items():
         for kind in (int, float, str):
             with suppress(TypeError, ValueError):

@@ -2,17 +2,22 @@
 
 import signal
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from types import FrameType
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
 
 
+def stop_signals_ignored() -> AbstractContextManager[None]:
+    return stop_signals_handled(signal.SIG_IGN)
+
+
 @contextmanager
-def stop_signals_ignored() -> Iterator[None]:
+def stop_signals_handled(action: Callable[[int, FrameType | None], None] | int) -> Iterator[None]:
     """Has no effect outside the main thread, where Python cannot change a handler."""
     numbers = STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()
-    previous = {number: signal.signal(number, signal.SIG_IGN) for number in numbers}
+    previous = {number: signal.signal(number, action) for number in numbers}
     try:
         yield
     finally:

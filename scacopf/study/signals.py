@@ -1,12 +1,11 @@
 """Turns a signal into an exception, but only where the run's state is whole."""
 
 import signal
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from types import FrameType
 
-STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
+from scacopf.parallel.signals import stop_signals_handled
 
 
 class StopRequested(BaseException):
@@ -18,16 +17,8 @@ class Signals:
         self._received: str | None = None
         self._interruptible = False
 
-    @contextmanager
-    def caught(self) -> Iterator[None]:
-        """Python delivers signals to the main thread only; elsewhere this does nothing."""
-        numbers = STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()
-        before = {number: signal.signal(number, self._handle) for number in numbers}
-        try:
-            yield
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+    def caught(self) -> AbstractContextManager[None]:
+        return stop_signals_handled(self._handle)
 
     @contextmanager
     def interruptible(self, allowed: bool = True) -> Iterator[None]:

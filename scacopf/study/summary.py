@@ -82,6 +82,7 @@ class Summary:
                 "phase_seconds": journal.phase_seconds,
                 "task_seconds": journal.task_seconds,
                 "pool": {"kind": pool.kind, "workers": pool.size},
+                "time_limit": journal.time_limit if journal.time_limit < np.inf else None,
                 "options": self.options.to_dict(),
             }
         )
