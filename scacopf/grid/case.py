@@ -30,6 +30,8 @@ class Outage:
     units: tuple[int, ...] = ()
     loads: tuple[tuple[int, float, float], ...] = ()
     """(bus, p, q) of each load that is lost."""
+    weight: float = 1.0
+    """Positive. Its share of all weights is its share of the mean penalty."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,6 +47,8 @@ class Units:
     q_max: Floats
     participation: Floats
     """α ≥ 0 of the droop rule p = clip(p_base + α·Δ)."""
+    ramp: Floats | None = None
+    """How far a corrective response may move each output; NaN where the case does not say."""
 
     def __len__(self) -> int:
         return len(self.bus)
@@ -85,6 +87,8 @@ class Branches:
     rating_emergency: Floats
     limits_current: Flags
     """Whether the limit at an end is |S| ≤ rating·v rather than |S| ≤ rating."""
+    angle_limits: Floats | None = None
+    """Of shape (2, branches): the least and the greatest θ_from − θ_to of the base case; infinite for none."""
 
     def __len__(self) -> int:
         return len(self.from_bus)
@@ -99,3 +103,7 @@ class Grid:
     units: Units
     branches: Branches
     costs: Costs | None
+    hard_limits: bool = False
+    """Whether the base case must keep its balances and ratings, rather than pay for breaking them."""
+    corrective: bool = False
+    """Whether units are redispatched within `Units.ramp` after an outage, rather than follow the droop rule."""

@@ -20,7 +20,8 @@ TIER_PRICES_PER_MW = (1e3, 5e3, 1e6)
 
 def outage_weights(outages: Sequence[Outage]) -> Floats:
     """What each outage's penalty is multiplied by in the score."""
-    return np.full(len(outages), (1 - BASE_WEIGHT) / max(len(outages), 1))
+    weights = np.array([outage.weight for outage in outages], dtype=float)
+    return (1 - BASE_WEIGHT) * weights / (weights.sum() or 1.0)
 
 
 def tiers(grid: Grid) -> tuple[Floats, Floats]:

@@ -54,8 +54,16 @@ def fingerprint(case: Case, *more: object) -> str:
     grid = case.grid
     arrays = [getattr(getattr(grid, part), name) for part, names in _GRID.items() for name in names.split()]
     costs = () if grid.costs is None else (grid.costs.polynomial, *grid.costs.tables)
-    outages = [(outage.label, outage.branches, outage.units, outage.loads) for outage in case.outages]
-    return _digest(grid.base_mva, grid.branches.limits_current, *arrays, *costs, outages, *more)
+    outages = [
+        (outage.label, outage.branches, outage.units, outage.loads, outage.weight) for outage in case.outages
+    ]
+    rules = (
+        grid.hard_limits,
+        grid.corrective,
+        grid.branches.angle_limits,
+        grid.corrective and grid.units.ramp,
+    )
+    return _digest(grid.base_mva, *rules, grid.branches.limits_current, *arrays, *costs, outages, *more)
 
 
 def layout(case: Case) -> str:

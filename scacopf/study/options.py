@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from scacopf.errors import Fault, InputError
 
@@ -14,9 +14,13 @@ class Options:
     """One set of defaults serves all cases."""
 
     contingencies: str | os.PathLike[str] | None = None
-    """An outage list to use in place of the case's own, when the case is given as a path."""
+    """In place of the case's own outages: a file, "n-1", "branches", "generators" or "none"."""
     time_limit: float | None = None
     """Seconds of wall clock for the whole run, writing included. In a Slurm job, the rest of it."""
+    response: Literal["droop", "corrective"] = "droop"
+    """How units answer an outage: by the competition's rules, or by a redispatch within their ramp limits."""
+    ramp: float | None = None
+    """For a corrective response, each unit's ramp limit as a share of its capacity, in place of the case's."""
     workers: int | None = None
     """Local processes; all cores by default. Under an MPI launcher, the ranks are the workers."""
     mu: float = 1e9
