@@ -7,8 +7,14 @@ from scacopf.study.options import Options
 
 
 def declare_case(parser: ArgumentParser) -> None:
-    parser.add_argument("case", metavar="CASE", help="the folder of a case, or one of its files")
-    parser.add_argument("--contingencies", metavar="FILE", help="an outage list in place of the case's own")
+    parser.add_argument(
+        "case", metavar="CASE", help="a MATPOWER, pandapower or PSS/E file, or a case's folder"
+    )
+    parser.add_argument(
+        "--contingencies",
+        metavar="LIST",
+        help="a file, n-1, branches, generators or none (default: the case's own list, else n-1)",
+    )
 
 
 def declare_json(parser: ArgumentParser) -> None:
@@ -25,6 +31,8 @@ def declare_run(parser: ArgumentParser) -> None:
         metavar="SECONDS",
         help="wall clock for the whole run (default: none, or the rest of a Slurm job)",
     )
+    add("--response", choices=("droop", "corrective"), help="how units answer an outage (default: droop)")
+    add("--ramp", type=float, metavar="SHARE", help="the corrective ramp limit, of each unit's capacity")
     add("--workers", type=int, metavar="N", help="local processes (default: all cores); ignored under MPI")
     add("--mu", type=float, help=f"penalty weight of the outage subproblems (default: {Options.mu:g})")
     add(

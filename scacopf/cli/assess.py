@@ -10,7 +10,9 @@ from scacopf.cli.display import show_run
 
 def declare(parser: ArgumentParser) -> None:
     declare_case(parser)
-    parser.add_argument("--dispatch", metavar="FILE", required=True, help="the base case, as a solution1.txt")
+    parser.add_argument(
+        "--dispatch", metavar="FILE", help="the base case, as a solution1.txt (default: the case's own)"
+    )
     declare_run(parser)
 
 

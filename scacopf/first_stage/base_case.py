@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
-from scacopf.arrays import Floats
+from scacopf.arrays import Floats, Ints
 from scacopf.formulation.costs import add_costs
-from scacopf.formulation.network import Scope, add_point
+from scacopf.formulation.network import Point, Scope, add_point
 from scacopf.grid import Grid, State
 from scacopf.optimize.ipopt import IpoptOptions, solve_with_ipopt
 from scacopf.optimize.program import Builder
@@ -49,6 +51,7 @@ class BaseCase:
         self.intact, self.scope = intact, scope
         self.point = add_point(builder, intact, start, BASE_WEIGHT, scope)
         add_costs(builder, intact.grid, self.point.p, start.p)
+        self.angles = _add_angle_limits(builder, intact, self.point)
         if near is not None:
             coupling = Coupling(intact.grid)
             pull = np.outer([0.0, 0.0, ANCHOR / 2], coupling.typical_step**-2)
@@ -68,9 +71,22 @@ class BaseCase:
         return multipliers
 
 
+def _add_angle_limits(builder: Builder, intact: Situation, point: Point) -> Ints:
+    branches, theta = intact.grid.branches, point.voltages.theta
+    if branches.angle_limits is None:
+        return np.empty(0, dtype=np.int64)
+    limited = np.isfinite(branches.angle_limits).any(axis=0) & branches.in_service
+    rows = builder.rows(*branches.angle_limits[:, limited])
+    builder.linear(rows, theta[branches.from_bus[limited]], 1.0)
+    builder.linear(rows, theta[branches.to_bus[limited]], -1.0)
+    return rows
+
+
 def scope_for(intact: Situation, dispatch: Dispatch) -> Scope:
     """All limits, and a priced violation wherever there is one or one is getting worth its price."""
     grid = intact.grid
+    if grid.hard_limits:
+        return _hard_scope(intact)
     threshold = TEMPTING * BASE_WEIGHT * tiers(grid)[1][0]
     violations = soft_violations(intact, dispatch.state)
     imbalance = np.abs([violations.imbalance.real, violations.imbalance.imag])
@@ -112,6 +128,8 @@ def solve_base_case(
 
     for first, scope, manner in _attempts(intact, best.state):
         dispatch, solved = attempt(first, scope, manner)
+        if solved and grid.hard_limits:
+            return dispatch, True
         if solved:
             return _with_violations_that_pay(intact, dispatch, scope, attempt), True
         if base_score(intact, dispatch.state) < base_score(intact, best.state):
@@ -122,12 +140,19 @@ def solve_base_case(
 
 
 def _attempts(intact: Situation, start: State) -> Iterator[tuple[State, Scope, IpoptOptions]]:
-    whole = Scope.whole(intact.grid)
-    dead = np.tile(_in_dead_island(intact), (2, 1))
-    flat = flat_start(intact)
-    yield flat, Scope(whole.monitored, ~whole.overloadable, dead), QUICK
+    """Where the limits are hard, priced violations come last, to show which limits cannot be met."""
+    whole, hard, flat = Scope.whole(intact.grid), _hard_scope(intact), flat_start(intact)
+    yield flat, hard, QUICK
+    if intact.grid.hard_limits:
+        yield start, hard, CAREFUL
+        yield flat, hard, {**CAREFUL, "mu_strategy": "monotone"}
     yield flat, whole, CAREFUL
     yield start, whole, CAREFUL
+
+
+def _hard_scope(intact: Situation) -> Scope:
+    every = np.ones(len(intact.grid.branches), dtype=bool)
+    return Scope(every, ~every, np.tile(_in_dead_island(intact), (2, 1)))
 
 
 def _with_violations_that_pay(
@@ -156,11 +181,23 @@ def _with_violations_that_pay(
 
 
 def flat_start(intact: Situation) -> State:
-    """Every variable in the middle of its range, and no angles."""
+    """Every variable in the middle of its range, and no angles but those of phase shifts."""
     buses, units = intact.grid.buses, intact.grid.units
     v, b = np.clip(1.0, buses.v_min, buses.v_max), np.clip(0.0, buses.b_min, buses.b_max)
     p, q = (units.p_min + units.p_max) / 2, (units.q_min + units.q_max) / 2
-    return within_limits(intact, State(v, np.zeros(len(buses)), b, p, q))
+    return within_limits(intact, State(v, _shifted_angles(intact), b, p, q))
+
+
+def _shifted_angles(intact: Situation) -> Floats:
+    """The DC power flow without injections. A transformer's vector group may turn a whole level by 150°."""
+    branches, count, live = intact.grid.branches, len(intact.island), intact.live_branches
+    if not branches.shift[live].any():
+        return np.zeros(count)
+    identity = sparse.eye_array(count, format="csr")
+    across = identity[branches.from_bus[live]] - identity[branches.to_bus[live]]
+    weighted = across.T @ sparse.diags_array(1 / np.hypot(branches.r, branches.x)[live])
+    grounded = weighted @ across + identity[intact.references].T @ identity[intact.references]
+    return spsolve(grounded.tocsc(), weighted @ branches.shift[live])
 
 
 def within_limits(intact: Situation, state: State) -> State:

@@ -14,6 +14,7 @@ from scacopf.physics.situation import Situation
 
 LIMIT_REACH = 0.15
 """Of a branch's rating. A limit's row has this much room at a loading of 84%."""
+ANGLE_REACH = 0.1
 
 
 class Master:
@@ -24,6 +25,7 @@ class Master:
         point, program, coupling = self.base.point, self.base.program, Coupling(intact.grid)
         reach = np.full(len(program.row_lower), np.inf)
         reach[point.limits] = LIMIT_REACH * intact.rating[point.monitored]
+        reach[self.base.angles] = ANGLE_REACH
         self.problem = Problem(
             program, lambda x: terms(point.state(x)), coupling.pick(point.p, point.voltages.v), reach
         )

@@ -88,7 +88,7 @@ class Branches:
     limits_current: Flags
     """Whether the limit at an end is |S| ≤ rating·v rather than |S| ≤ rating."""
     angle_limits: Floats | None = None
-    """Of shape (2, branches): the least and the greatest θ_from − θ_to of the base case; infinite for none."""
+    """Of shape (2, branches): the least and the greatest θ_from − θ_to of the base case, or infinity."""
 
     def __len__(self) -> int:
         return len(self.from_bus)
@@ -106,4 +106,4 @@ class Grid:
     hard_limits: bool = False
     """Whether the base case must keep its balances and ratings, rather than pay for breaking them."""
     corrective: bool = False
-    """Whether units are redispatched within `Units.ramp` after an outage, rather than follow the droop rule."""
+    """Whether units are redispatched within `Units.ramp` after an outage, in place of the droop rule."""

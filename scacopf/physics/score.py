@@ -113,6 +113,26 @@ def hard_violations(situation: Situation, state: State, base: State | None = Non
     return violations
 
 
+def base_violations(intact: Situation, state: State) -> dict[str, Floats]:
+    """The base case's hard violations. On some grids its balances, ratings and angles are among them."""
+    violations, branches = hard_violations(intact, state), intact.grid.branches
+    if intact.grid.hard_limits:
+        soft = soft_violations(intact, state)
+        violations["real imbalance"] = np.abs(soft.imbalance.real)
+        violations["reactive imbalance"] = np.abs(soft.imbalance.imag)
+        violations["overload"] = soft.overload
+    if branches.angle_limits is not None:
+        across = state.theta[branches.from_bus] - state.theta[branches.to_bus]
+        violations["angle difference"] = _outside(across, *branches.angle_limits) * branches.in_service
+    return violations
+
+
+def is_feasible(intact: Situation, base: State) -> bool:
+    return all(
+        amounts.max(initial=0.0) <= HARD_TOLERANCE for amounts in base_violations(intact, base).values()
+    )
+
+
 def legal_response(
     situation: Situation, base: State, v: Floats, theta: Floats, b: Floats, delta: float
 ) -> State:

@@ -20,7 +20,7 @@ class Options:
     response: Literal["droop", "corrective"] = "droop"
     """How units answer an outage: by the competition's rules, or by a redispatch within their ramp limits."""
     ramp: float | None = None
-    """For a corrective response, each unit's ramp limit as a share of its capacity, in place of the case's."""
+    """For a corrective response, each unit's ramp limit as a share of its capacity."""
     workers: int | None = None
     """Local processes; all cores by default. Under an MPI launcher, the ranks are the workers."""
     mu: float = 1e9

@@ -11,6 +11,7 @@ from scacopf.formats.solution import BlockFormatter, as_written
 from scacopf.grid import Case, State
 from scacopf.optimize.ipopt import IpoptOptions, checked_options
 from scacopf.parallel import open_pool
+from scacopf.physics.score import is_feasible
 from scacopf.physics.situation import Situation
 from scacopf.recourse.tasks import Method
 from scacopf.recourse.worker import Briefing, Worker
@@ -117,6 +118,8 @@ class Run:
             standing.rounds, standing.current.memories = 1, dict(warm.memories) if warm else {}
         if not self._case.outages:
             standing.status = "converged" if converged else "stalled"
+        if not is_feasible(self._intact, dispatch.state):
+            standing.status = "infeasible" if converged else "stalled"
         return standing
 
     def _finish(self, standing: Standing) -> Result:

@@ -6,6 +6,7 @@ import numpy as np
 
 from scacopf.first_stage.base_case import base_score
 from scacopf.grid import Case
+from scacopf.physics.score import is_feasible
 from scacopf.physics.situation import Situation
 from scacopf.recourse.tasks import Effort, Job, Task
 from scacopf.study.crew import Crew
@@ -102,7 +103,7 @@ class Search:
         standing.severity = np.maximum(current.penalties, 0.5 * standing.severity)
         if not seen.all():
             standing.settled, standing.rounds = False, max(standing.rounds, 1)
-        if current.score < standing.best.score:
+        if current.score < standing.best.score and is_feasible(self._intact, base):
             standing.best = current.copy()
 
     def _escape(self, standing: Standing) -> None:
