@@ -9,33 +9,67 @@ from scacopf.formats.cont import read_cont
 from scacopf.formats.elements import Elements
 from scacopf.formats.findings import Findings
 from scacopf.formats.inl import read_inl
-from scacopf.formats.locate import CaseFiles, locate
+from scacopf.formats.limits import check_file_size
+from scacopf.formats.locate import MATPOWER, PANDAPOWER, CaseFiles, locate
+from scacopf.formats.matpower.reader import read_matpower
 from scacopf.formats.outages import resolve
 from scacopf.formats.raw.reader import read_raw
 from scacopf.formats.rop import read_rop
-from scacopf.grid import Case, Costs, Grid, Outage, Units
+from scacopf.formats.selection import KEYWORDS, select_outages
+from scacopf.grid import Case, Costs, Grid, Outage, State, Units
+
+_DEFAULT_OUTAGES = "n-1"
+_NET_IN_MEMORY = "pandapower net"
 
 
-def load_case(path: str | PathLike[str], contingencies: str | PathLike[str] | None = None) -> Case:
-    """Read the case in a folder, or the one that a .raw, .rop, .inl or .con file belongs to.
+def load_case(path: str | PathLike[str] | object, contingencies: str | PathLike[str] | None = None) -> Case:
+    """Read a case: a PSS/E, MATPOWER or pandapower file, a folder that holds one, or a pandapower net.
 
-    `contingencies` is a .con or .cont file that replaces the case's own outage list. Whatever is
-    approximated or left out is in `Case.warnings`. Bad input raises `InputError` with every fault found.
+    `contingencies` replaces the case's own outage list: a .con or .cont file, or one of "n-1", "branches",
+    "generators" and "none". A case without a list gets "n-1". Whatever is approximated or left out is in
+    `Case.warnings`. Bad input raises `InputError` with every fault found.
     """
-    files = locate(Path(path), None if contingencies is None else Path(contingencies))
     findings = Findings()
-    draft = None
+    if isinstance(path, str | PathLike):
+        files = locate(Path(path), wants_outages=contingencies is None)
+        source, network = str(path), str(files.network)
+        contingencies = files.outages if contingencies is None else contingencies
+    else:
+        files, source, network = None, _NET_IN_MEMORY, _NET_IN_MEMORY
+    parts = None
     with findings.collecting():
-        draft = read_raw(files.network, findings)
-    if draft is None:
+        parts = _read_files(files, findings) if files else _read_pandapower(path, findings)
+    if parts is None:
         raise findings.error()
+    grid, start, elements = parts
+    outages: tuple[Outage, ...] = ()
+    with findings.collecting():
+        outages = _outages(contingencies, grid, elements, network, findings)
+    if findings.faults:
+        raise findings.error()
+    return Case(grid, outages, start, findings.warnings, source)
+
+
+def _read_files(files: CaseFiles, findings: Findings) -> tuple[Grid, State, Elements]:
+    suffix = files.network.suffix.lower()
+    for file in filter(None, (files.network, files.costs, files.participation)):
+        check_file_size(file)
+    if suffix in MATPOWER:
+        return read_matpower(files.network, findings)
+    if suffix in PANDAPOWER:
+        return _read_pandapower(files.network, findings)
+    draft = read_raw(files.network, findings)
     grid = draft.grid()
     costs = _read_costs(files, grid, draft.elements, findings)
     units = _read_participation(files, grid, draft.elements, findings)
-    outages = _read_outages(files, draft.elements, findings)
-    if findings.faults:
-        raise findings.error()
-    return Case(replace(grid, units=units, costs=costs), outages, draft.start(), findings.warnings, str(path))
+    return replace(grid, units=units, costs=costs), draft.start(), draft.elements
+
+
+def _read_pandapower(source: object, findings: Findings) -> tuple[Grid, State, Elements]:
+    # pandapower is optional, and slow to import.
+    from scacopf.formats.pandapower.reader import read_pandapower
+
+    return read_pandapower(source, findings)
 
 
 def _read_costs(files: CaseFiles, grid: Grid, elements: Elements, findings: Findings) -> Costs | None:
@@ -60,11 +94,16 @@ def _read_participation(files: CaseFiles, grid: Grid, elements: Elements, findin
     return grid.units
 
 
-def _read_outages(files: CaseFiles, elements: Elements, findings: Findings) -> tuple[Outage, ...]:
-    if files.outages is None:
-        findings.warn(str(files.network), "There is no outage list, so only the base case is studied")
-        return ()
-    read = read_cont if files.outages.suffix.lower() == ".cont" else read_con
-    with findings.collecting():
-        return resolve(read(files.outages, findings), elements, str(files.outages), findings)
-    return ()
+def _outages(
+    choice: str | PathLike[str] | None, grid: Grid, elements: Elements, network: str, findings: Findings
+) -> tuple[Outage, ...]:
+    if choice is None:
+        findings.warn(network, f"There is no outage list, so the outages are those of {_DEFAULT_OUTAGES}")
+        choice = _DEFAULT_OUTAGES
+    if isinstance(choice, str) and choice in KEYWORDS:
+        # A grid with faults may refer to buses that it does not have.
+        return () if findings.faults else select_outages(grid, choice, network, findings)
+    path = Path(choice)
+    check_file_size(path)
+    read = read_cont if path.suffix.lower() == ".cont" else read_con
+    return resolve(read(path, findings), elements, str(path), findings)

@@ -7,7 +7,9 @@ from pathlib import Path
 from scacopf.errors import Fault, InputError
 
 _NETWORK, _COSTS, _PARTICIPATION, _OUTAGES = (".raw",), (".rop",), (".inl",), (".con", ".cont")
-_EXPECTED = "Give a folder with a PSS/E .raw file, or the .raw, .rop, .inl or .con file of a case"
+MATPOWER, PANDAPOWER = (".m", ".mat"), (".json",)
+_SINGLE_FILE = MATPOWER + PANDAPOWER
+_EXPECTED = "Give a PSS/E .raw, a MATPOWER .m or .mat, or a pandapower .json file, or a folder that holds one"
 
 
 @dataclass(frozen=True)
@@ -18,17 +20,18 @@ class CaseFiles:
     outages: Path | None
 
 
-def locate(path: Path, outages: Path | None = None) -> CaseFiles:
-    """The files that belong together. A list of `outages` takes the place of the case's own."""
+def locate(path: Path, wants_outages: bool = True) -> CaseFiles:
+    """The files that belong together. The case's own outage list is looked for only if it is wanted."""
     if not os.path.exists(path):
         raise InputError(Fault("There is no such file or folder", _EXPECTED, str(path)))
     given = None if path.is_dir() else path
-    if given and given.suffix.lower() not in _NETWORK + _COSTS + _PARTICIPATION + _OUTAGES:
+    if given and given.suffix.lower() not in _NETWORK + _COSTS + _PARTICIPATION + _OUTAGES + _SINGLE_FILE:
         raise InputError(Fault("This is not one of the files of a case", _EXPECTED, str(path)))
     folder = path.parent if given else path
-    network = _choose(folder, _NETWORK, given, given.stem if given else None)
-    if network is None:
-        raise InputError(Fault("The folder holds no .raw file", _EXPECTED, str(folder)))
+    network = _network(folder, given)
+    if network.suffix.lower() in _SINGLE_FILE:
+        lists = [given] if given and given != network else _named(_files(folder, _OUTAGES), network.stem)
+        return CaseFiles(network, None, None, _only(lists, folder) if wants_outages else None)
 
     def shared(suffixes: tuple[str, ...]) -> Path | None:
         """Scenarios of one network may share a file in the folder above theirs."""
@@ -38,19 +41,39 @@ def locate(path: Path, outages: Path | None = None) -> CaseFiles:
             return own
         return _choose(parent, suffixes, None, network.stem)
 
-    outages = outages or _choose(folder, _OUTAGES, given, network.stem)
+    outages = _choose(folder, _OUTAGES, given, network.stem) if wants_outages else None
     return CaseFiles(network, shared(_COSTS), shared(_PARTICIPATION), outages)
 
 
-def _choose(folder: Path, suffixes: tuple[str, ...], given: Path | None, stem: str | None) -> Path | None:
+def _network(folder: Path, given: Path | None) -> Path:
+    """The file with the network. One with the given file's stem comes first, and a .raw before other kinds."""
+    if given and given.suffix.lower() in _NETWORK + _SINGLE_FILE:
+        return given
+    kinds = [_NETWORK] if given and given.suffix.lower() not in _OUTAGES else [_NETWORK, _SINGLE_FILE]
+    files = [_files(folder, suffixes) for suffixes in kinds]
+    namesakes = [_named(of_a_kind, given.stem) for of_a_kind in files] if given else []
+    for candidates in namesakes + files:
+        if network := _only(candidates, folder):
+            return network
+    suffixes = " or ".join(suffix for kind in kinds for suffix in kind)
+    raise InputError(Fault(f"The folder holds no {suffixes} file", _EXPECTED, str(folder)))
+
+
+def _choose(folder: Path, suffixes: tuple[str, ...], given: Path | None, stem: str) -> Path | None:
     """The given file, or else the one with the case's stem, or else the only one that is no other case's."""
     if given and given.suffix.lower() in suffixes:
         return given
     files = _files(folder, suffixes)
-    candidates = [file for file in files if stem and file.stem.lower() == stem.lower()] or files
-    if suffixes != _NETWORK and stem:
-        other_cases = {file.stem.lower() for file in _files(folder, _NETWORK)} - {stem.lower()}
-        candidates = [file for file in candidates if file.stem.lower() not in other_cases]
+    networks = _NETWORK + MATPOWER if suffixes == _OUTAGES else _NETWORK
+    cases = {file.stem.lower() for file in _files(folder, networks)}
+    return _only(_named(files, stem) or [file for file in files if file.stem.lower() not in cases], folder)
+
+
+def _named(files: list[Path], stem: str) -> list[Path]:
+    return [file for file in files if file.stem.lower() == stem.lower()]
+
+
+def _only(candidates: list[Path], folder: Path) -> Path | None:
     if len(candidates) > 1:
         names = " and ".join(file.name for file in candidates)
         remedy = "Give the path of the one you mean, or move the others away"

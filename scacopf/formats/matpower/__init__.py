@@ -1,0 +1,1 @@
+"""MATPOWER cases, as .m text or as .mat files."""

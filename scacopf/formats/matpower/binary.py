@@ -1,0 +1,62 @@
+"""Reads the case in a MATLAB .mat file."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import loadmat
+
+from scacopf.errors import Fault, InputError
+from scacopf.formats.matpower.tables import COLUMNS, Contents, Matrix
+
+_REMEDY = "Save the case again with savecase, or with save -v7"
+
+
+def read_binary(path: Path) -> Contents:
+    """The fields of the one struct that has a bus matrix, or else the file's own variables."""
+    variables = _variables(path)
+    structs = {
+        name: value
+        for name, value in variables.items()
+        if isinstance(value, np.ndarray) and "bus" in (value.dtype.names or ())
+    }
+    if sum(struct.size for struct in structs.values()) > 1:
+        cause = f"The file holds several cases, in {' and '.join(structs)}"
+        raise InputError(Fault(cause, "Save each to a file of its own", str(path)))
+    for struct in structs.values():
+        if struct.size:
+            variables = {name: struct.flat[0][name] for name in struct.dtype.names or ()}
+    contents = Contents()
+    for name, value in variables.items():
+        if name in COLUMNS or name == "baseMVA":
+            contents.matrices[name] = _matrix(name, value, path)
+        elif name == "bus_name":
+            contents.bus_names = ["".join(map(str, np.ravel(cell))) for cell in np.ravel(value)]
+        elif not name.startswith("__") and np.size(value):
+            contents.others.append(name)
+    return contents
+
+
+def _variables(path: Path) -> dict[str, Any]:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        cause = f"The file cannot be read ({error.strerror})"
+        raise InputError(Fault(cause, "Check the path", str(path))) from None
+    try:
+        with warnings.catch_warnings(action="error"):
+            return dict(loadmat(io.BytesIO(content)))
+    except Exception as error:  # SciPy raises errors of many kinds on a damaged file.
+        cause = f"This is not a MAT-file of version 5 to 7, or it is damaged ({error})"
+        raise InputError(Fault(cause, _REMEDY, str(path))) from None
+
+
+def _matrix(name: str, value: Any, path: Path) -> Matrix:
+    if isinstance(value, np.ndarray) and value.ndim == 2:
+        if value.size == 0:
+            return Matrix(np.zeros((0, 0)))
+        if value.dtype.kind in "fiub" or (value.dtype.kind == "c" and not value.imag.any()):
+            return Matrix(value.real.astype(np.float64))
+    raise InputError(Fault(f"{name} is not a full matrix of real numbers", _REMEDY, str(path)))
