@@ -1,0 +1,80 @@
+"""What is wrong with a net, and what in it cannot be modelled."""
+
+import numpy as np
+import pandas as pd
+
+from scacopf.errors import Fault
+from scacopf.formats.findings import Findings
+from scacopf.formats.limits import check_counts
+from scacopf.formats.pandapower.document import Net
+
+GREATEST_INDEX = 50_000_000
+"""pandapower's conversion allocates arrays as long as the greatest index."""
+TERMINALS = {
+    "line": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
+    "impedance": ("from_bus", "to_bus"),
+    "dcline": ("from_bus", "to_bus"),
+    **dict.fromkeys(("ext_grid", "gen", "sgen", "load", "storage", "shunt", "ward", "xward"), ("bus",)),
+    **dict.fromkeys(("motor", "switch"), ("bus",)),
+}
+_UNSUPPORTED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc")
+_NEEDED = {
+    **dict.fromkeys(("load", "sgen", "storage"), ("p_mw", "q_mvar", "scaling")),
+    "shunt": ("p_mw", "q_mvar", "step"),
+    "bus": ("vn_kv",),
+    "gen": ("p_mw", "vm_pu", "scaling"),
+    "ext_grid": ("vm_pu", "va_degree"),
+    "line": ("length_km", "r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km"),
+    "trafo": ("sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent", "vkr_percent"),
+}
+
+
+def check_net(net: Net, file: str, findings: Findings) -> None:
+    """Note warnings, and raise all faults at once."""
+    branches = len(net.line) + len(net.trafo) + 3 * len(net.trafo3w) + len(net.impedance)
+    check_counts(file, buses=len(net.bus), branches=branches, units=len(net.gen) + len(net.ext_grid))
+
+    def refuse(table: str, rows: "pd.Series[bool] | np.ndarray", cause: str, remedy: str) -> None:
+        findings.faults += [Fault(f"{table} {index} {cause}", remedy, file) for index in net[table].index[rows]]
+
+    for table in ("bus", *TERMINALS):
+        index = net[table].index
+        refuse(table, index.duplicated(), "is there twice", "Give each row its own index")
+        outside = np.asarray((index < 0) | (index > GREATEST_INDEX))
+        refuse(table, outside, f"has an index outside 0 to {GREATEST_INDEX:,}", "Number the rows anew")
+        for column in TERMINALS.get(table, ()):
+            missing = ~net[table][column].isin(net.bus.index)
+            refuse(table, missing, f"has a {column} that does not exist", "Connect it to a bus of the net")
+    for table, columns in _NEEDED.items():
+        for column in columns:
+            blank = ~np.isfinite(net[table][column].astype(float)) & _live(net[table])
+            refuse(table, blank, f"has no finite {column}", "Give it a number")
+    for table in _UNSUPPORTED:
+        if len(net.get(table, ())):
+            remedy = "Replace it by a fixed injection or impedance, or take it out of service"
+            refuse(table, _live(net[table]), "cannot be modelled", remedy)
+    if findings.faults:
+        raise findings.error()
+    _warn(net, file, findings)
+
+
+def _live(table: pd.DataFrame) -> "pd.Series[bool]":
+    return table.in_service.astype(bool)
+
+
+def _warn(net: Net, file: str, findings: Findings) -> None:
+    def warn(table: str, rows: "pd.Series[bool]", message: str) -> None:
+        for index in net[table].index[rows & _live(net[table])]:
+            findings.warn(file, message, f"{table} {index}")
+
+    dependent = (net.load.filter(regex="^const_[zi]_").fillna(0) != 0).any(axis=1) & _live(net.load)
+    megawatts = (net.load.p_mw * net.load.scaling)[dependent].sum()
+    warn("load", dependent, f"{megawatts:.6g} MW of voltage-dependent load is taken as constant power")
+    warn("dcline", _live(net.dcline), "DC lines keep their set real power, and their costs are left out")
+    warn("controller", _live(net.controller), "Controllers are not run, so taps and steps stay as they are")
+    for table in ("gen", "sgen"):
+        if "reactive_capability_curve" in net[table]:
+            message = "Capability curves are left out, in favour of min_q_mvar and max_q_mvar"
+            warn(table, net[table].reactive_capability_curve.isin([True]), message)

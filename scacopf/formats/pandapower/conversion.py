@@ -1,0 +1,143 @@
+"""A net as pandapower's OPF sees it. The only module that calls pandapower's private functions."""
+
+import copy
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+import pandapower
+from pandapower.auxiliary import _add_auxiliary_elements, _clean_up, _init_runopp_options
+from pandapower.pd2ppc import _pd2ppc
+from pandapower.pypower import idx_brch, idx_bus, idx_gen
+from pandapower.pypower.makeYbus import makeYbus
+from pandapower.results import _copy_results_ppci_to_ppc, _extract_results, init_results
+
+from scacopf.arrays import Ints
+from scacopf.formats.pandapower.document import Net
+from scacopf.grid import State
+
+_MODEL_OPTIONS = {
+    "calculate_voltage_angles": True,
+    "consider_line_temperature": False,
+    "switch_rx_ratio": 2,
+    "trafo3w_losses": "hv",
+    "trafo_model": "t",
+}
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """pandapower's remarks are about the working copy, and would mislead."""
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+class Conversion:
+    """The energised part of a net in MATPOWER's columns, with the origin of each row."""
+
+    def __init__(self, original: Net) -> None:
+        self._original = original
+        options = {name: original.user_pf_options.get(name, usual) for name, usual in _MODEL_OPTIONS.items()}
+        self._options = options
+        self.net = net = _working_copy(original)
+        _init_runopp_options(net, check_connectivity=True, delta=0, init="flat", numba=False, **options)
+        net._options["trafo_model"] = options["trafo_model"]
+        _add_auxiliary_elements(net)
+        net.gen.loc[net.gen.index[len(original.gen) :], "controllable"] = True
+        init_results(net, "opf")
+        self._whole, self._live = _pd2ppc(net)
+        self.bus, self.gen, self.branch = (self._live[name].real.copy() for name in ("bus", "gen", "branch"))
+        self.position: Ints = net._pd2ppc_lookups["bus"]
+        """By a bus's index, its row; a row beyond the last if the bus is dead."""
+        self.units = _kept(_unit_origins(net), self._live["internal"]["gen_is"])
+        """(table, position in the table). The two ends of each DC line follow the last `gen`."""
+        self.branches = _kept(_branch_origins(net), self._live["internal"]["branch_is"])
+
+    def operating_point(self) -> tuple[State, bool]:
+        """The power flow of the set points and True; or, if it fails, an estimate and False."""
+        bus, gen = self.bus.copy(), self.gen.copy()
+        net = _working_copy(self._original)
+        solved = False
+        try:
+            pandapower.runpp(net, numba=False, lightsim2grid=False, voltage_depend_loads=False, **self._options)
+            solved = True
+            bus = net._ppc["bus"][: len(bus)]
+            outputs = dict(zip(_unit_origins(net), net._ppc["gen"], strict=True))
+            gen = np.array([outputs.get(origin, row) for origin, row in zip(self.units, gen, strict=True)])
+        except (pandapower.LoadflowNotConverged, UserWarning):
+            with suppress(pandapower.LoadflowNotConverged, UserWarning):
+                pandapower.rundcpp(net)
+                bus[:, idx_bus.VA] = np.nan_to_num(net._ppc["bus"][: len(bus), idx_bus.VA])
+        p, q = gen[:, [idx_gen.PG, idx_gen.QG]].T / net.sn_mva
+        return State(bus[:, idx_bus.VM].copy(), np.radians(bus[:, idx_bus.VA]), np.zeros(len(bus)), p, q), solved
+
+    def results(self, state: State, cost: float) -> tuple[dict[str, Any], float]:
+        """The `res_*` entries of a state, and its greatest imbalance at a bus in MVA."""
+        live, net, base = self._live, self.net, self.net.sn_mva
+        bus, gen, branch = live["bus"], live["gen"], live["branch"]
+        bus[:, idx_bus.VM], bus[:, idx_bus.VA] = state.v, np.degrees(state.theta)
+        bus[:, [idx_bus.LAM_P, idx_bus.LAM_Q]] = np.nan
+        gen[:, idx_gen.PG], gen[:, idx_gen.QG] = state.p * base, state.q * base
+        voltage = state.v * np.exp(1j * state.theta)
+        at_bus, at_from, at_to = (matrix @ voltage for matrix in makeYbus(base, bus, branch))
+        for end, current, columns in (
+            (idx_brch.F_BUS, at_from, [idx_brch.PF, idx_brch.QF]),
+            (idx_brch.T_BUS, at_to, [idx_brch.PT, idx_brch.QT]),
+        ):
+            power = base * voltage[self.branch[:, end].astype(int)] * current.conj()
+            branch[:, columns] = np.column_stack([power.real, power.imag])
+        imbalance = base * voltage * at_bus.conj() + bus[:, idx_bus.PD] + 1j * bus[:, idx_bus.QD]
+        np.subtract.at(imbalance, self.gen[:, idx_gen.GEN_BUS].astype(int), base * (state.p + 1j * state.q))
+        live.update(success=True, et=0.0, f=cost)
+        _extract_results(net, _copy_results_ppci_to_ppc(live, self._whole, mode="opf"))
+        _clean_up(net)
+        net.res_ext_grid.index = self._original.ext_grid.index
+        return {name: net[name] for name in net if name.startswith("res_")}, float(np.abs(imbalance).max())
+
+
+def _working_copy(original: Net) -> Net:
+    net = copy.deepcopy(original)
+    net.user_pf_options = {}
+    net.pop("q_capability_characteristic", None)
+    net.poly_cost, net.pwl_cost = net.poly_cost.iloc[:0], net.pwl_cost.iloc[:0]
+    # The OPF's conversion takes an ext_grid's index for its position, and leaves a fixed gen unscaled.
+    net.ext_grid = net.ext_grid.reset_index(drop=True)
+    net.gen["p_mw"] *= net.gen.scaling
+    net.gen["scaling"] = 1.0
+    for table, usual in (("ext_grid", False), ("gen", True)):
+        given = net[table].get("controllable")
+        net[table]["controllable"] = usual if given is None else given.fillna(usual).astype(bool)
+    for column, bus_limit in (("min_vm_pu", 0.0), ("max_vm_pu", 2.0)):
+        if column in net.gen:
+            net.gen[column] = net.gen[column].fillna(net.gen.bus.map(net.bus.get(column, {}))).fillna(bus_limit)
+    return net
+
+
+def _unit_origins(net: Net) -> list[tuple[str, int]]:
+    return [
+        (kind.removesuffix("_controllable"), int(row))
+        for kind in net._gen_order
+        for row in np.flatnonzero(net._is_elements[kind])
+    ]
+
+
+def _branch_origins(net: Net) -> list[tuple[str, int]]:
+    origins = []
+    for table, (start, end) in net._pd2ppc_lookups["branch"].items():
+        rows = np.flatnonzero(net._impedance_bb_switches) if table == "switch" else np.arange(len(net[table]))
+        origins += [(table, int(row)) for row in np.resize(rows, end - start)]
+    return origins
+
+
+def _kept(origins: list[tuple[str, int]], flags: Any) -> list[tuple[str, int]]:
+    return [origin for origin, flag in zip(origins, flags, strict=True) if flag]

@@ -1,0 +1,72 @@
+"""Puts a solution into the net that it was found for."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from scacopf.arrays import Ints
+from scacopf.formats.findings import Findings
+from scacopf.formats.pandapower.conversion import Conversion, quietly
+from scacopf.formats.pandapower.costs import CONSUMERS
+from scacopf.formats.pandapower.document import Net
+from scacopf.formats.pandapower.reader import IN_MEMORY, convert
+from scacopf.formats.solution import read_solution1
+from scacopf.grid import Grid, State
+
+BALANCED_PER_UNIT = 1e-4
+
+
+def fill_net(net: Net, solution: Path, cost: float) -> list[str]:
+    """Fill set points and `res_*` tables from a `solution1.txt`. Returns what the user should know."""
+    conversion, grid = convert(net, IN_MEMORY, Findings())
+    state = _turned_to_slacks(net, conversion, grid, read_solution1(solution, grid))
+    with quietly():
+        results, imbalance = conversion.results(state, cost)
+    for unit, (table, row) in enumerate(conversion.units):
+        _set_point(net, table, row, grid, state, unit)
+    net.update(results)
+    net["converged"] = False
+    net["OPF_converged"] = imbalance <= BALANCED_PER_UNIT * grid.base_mva
+    if net["OPF_converged"]:
+        return []
+    return [f"The solution leaves {imbalance:.3g} MVA unbalanced at a bus of this net, so runpp will differ."]
+
+
+def islands(grid: Grid) -> Ints:
+    """A label for each bus, shared by those that are connected."""
+    branches, count = grid.branches, len(grid.buses)
+    ends = branches.from_bus[branches.in_service], branches.to_bus[branches.in_service]
+    return connected_components(coo_array((np.ones(len(ends[0])), ends), (count, count)), directed=False)[1]
+
+
+def _turned_to_slacks(net: Net, conversion: Conversion, grid: Grid, state: State) -> State:
+    """The first slack of each island keeps its angle, unless a slack gen, which is always at 0, is there."""
+    island = islands(grid)
+    turns: dict[int, float] = {}
+    for bus, (table, row) in zip(grid.units.bus, conversion.units, strict=True):
+        if table == "ext_grid":
+            turns.setdefault(island[bus], np.radians(net.ext_grid.va_degree.iat[row]) - state.theta[bus])
+        elif table == "gen" and conversion.net.gen.slack.iat[row]:
+            turns[island[bus]] = -state.theta[bus]
+    return replace(state, theta=state.theta + np.array([turns.get(label, 0.0) for label in island]))
+
+
+def _set_point(net: Net, table: str, row: int, grid: Grid, state: State, unit: int) -> None:
+    bus = grid.units.bus[unit]
+    if table == "ext_grid":
+        values = {"vm_pu": state.v[bus], "va_degree": np.degrees(state.theta[bus])}
+    elif table == "xward":
+        values = {"vm_pu": state.v[bus]}
+    elif table == "gen" and row >= len(net.gen):
+        table, (row, end) = "dcline", divmod(row - len(net.gen), 2)
+        values = {("vm_to_pu", "vm_from_pu")[end]: state.v[bus]}
+    else:
+        scaling = net[table].scaling.iat[row] or 1.0
+        scale = grid.base_mva / scaling * (-1 if table in CONSUMERS else 1)
+        second = {"vm_pu": state.v[bus]} if table == "gen" else {"q_mvar": state.q[unit] * scale}
+        values = {"p_mw": state.p[unit] * scale, "scaling": scaling, **second}
+    for column, value in values.items():
+        net[table].at[net[table].index[row], column] = value

@@ -1,0 +1,201 @@
+"""Reads a pandapower net as a grid."""
+
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from pandapower.pypower import idx_brch, idx_bus, idx_gen
+
+from scacopf.errors import Fault, InputError
+from scacopf.formats.elements import Elements
+from scacopf.formats.findings import Findings
+from scacopf.formats.pandapower.checks import TERMINALS, check_net
+from scacopf.formats.pandapower.conversion import Conversion, quietly
+from scacopf.formats.pandapower.costs import read_costs
+from scacopf.formats.pandapower.document import MALFORMED, Net, load_net
+from scacopf.grid import Branches, Buses, Grid, State, Units
+
+IN_MEMORY = "pandapower net"
+NO_LIMIT_MW = 1e9
+"""What pandapower puts in the place of a missing limit."""
+HEADROOM = 10.0
+"""A missing limit becomes this many times the power that the net holds."""
+_UNIT_LETTERS = {"ext_grid": "E", "gen": "G", "sgen": "S", "load": "L", "storage": "B", "xward": "X"}
+_BRANCH_LETTERS = {"line": "L", "trafo": "T", "trafo3w": "W", "impedance": "Z", "xward": "X", "switch": "S"}
+
+
+def read_pandapower(source: str | PathLike[str] | Net, findings: Findings) -> tuple[Grid, State, Elements]:
+    """Read a JSON file, or a net in memory, which is left as it is. Faults raise `InputError`."""
+    file, net = IN_MEMORY, source
+    if isinstance(source, str | PathLike):
+        file = str(source)
+        with quietly():
+            net, undecoded = load_net(Path(source))
+        for name in undecoded:
+            findings.warn(file, "Python objects in the file are neither loaded nor run", name)
+    conversion, grid = convert(net, file, findings)
+    with quietly():
+        start, solved = conversion.operating_point()
+    if not solved:
+        findings.warn(file, "The set points have no power flow, so the operating point is an estimate")
+    return grid, start, _elements(net, conversion, grid)
+
+
+def convert(net: Net, file: str, findings: Findings) -> tuple[Conversion, Grid]:
+    try:
+        with quietly():
+            check_net(net, file, findings)
+            conversion = Conversion(net)
+            if not len(conversion.gen):
+                raise InputError(Fault("The net has no slack", "Add an ext_grid, or a gen with slack=True", file))
+            buses = _buses(net, conversion, file, findings)
+            names = [(table, _index(net, conversion, table, row)) for table, row in conversion.units]
+            units = _units(net, conversion, names, file, findings)
+            branches = _branches(net, conversion, file, findings)
+            costs = read_costs(net, names, file, findings)
+    except InputError:
+        raise
+    except (*MALFORMED, NotImplementedError) as error:
+        cause = f"pandapower cannot convert the net ({type(error).__name__}: {error})"
+        raise InputError(Fault(cause, "Look for the cause with pandapower's diagnostic", file)) from error
+    if findings.faults:
+        raise findings.error()
+    return conversion, Grid(float(net.sn_mva), buses, units, branches, costs, hard_limits=True)
+
+
+def _index(net: Net, conversion: Conversion, table: str, row: int) -> int:
+    return int((conversion.net if table == "gen" else net)[table].index[row])
+
+
+def _buses(net: Net, conversion: Conversion, file: str, findings: Findings) -> Buses:
+    """Joined buses take the least of their indices; inner buses are numbered on from the net's greatest."""
+    rows, count = conversion.bus, len(conversion.bus)
+    v_min, v_max = rows[:, idx_bus.VMIN].copy(), rows[:, idx_bus.VMAX].copy()
+    held = v_min == v_max
+    number, names = np.full(count, -1), [""] * count
+    for index, bus in sorted(net.bus.to_dict("index").items(), reverse=True):
+        row = conversion.position[index]
+        if not bus["in_service"]:
+            continue
+        if not 0 <= row < count:
+            findings.warn(file, "Buses without a path to a slack are left out, with all on them", f"bus {index}")
+            continue
+        number[row], names[row] = index, "" if bus["name"] is None else str(bus["name"])
+        if not held[row]:
+            v_min[row] = np.fmax(v_min[row], bus.get("min_vm_pu", np.nan))
+            v_max[row] = np.fmin(v_max[row], bus.get("max_vm_pu", np.nan))
+    if np.any((number >= 0) & (v_min == 0)):
+        findings.warn(file, "Buses without min_vm_pu and max_vm_pu may take any voltage from 0 to 2 p.u")
+    inner = number < 0
+    # An open end or a star point has no limits of its own.
+    v_min[inner & ~held], v_max[inner & ~held] = 0.0, 2.0
+    number[inner] = net.bus.index.max() + 1 + np.arange(inner.sum())
+    for index in number[v_min > v_max]:
+        findings.faults.append(Fault(f"bus {index} has min_vm_pu above max_vm_pu", "Correct the limits", file))
+    powers = rows[:, [idx_bus.PD, idx_bus.QD, idx_bus.GS, idx_bus.BS]].T / net.sn_mva
+    for index in number[~np.isfinite(powers).all(axis=0)]:
+        findings.faults.append(Fault(f"The demand at bus {index} is not finite", "Give it a number", file))
+    p_load, q_load, g_shunt, b_shunt = np.ascontiguousarray(powers)
+    return Buses(
+        *(number, tuple(names), rows[:, idx_bus.BASE_KV].copy(), np.ones(count, dtype=np.int64)),
+        v_min=v_min,
+        v_max=v_max,
+        v_min_emergency=v_min,
+        v_max_emergency=v_max,
+        p_load=p_load,
+        q_load=q_load,
+        g_shunt=g_shunt,
+        b_shunt=b_shunt,
+        b_min=np.zeros(count),
+        b_max=np.zeros(count),
+    )
+
+
+def _units(net: Net, conversion: Conversion, names: list[tuple[str, int]], file: str, findings: Findings) -> Units:
+    rows = conversion.gen
+    limits = rows[:, [idx_gen.PMIN, idx_gen.PMAX, idx_gen.QMIN, idx_gen.QMAX]]
+    for unit, (table, row) in enumerate(conversion.units):
+        if table == "gen" and row >= len(net.gen):
+            limits[unit, :2] = conversion.net.gen.p_mw.iloc[row]
+    missing = np.abs(limits) >= NO_LIMIT_MW
+    demand = np.abs(conversion.bus[:, [idx_bus.PD, idx_bus.QD, idx_bus.GS, idx_bus.BS]]).sum()
+    charging = np.abs(conversion.branch[:, idx_brch.BR_B]).sum() * net.sn_mva
+    ample = HEADROOM * max(demand + charging, np.abs(limits[~missing]).max(initial=0), 1.0)
+    limits[missing] = np.sign(limits[missing]) * ample
+    for (table, index), gaps, own in zip(names, missing, limits, strict=True):
+        if gaps.any():
+            findings.warn(file, f"Missing limits of power are taken as ±{ample:.4g} MW or Mvar", f"{table} {index}")
+        if own[0] > own[1] or own[2] > own[3]:
+            cause = f"{table} {index} has a least power above its greatest"
+            findings.faults.append(Fault(cause, "Correct the limits", file))
+    p_min, p_max, q_min, q_max = np.ascontiguousarray(limits.T / net.sn_mva)
+    return Units(
+        bus=rows[:, idx_gen.GEN_BUS].astype(np.int64),
+        id=tuple(f"{_UNIT_LETTERS[table]}{index}" for table, index in names),
+        in_service=np.ones(len(rows), dtype=bool),
+        p_min=p_min,
+        p_max=p_max,
+        q_min=q_min,
+        q_max=q_max,
+        participation=np.where(p_min < p_max, np.maximum(p_max, 0), 0),
+    )
+
+
+def _branches(net: Net, conversion: Conversion, file: str, findings: Findings) -> Branches:
+    column = np.ascontiguousarray(conversion.branch.T)
+    tables = np.array([table for table, _ in conversion.branches], dtype=str)
+    names = [(table, net[table].index[row]) for table, row in conversion.branches]
+    r, x, g, b = column[[idx_brch.BR_R, idx_brch.BR_X, idx_brch.BR_G, idx_brch.BR_B]]
+    tap = np.where(column[idx_brch.TAP] == 0, 1.0, column[idx_brch.TAP])
+    shift = np.radians(column[idx_brch.SHIFT])
+    for faulty, cause in (
+        (column[[idx_brch.BR_R_ASYM, idx_brch.BR_X_ASYM]].any(axis=0), "differs in its two directions"),
+        (~np.isfinite(r + x + g + b + tap + shift) | (np.hypot(r, x) == 0), "is zero or not finite"),
+    ):
+        for table, index in (names[branch] for branch in np.flatnonzero(faulty)):
+            remedy = "Give it one finite impedance other than zero"
+            findings.faults.append(Fault(f"The impedance of {table} {index} {cause}", remedy, file))
+    limited = (column[idx_brch.RATE_A] > 0) & ~np.isin(tables, ["xward", "switch"])
+    if np.any(~limited & np.isin(tables, ["line", "trafo", "trafo3w"])):
+        findings.warn(file, "Lines and transformers without max_loading_percent have no limit")
+    rating = np.where(limited, column[idx_brch.RATE_A] / net.sn_mva, np.inf)
+    return Branches(
+        from_bus=column[idx_brch.F_BUS].astype(np.int64),
+        to_bus=column[idx_brch.T_BUS].astype(np.int64),
+        circuit=tuple(f"{_BRANCH_LETTERS[table]}{index}" for table, index in names),
+        in_service=np.ones(len(names), dtype=bool),
+        is_transformer=np.isin(tables, ["trafo", "trafo3w"]),
+        r=r,
+        x=x,
+        charging=b,
+        tap=tap,
+        shift=shift,
+        shunt_from=g / 2 / tap**2 + 0j,
+        shunt_to=(g + column[idx_brch.BR_G_ASYM] + 1j * column[idx_brch.BR_B_ASYM]) / 2,
+        rating=rating,
+        rating_emergency=rating,
+        limits_current=np.ones(len(names), dtype=bool),
+    )
+
+
+def _elements(net: Net, conversion: Conversion, grid: Grid) -> Elements:
+    """An element answers to the buses of the grid, and to those in its own row where they differ."""
+    elements, number, branches = Elements(), grid.buses.number.tolist(), grid.branches
+    for unit, (table, row) in enumerate(conversion.units):
+        for bus in (number[grid.units.bus[unit]], int(conversion.net[table].bus.iloc[row])):
+            elements.units[bus, grid.units.id[unit]] = unit
+    for branch, (table, row) in enumerate(conversion.branches):
+        named = elements.transformers if branches.is_transformer[branch] else elements.lines
+        ends = {(number[branches.from_bus[branch]], number[branches.to_bus[branch]])}
+        own = tuple(int(net[table][column].iat[row]) for column in TERMINALS[table])
+        for buses in ends | {own} if len(own) > 1 else ends:
+            key = buses, branches.circuit[branch]
+            named[key] = (*named.get(key, ()), branch)
+    dispatched = set(conversion.units)
+    for row, load in enumerate(net.load.itertuples()):
+        bus = int(conversion.position[load.bus])
+        if 0 <= bus < len(number) and ("load", row) not in dispatched:
+            scale = load.scaling / grid.base_mva
+            demand = (load.p_mw * scale, load.q_mvar * scale) if load.in_service else (0.0, 0.0)
+            elements.loads[int(load.bus), f"L{load.Index}"] = (bus, *demand)
+    return elements
