@@ -19,6 +19,7 @@ __all__ = [
     "__version__",
     "assess",
     "evaluate",
+    "export",
     "load_case",
     "solve",
 ]
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from scacopf.grid import Case
     from scacopf.study.api import assess, solve
     from scacopf.study.evaluate import Evaluation, evaluate
+    from scacopf.study.export import export
     from scacopf.study.options import Options
     from scacopf.study.progress import Observer
     from scacopf.study.result import Result
@@ -43,6 +45,7 @@ else:
         "ScacopfError": "errors",
         "assess": "study.api",
         "evaluate": "study.evaluate",
+        "export": "study.export",
         "load_case": "formats.case",
         "solve": "study.api",
     }

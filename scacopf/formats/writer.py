@@ -10,6 +10,7 @@ import numpy as np
 
 from scacopf.errors import ScacopfError
 from scacopf.formats import rop
+from scacopf.formats.files import write_atomically, write_error
 from scacopf.formats.raw.reader import SECTIONS_OF_REVISION_33
 from scacopf.grid import Case, Costs, Grid, Outage
 
@@ -43,8 +44,11 @@ def write_outages(case: Case, outages: Sequence[Outage], path: str | PathLike[st
 
 
 def _write(path: Path, lines: list[str]) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8", newline="\n")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise write_error(path, error) from error
+    write_atomically(path, "".join(f"{line}\n" for line in lines).encode())
 
 
 def _record(*fields: str | float | np.integer) -> str:
@@ -247,6 +251,8 @@ def _con_lines(grid: Grid, outages: Sequence[Outage], load_ids: _LoadIds) -> Ite
     namesakes = Counter(_branch_key(grid, index) for index in range(len(grid.branches)))
     for outage in outages:
         yield f"CONTINGENCY {_word(outage.label)}"
+        if outage.weight != 1:
+            yield f"WEIGHT {_record(outage.weight)}"
         for (start, end, circuit), count in Counter(
             _branch_key(grid, index) for index in outage.branches
         ).items():

@@ -1,7 +1,9 @@
 """What a run returns."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -19,3 +21,10 @@ class Result:
     seconds: float
     folder: Path
     warnings: tuple[str, ...] = ()
+
+    def fill(self, net: Any) -> None:
+        """Put the base case into the pandapower net that was solved: its set points and `res_*` tables."""
+        from scacopf.formats.pandapower.filling import fill_net
+
+        for note in fill_net(net, self.folder / "solution1.txt", self.cost):
+            warnings.warn(note, stacklevel=2)

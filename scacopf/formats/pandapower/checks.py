@@ -37,7 +37,9 @@ def check_net(net: Net, file: str, findings: Findings) -> None:
     check_counts(file, buses=len(net.bus), branches=branches, units=len(net.gen) + len(net.ext_grid))
 
     def refuse(table: str, rows: "pd.Series[bool] | np.ndarray", cause: str, remedy: str) -> None:
-        findings.faults += [Fault(f"{table} {index} {cause}", remedy, file) for index in net[table].index[rows]]
+        findings.faults += [
+            Fault(f"{table} {index} {cause}", remedy, file) for index in net[table].index[rows]
+        ]
 
     for table in ("bus", *TERMINALS):
         index = net[table].index

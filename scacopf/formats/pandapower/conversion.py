@@ -69,7 +69,9 @@ class Conversion:
         net = _working_copy(self._original)
         solved = False
         try:
-            pandapower.runpp(net, numba=False, lightsim2grid=False, voltage_depend_loads=False, **self._options)
+            pandapower.runpp(
+                net, numba=False, lightsim2grid=False, voltage_depend_loads=False, **self._options
+            )
             solved = True
             bus = net._ppc["bus"][: len(bus)]
             outputs = dict(zip(_unit_origins(net), net._ppc["gen"], strict=True))
@@ -79,7 +81,9 @@ class Conversion:
                 pandapower.rundcpp(net)
                 bus[:, idx_bus.VA] = np.nan_to_num(net._ppc["bus"][: len(bus), idx_bus.VA])
         p, q = gen[:, [idx_gen.PG, idx_gen.QG]].T / net.sn_mva
-        return State(bus[:, idx_bus.VM].copy(), np.radians(bus[:, idx_bus.VA]), np.zeros(len(bus)), p, q), solved
+        return State(
+            bus[:, idx_bus.VM].copy(), np.radians(bus[:, idx_bus.VA]), np.zeros(len(bus)), p, q
+        ), solved
 
     def results(self, state: State, cost: float) -> tuple[dict[str, Any], float]:
         """The `res_*` entries of a state, and its greatest imbalance at a bus in MVA."""
@@ -119,7 +123,9 @@ def _working_copy(original: Net) -> Net:
         net[table]["controllable"] = usual if given is None else given.fillna(usual).astype(bool)
     for column, bus_limit in (("min_vm_pu", 0.0), ("max_vm_pu", 2.0)):
         if column in net.gen:
-            net.gen[column] = net.gen[column].fillna(net.gen.bus.map(net.bus.get(column, {}))).fillna(bus_limit)
+            net.gen[column] = (
+                net.gen[column].fillna(net.gen.bus.map(net.bus.get(column, {}))).fillna(bus_limit)
+            )
     return net
 
 

@@ -25,7 +25,9 @@ def read_costs(net: Net, units: list[tuple[str, int]], file: str, findings: Find
     priced = set()
     for row in [*net.poly_cost.to_dict("records"), *net.pwl_cost.to_dict("records")]:
         name, unit = f"{row['et']} {row['element']}", position.get((row["et"], row["element"]))
-        if row.get("power_type") == "q" or any(row.get(term) for term in ("cq1_eur_per_mvar", "cq2_eur_per_mvar2")):
+        if row.get("power_type") == "q" or any(
+            row.get(term) for term in ("cq1_eur_per_mvar", "cq2_eur_per_mvar2")
+        ):
             findings.warn(file, _REACTIVE, name)
         if row.get("power_type") == "q":
             continue

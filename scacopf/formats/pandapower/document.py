@@ -28,7 +28,9 @@ def load_net(path: Path) -> tuple[Net, dict[str, Any]]:
         check_file_size(path)
         content = path.read_bytes()
     except OSError as error:
-        raise InputError(Fault(f"The file cannot be read ({error.strerror})", "Check the path", file)) from None
+        raise InputError(
+            Fault(f"The file cannot be read ({error.strerror})", "Check the path", file)
+        ) from None
     try:
         try:
             document = json.loads(content)

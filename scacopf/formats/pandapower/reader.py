@@ -47,7 +47,9 @@ def convert(net: Net, file: str, findings: Findings) -> tuple[Conversion, Grid]:
             check_net(net, file, findings)
             conversion = Conversion(net)
             if not len(conversion.gen):
-                raise InputError(Fault("The net has no slack", "Add an ext_grid, or a gen with slack=True", file))
+                raise InputError(
+                    Fault("The net has no slack", "Add an ext_grid, or a gen with slack=True", file)
+                )
             buses = _buses(net, conversion, file, findings)
             names = [(table, _index(net, conversion, table, row)) for table, row in conversion.units]
             units = _units(net, conversion, names, file, findings)
@@ -78,7 +80,9 @@ def _buses(net: Net, conversion: Conversion, file: str, findings: Findings) -> B
         if not bus["in_service"]:
             continue
         if not 0 <= row < count:
-            findings.warn(file, "Buses without a path to a slack are left out, with all on them", f"bus {index}")
+            findings.warn(
+                file, "Buses without a path to a slack are left out, with all on them", f"bus {index}"
+            )
             continue
         number[row], names[row] = index, "" if bus["name"] is None else str(bus["name"])
         if not held[row]:
@@ -91,7 +95,9 @@ def _buses(net: Net, conversion: Conversion, file: str, findings: Findings) -> B
     v_min[inner & ~held], v_max[inner & ~held] = 0.0, 2.0
     number[inner] = net.bus.index.max() + 1 + np.arange(inner.sum())
     for index in number[v_min > v_max]:
-        findings.faults.append(Fault(f"bus {index} has min_vm_pu above max_vm_pu", "Correct the limits", file))
+        findings.faults.append(
+            Fault(f"bus {index} has min_vm_pu above max_vm_pu", "Correct the limits", file)
+        )
     powers = rows[:, [idx_bus.PD, idx_bus.QD, idx_bus.GS, idx_bus.BS]].T / net.sn_mva
     for index in number[~np.isfinite(powers).all(axis=0)]:
         findings.faults.append(Fault(f"The demand at bus {index} is not finite", "Give it a number", file))
@@ -111,7 +117,9 @@ def _buses(net: Net, conversion: Conversion, file: str, findings: Findings) -> B
     )
 
 
-def _units(net: Net, conversion: Conversion, names: list[tuple[str, int]], file: str, findings: Findings) -> Units:
+def _units(
+    net: Net, conversion: Conversion, names: list[tuple[str, int]], file: str, findings: Findings
+) -> Units:
     rows = conversion.gen
     limits = rows[:, [idx_gen.PMIN, idx_gen.PMAX, idx_gen.QMIN, idx_gen.QMAX]]
     for unit, (table, row) in enumerate(conversion.units):
@@ -124,7 +132,9 @@ def _units(net: Net, conversion: Conversion, names: list[tuple[str, int]], file:
     limits[missing] = np.sign(limits[missing]) * ample
     for (table, index), gaps, own in zip(names, missing, limits, strict=True):
         if gaps.any():
-            findings.warn(file, f"Missing limits of power are taken as ±{ample:.4g} MW or Mvar", f"{table} {index}")
+            findings.warn(
+                file, f"Missing limits of power are taken as ±{ample:.4g} MW or Mvar", f"{table} {index}"
+            )
         if own[0] > own[1] or own[2] > own[3]:
             cause = f"{table} {index} has a least power above its greatest"
             findings.faults.append(Fault(cause, "Correct the limits", file))

@@ -1,0 +1,107 @@
+"""Fits any case to what the competition's files can hold, and says what that changes."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from scacopf.arrays import Floats
+from scacopf.grid import Case, Costs, Grid, Units
+
+COST_SEGMENTS = 40
+AMPLE_RATING_MVA = 99_999.0
+LONGEST_ID = 2
+
+
+def fit_to_competition(case: Case) -> tuple[Case, list[str]]:
+    """The nearest case that `write_case` takes. The base case keeps its power flow."""
+    case, notes = numbered_from_one(case)
+    grid = _fit_names(_fit_branches(case.grid, notes), notes)
+    if grid.costs is not None:
+        tables, gaps = zip(
+            *(sampled_cost(grid.units, grid.costs, unit) for unit in range(len(grid.units))), strict=True
+        )
+        grid = replace(grid, costs=Costs(np.zeros((len(tables), 1)), tables))
+        if sum(gaps):
+            notes.append(f"Polynomial costs are sampled, with an error of up to {sum(gaps):.3g} $/h.")
+    losses = {
+        "The base case's balances and ratings are priced, no longer hard.": grid.hard_limits,
+        "Units follow the droop rule: ramps are left out.": grid.corrective or grid.units.ramp is not None,
+        "Angle-difference limits are left out.": grid.branches.angle_limits is not None,
+        "Other programs may not read the WEIGHT lines.": any(outage.weight != 1 for outage in case.outages),
+    }
+    return replace(case, grid=grid), notes + [note for note, applies in losses.items() if applies]
+
+
+def numbered_from_one(case: Case) -> tuple[Case, list[str]]:
+    """Neither RAW nor MATPOWER has a bus 0."""
+    buses = case.grid.buses
+    if buses.number.min() > 0:
+        return case, []
+    grid = replace(case.grid, buses=replace(buses, number=buses.number + 1))
+    return replace(case, grid=grid), ["Bus numbers are raised by 1, since the format has no bus 0."]
+
+
+def sampled_cost(units: Units, costs: Costs, unit: int) -> tuple[Floats, float]:
+    """A unit's whole cost as rows (p, cost), and their greatest error at the middle of a segment."""
+    polynomial, table = costs.polynomial[unit], costs.tables[unit]
+    curved = polynomial[2:].any()
+    least, greatest = units.p_min[unit], units.p_max[unit]
+    p = table[:, 0]
+    if curved or not len(table):
+        end = greatest if greatest > least else least + 1
+        p = np.union1d(p, np.linspace(least, end, COST_SEGMENTS + 1 if curved else 2))
+    cost = polyval(p, polynomial)
+    gaps = np.abs((cost[1:] + cost[:-1]) / 2 - polyval((p[1:] + p[:-1]) / 2, polynomial))
+    if len(table):
+        segment = np.clip(np.searchsorted(table[:, 0], p, side="right") - 1, 0, len(table) - 2)
+        slopes = np.diff(table[:, 1]) / np.diff(table[:, 0])
+        cost = cost + table[segment, 1] + slopes[segment] * (p - table[segment, 0])
+    return np.column_stack([p, cost]), float(gaps.max()) if curved and greatest > least else 0.0
+
+
+def _fit_branches(grid: Grid, notes: list[str]) -> Grid:
+    branches, buses = grid.branches, grid.buses
+    transformer = branches.is_transformer | (branches.tap != 1) | (branches.shift != 0)
+    half = transformer * 0.5j * branches.charging
+    moved = np.zeros(len(buses), dtype=complex)
+    np.add.at(moved, branches.to_bus, branches.in_service * (transformer * branches.shunt_to + half))
+    if moved.any():
+        notes.append("Shunts at the to ends of transformers became bus shunts, which stay after an outage.")
+    limited = np.isfinite(branches.rating) | np.isfinite(branches.rating_emergency)
+    if changed := np.count_nonzero(limited & (branches.limits_current == transformer)):
+        notes.append(f"Lines limit current and transformers power, which changes {changed} branches' limits.")
+    lacking = limited & np.isinf(branches.rating_emergency)
+    branches = replace(
+        branches,
+        is_transformer=transformer,
+        charging=np.where(transformer, 0.0, branches.charging),
+        shunt_from=branches.shunt_from + half / branches.tap**2,
+        shunt_to=np.where(transformer, 0j, branches.shunt_to),
+        limits_current=~transformer,
+        rating_emergency=np.where(lacking, AMPLE_RATING_MVA / grid.base_mva, branches.rating_emergency),
+    )
+    buses = replace(buses, g_shunt=buses.g_shunt + moved.real, b_shunt=buses.b_shunt + moved.imag)
+    return replace(grid, buses=buses, branches=branches)
+
+
+def _fit_names(grid: Grid, notes: list[str]) -> Grid:
+    units, branches = grid.units, grid.branches
+    if any(len(name) > LONGEST_ID for name in (*units.id, *branches.circuit)):
+        notes.append("Unit IDs and circuits are numbered anew, since they have two characters at most.")
+        units = replace(units, id=_counts(units.bus.tolist()))
+        ends = map(frozenset, zip(branches.from_bus, branches.to_bus, strict=True))
+        branches = replace(branches, circuit=_counts(ends))
+    names = tuple(" ".join(name.replace('"', "'").split()) for name in grid.buses.name)
+    return replace(grid, buses=replace(grid.buses, name=names), units=units, branches=branches)
+
+
+def _counts(places: Iterable[Hashable]) -> tuple[str, ...]:
+    seen: Counter[Hashable] = Counter()
+    names = []
+    for place in places:
+        seen[place] += 1
+        names.append(str(seen[place]))
+    return tuple(names)

@@ -1,0 +1,106 @@
+"""`export`: a run's base case, in a format that other programs read."""
+
+import json
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from scacopf.errors import Fault, InputError
+from scacopf.formats.case import load_case
+from scacopf.formats.files import write_atomically, write_error
+from scacopf.formats.fitting import fit_to_competition, numbered_from_one
+from scacopf.formats.solution import read_solution1
+from scacopf.formats.writer import write_case
+from scacopf.grid import Case
+
+_FORMATS = {".m": "matpower", ".mat": "matpower", ".json": "pandapower", "": "competition"}
+_COMPETITION_FILES = ("case.raw", "case.rop", "case.inl", "case.con")
+
+
+def export(
+    case: Case | str | PathLike[str] | None,
+    folder: str | PathLike[str],
+    to: str | PathLike[str],
+    *,
+    format: str | None = None,
+    contingencies: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> tuple[str, ...]:
+    """Write `case` with the base case of the run in `folder`, and return what the format cannot hold.
+
+    With `case` None, it is the one that the run names. `format` is "matpower", "pandapower" or
+    "competition"; by default it follows from the suffix of `to`, and is "competition" for a folder.
+    """
+    target, solution, summary = Path(to), Path(folder) / "solution1.txt", _summary(Path(folder))
+    format = format or _FORMATS.get("" if target.is_dir() else target.suffix.lower())
+    if format not in _FORMATS.values():
+        remedy = "Name a .m file, a .json file or a folder, or give matpower, pandapower or competition"
+        raise InputError(Fault("The format is not known", remedy, str(target)))
+    files = [target / name for name in _COMPETITION_FILES] if format == "competition" else [target]
+    if not overwrite and (taken := [str(file) for file in files if file.exists()]):
+        raise InputError(
+            Fault("The file exists", "Choose another name, or give --overwrite", file) for file in taken
+        )
+    if not isinstance(case, Case):
+        source = case or _named_case(summary, Path(folder))
+        case = load_case(source, contingencies if format == "competition" else "none")
+    elif contingencies is not None:
+        raise InputError(Fault("A loaded case already has its outages", "Give contingencies to load_case"))
+    solved = replace(case, start=read_solution1(solution, case.grid))
+    try:
+        files[0].parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise write_error(target, error) from error
+    notes = ["The run's solution is not feasible."] if summary.get("feasible") is False else []
+    if format == "competition":
+        fitted, changes = fit_to_competition(solved)
+        write_case(fitted, target)
+        return (*notes, *changes)
+    if format == "matpower":
+        notes += _write_matpower(solved, target)
+    else:
+        notes += _write_pandapower(solved, solution, summary.get("cost", float("nan")), target)
+    return (
+        *notes,
+        "The file holds the base case only: outages and their responses stay in the run's folder.",
+    )
+
+
+def _summary(folder: Path) -> dict[str, Any]:
+    """Empty for the solution of another solver."""
+    try:
+        return dict(json.loads((folder / "summary.json").read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _named_case(summary: dict[str, Any], folder: Path) -> str:
+    source = summary.get("case")
+    if not isinstance(source, str) or not source or not Path(source).exists():
+        raise InputError(Fault("The run names no case that can be found", "Give the case too", str(folder)))
+    return source
+
+
+def _write_matpower(solved: Case, target: Path) -> list[str]:
+    from scacopf.formats.matpower.writer import write_matpower
+
+    solved, notes = numbered_from_one(solved)
+    return notes + write_matpower(solved, solved.start, target)
+
+
+def _write_pandapower(solved: Case, solution: Path, cost: float, target: Path) -> list[str]:
+    from scacopf.formats.pandapower.builder import build_net
+    from scacopf.formats.pandapower.conversion import quietly
+    from scacopf.formats.pandapower.document import dump_net, load_net
+    from scacopf.formats.pandapower.filling import fill_net
+
+    source = Path(solved.source)
+    with quietly():
+        if source.suffix.lower() == ".json":
+            net, undecoded = load_net(source)
+            notes = fill_net(net, solution, cost)
+        else:
+            (net, notes), undecoded = build_net(solved.grid, solved.start), {}
+        write_atomically(target, dump_net(net, undecoded))
+    return notes
