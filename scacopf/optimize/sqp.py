@@ -3,6 +3,7 @@ class of nonsmooth nonconvex objectives", with the safeguard of Solodov, "Global
 without boundedness assumptions on any of the iterative sequences".
 """
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -46,6 +47,8 @@ class Settings:
     """Second-order corrections per trial, made before any term is evaluated."""
     safeguard: float = np.inf
     """Solodov's p̄: no step may raise the violation to above it. His rule would allow one leap from below."""
+    deadline: float = np.inf
+    """By `time.monotonic`. No QP is begun after it."""
 
     @property
     def qp_gap(self) -> float:
@@ -63,7 +66,7 @@ class Status(StrEnum):
 MESSAGES = {
     Status.CONVERGED: "The step and the violation are within their tolerances.",
     Status.ITERATION_LIMIT: "The iteration limit was reached. Raise it, or loosen the tolerances.",
-    Status.STOPPED: "The callback asked to stop.",
+    Status.STOPPED: "The callback asked to stop, or the deadline passed.",
     Status.STALLED: "No step lowers the merit. The constraints may be infeasible, or a derivative wrong.",
     Status.UNDEFINED: "The functions are undefined at the start. Try another start.",
 }
@@ -129,6 +132,10 @@ def nonsmooth_sqp(
     status, failures = Status.ITERATION_LIMIT, 0
 
     for number in range(1, settings.max_iterations + 1):
+        if time.monotonic() > settings.deadline:
+            status = Status.STOPPED
+            break
+
         # Step 4: the elastic subproblem (3.5).
         x, gradient = iterate.x, smooth.gradient(iterate.x)
         kept_rows |= _within_reach(problem, iterate.rows)
@@ -235,6 +242,8 @@ def _corrected(
     gradient = smooth.gradient(x) + matrix @ step.d
     plane = Polyhedron.plane(0.0, step.model_subgradient)
     for _ in range(settings.corrections):
+        if time.monotonic() > settings.deadline:
+            break
         violation = problem.violations(rows).sum()
         if not violation > max(step.violation, 0.1 * settings.violation_tolerance):
             break

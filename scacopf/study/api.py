@@ -1,17 +1,20 @@
 """`solve` and `assess`: from a case to a run folder."""
 
 import os
+import tempfile
 
 from scacopf.errors import Fault, InputError
-from scacopf.formats.case import load_case
 from scacopf.formats.solution import read_solution1
 from scacopf.grid import Case
 from scacopf.parallel import on_master
 from scacopf.parallel.allocation import seconds_left
+from scacopf.study.cases import CaseSource, resolve_case
 from scacopf.study.journal import Journal
+from scacopf.study.operating_point import operating_point
 from scacopf.study.options import Options
 from scacopf.study.progress import Observer
 from scacopf.study.result import Result
+from scacopf.study.rules import with_response
 from scacopf.study.run import open_run
 
 ALLOCATION_MARGIN_SECONDS = 30.0
@@ -21,10 +24,15 @@ PathLike = str | os.PathLike[str]
 
 
 def solve(
-    case: Case | PathLike, out: PathLike, options: Options | None = None, *, observer: Observer | None = None
+    case: CaseSource,
+    out: PathLike | None = None,
+    options: Options | None = None,
+    *,
+    observer: Observer | None = None,
 ) -> Result:
     """Find the cheapest dispatch that survives the outages, and write it and their responses to `out`.
 
+    Without `out`, they go to a new temporary folder, which is kept.
     Under an MPI launcher, call it on every rank; all get the result.
     """
     chosen = options or Options()
@@ -33,30 +41,33 @@ def solve(
         journal = _journal(chosen, observer)
         loaded = _load(case, chosen, journal)
         if loaded.grid.costs is None:
-            remedy = "Put a .rop file beside the .raw file, or study a given dispatch with assess"
+            remedy = "Add them (for a .raw file, in a .rop file beside it), or study the case with assess"
             raise InputError(Fault("The case has no generation costs", remedy, loaded.source))
-        with open_run(loaded, out, chosen, journal) as run:
+        with open_run(loaded, _folder(out), chosen, journal) as run:
             return run.solve()
 
     return on_master(work)
 
 
 def assess(
-    case: Case | PathLike,
-    dispatch: PathLike,
-    out: PathLike,
+    case: CaseSource,
+    dispatch: PathLike | None = None,
+    out: PathLike | None = None,
     options: Options | None = None,
     *,
     observer: Observer | None = None,
 ) -> Result:
-    """Find the best response to every outage for the base case in the `solution1.txt` file `dispatch`."""
+    """Find the best response to every outage for the base case in the `solution1.txt` file `dispatch`.
+
+    Without one, the base case is the operating point in the case: an ordinary N-1 analysis.
+    """
     chosen = options or Options()
 
     def work() -> Result:
         journal = _journal(chosen, observer)
         loaded = _load(case, chosen, journal)
-        base = read_solution1(dispatch, loaded.grid)
-        with open_run(loaded, out, chosen, journal, base) as run:
+        base = operating_point(loaded, journal) if dispatch is None else read_solution1(dispatch, loaded.grid)
+        with open_run(loaded, _folder(out), chosen, journal, base) as run:
             return run.assess(base)
 
     return on_master(work)
@@ -69,12 +80,15 @@ def _journal(options: Options, observer: Observer | None) -> Journal:
     return Journal(limit, observer or Observer())
 
 
-def _load(case: Case | PathLike, options: Options, journal: Journal) -> Case:
-    if not isinstance(case, Case):
-        with journal.phase("read"):
-            case = load_case(case, options.contingencies)
-    elif options.contingencies is not None:
-        raise InputError(Fault("A loaded case already has its outages", "Give contingencies to load_case"))
+def _load(source: CaseSource, options: Options, journal: Journal) -> Case:
+    with journal.phase("read"):
+        case = with_response(resolve_case(source, options.contingencies), options.response, options.ramp)
     for warning in case.warnings:
         journal.warn(warning)
+    if case.grid.corrective:
+        journal.warn("A corrective response has its own rules: the files are no competition solution.")
     return case
+
+
+def _folder(out: PathLike | None) -> PathLike:
+    return tempfile.mkdtemp(prefix="scacopf-") if out is None else out

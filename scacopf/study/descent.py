@@ -1,5 +1,6 @@
 """One run of the SQP, on the working set."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -26,15 +27,19 @@ ITERATION_BUSES = 2000
 """On a grid of this size, an iteration must promise the tolerance."""
 LONG_ROUND_SECONDS = 120.0
 """A shorter round is repeated after a kill, which gives the very result of an undisturbed run."""
+RHO_PER_PENALTY = 5e-4
+"""Huge penalties have huge slopes, and need a larger first ρ to keep the step short."""
 STALL_ITERATIONS = 3
 """The SQP has settled when so many iterations together gain no more than each should."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Descent:
     intact: Situation
     crew: Crew
     keeper: Keeper
+    iteration_seconds: float = 0.0
+    """What the last iteration took."""
 
     def least_gain(self, tolerance: float) -> float:
         """What an iteration must promise. On a larger grid it takes longer, so it must promise more."""
@@ -46,7 +51,8 @@ class Descent:
         """Move `standing.current` while `spare()` seconds last."""
         current, journal, coupling = standing.current, self.crew.journal, Coupling(self.intact.grid)
         ranked = np.array([k for k in worst_first(standing.severity) if k in current.memories], dtype=int)
-        outside = float(current.penalties.sum() - current.penalties[ranked].sum())
+        outside = float(np.delete(current.penalties, ranked).sum())
+        at_stake = float(current.penalties.sum())
         gain, rounds = self.least_gain(tolerance), standing.rounds + 1
         effort = Effort(
             0.2 * max(gain, tolerance) / max(len(ranked), 1),
@@ -56,7 +62,9 @@ class Descent:
         )
         working = WorkingSet(self.crew, ranked, current, effort, len(coupling), spare)
         master = Master(self.intact, current.dispatch, working)
-        curvature = master.curvature(standing.rho)
+        curvature = master.curvature(
+            standing.rho if standing.rounds else max(FIRST_RHO, RHO_PER_PENALTY * at_stake)
+        )
         settings = Settings(
             max_iterations=ITERATIONS_PER_ROUND * rounds,
             decrease_tolerance=gain,
@@ -66,6 +74,7 @@ class Descent:
             max_trials=2,
             corrections=4,
             safeguard=SAFEGUARD,
+            deadline=time.monotonic() + spare() - self.iteration_seconds / 2,
         )
         merits, last_row = [np.inf], journal.seconds
 
@@ -87,8 +96,8 @@ class Descent:
                     standing.rounds, standing.settled = rounds, False
                 self.keeper.save_if_due(LONG_ROUND_SECONDS)
             merits.append(iterate.merit(master.first_penalty))
-            took, last_row = journal.seconds - last_row, journal.seconds
-            return stalled() or spare() < took
+            self.iteration_seconds, last_row = journal.seconds - last_row, journal.seconds
+            return stalled() or spare() < self.iteration_seconds
 
         model = CutsPerTerm(negligible=0.4 * gain, thin=coupling.thinned)
         with journal.phase("master"), journal.signals.interruptible():
@@ -103,4 +112,4 @@ class Descent:
             standing.settled = stalled() or outcome.status in (Status.CONVERGED, Status.STALLED)
         else:
             standing.expected, standing.settled = current.score, True
-            standing.status = "time limit" if spare() <= 0 else ""
+            standing.status = "time limit" if spare() <= self.iteration_seconds else ""

@@ -70,7 +70,9 @@ class FinalSweep:
         for batch in self._crew.batches(task.jobs):
             remaining, left = self._journal.remaining, int(np.count_nonzero(~self._keeper.ledger.done))
             spare = remaining - 1.1 * self.seconds(Method.SCREEN, left)
-            if remaining < 1.1 * self.seconds(Method.FALLBACK, left):
+            # The fallback ruins the score, so it is not worth a saving that the margin can absorb.
+            least = self.seconds(Method.FALLBACK, left)
+            if remaining < 1.1 * least and self.seconds(Method.SCREEN, left) - least > self._margin / 2:
                 yield replace(task, jobs=batch, effort=replace(task.effort, method=Method.FALLBACK))
             else:
                 yield replace(task, jobs=batch, seconds=BATCH_SHARE * spare)

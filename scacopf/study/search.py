@@ -43,7 +43,7 @@ class Search:
             self._sweep(standing)
         elif standing.rounds >= MOST_ROUNDS:
             standing.status = "iteration limit"
-        elif self._spare() <= 0:
+        elif self._spare() <= self._descent.iteration_seconds and not self._confirmed(standing):
             standing.status = "time limit"
         elif not self._confirmed(standing):
             self._improve(standing, REACH, "sqp")
@@ -70,6 +70,8 @@ class Search:
         )
 
     def _worth_escaping(self, standing: Standing) -> bool:
+        if self._spare() <= self._descent.iteration_seconds:
+            return False
         return bool(standing.best.penalties.sum() > ESCAPE_WORTH * self._tolerance(standing))
 
     def _sweep_effort(self, standing: Standing) -> Effort:

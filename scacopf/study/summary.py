@@ -7,16 +7,19 @@ import numpy as np
 
 from scacopf.first_stage.base_case import base_score
 from scacopf.grid import Case, State
-from scacopf.physics.score import HARD_TOLERANCE, hard_violations, unit_costs
+from scacopf.physics.islanding import cut_off_mw
+from scacopf.physics.score import HARD_TOLERANCE, base_violations, unit_costs
 from scacopf.physics.situation import Situation
 from scacopf.recourse.tasks import Method
 from scacopf.study.crew import Crew
+from scacopf.study.evaluate import _Record as Worst
 from scacopf.study.folder import RunFolder
 from scacopf.study.ledger import Ledger
 from scacopf.study.options import Options
 from scacopf.study.result import Result
 from scacopf.study.standing import Standing
 
+NAMED_OUTAGES = 5
 COUNTS = (
     "screens",
     "divergences",
@@ -43,9 +46,10 @@ class Summary:
         cost, feasible = float(unit_costs(intact.grid, base.p).sum()), self._is_feasible(intact, base, ledger)
         if fallbacks := int(np.sum(ledger.method == Method.FALLBACK)):
             journal.warn(f"{fallbacks} outages have only the base case's voltages as their response.")
+        cut_off = self._cut_off(intact)
         figures = (score, cost, score - cost, feasible, journal.iterations, journal.seconds)
         result = Result(status, *figures, self.folder.path, tuple(journal.warnings))
-        self._write(asdict(result) | {"complete": True}, True, True, ledger)
+        self._write(asdict(result) | {"complete": True, "cut_off_mw": cut_off}, True, True, ledger)
         return result
 
     def write_interrupted(self, standing: Standing | None, ledger: Ledger) -> None:
@@ -57,15 +61,25 @@ class Summary:
         self._write({**figures, **more, "complete": False}, standing is not None, searched, ledger)
 
     def _is_feasible(self, intact: Situation, base: State, ledger: Ledger) -> bool:
-        worst = {
-            f"The base case breaks a {kind} limit": amounts.max(initial=0.0)
-            for kind, amounts in hard_violations(intact, base).items()
-        }
-        worst["A response breaks a hard limit"] = ledger.hard_violation.max(initial=0.0)
-        broken = {what: amount for what, amount in worst.items() if not amount <= HARD_TOLERANCE}
-        for what, amount in broken.items():
-            self.crew.journal.warn(f"{what} by {amount:.3g} p.u. `scacopf evaluate` names the elements.")
-        return not broken
+        record, warn = Worst(), self.crew.journal.warn
+        record.add(None, base_violations(intact, base))
+        if not (feasible := record.largest() <= HARD_TOLERANCE):
+            named = [f"{v.kind} of {v.size:.4g} {v.unit} at {v.element}" for v in record.worst(intact.grid)]
+            warn(f"The base case breaks hard limits: {'; '.join(named)}.")
+        if not (broken := ledger.hard_violation.max(initial=0.0)) <= HARD_TOLERANCE:
+            warn(f"A response breaks a hard limit by {broken:.3g} p.u. `scacopf evaluate` names it.")
+            return False
+        return feasible
+
+    def _cut_off(self, intact: Situation) -> dict[str, float]:
+        amounts = {outage.label: cut_off_mw(intact, outage) for outage in self.case.outages}
+        cut = dict(sorted(((label, mw) for label, mw in amounts.items() if mw), key=lambda item: -item[1]))
+        if cut:
+            named = "; ".join(f"{label}: {mw:,.1f} MW" for label, mw in list(cut.items())[:NAMED_OUTAGES])
+            self.crew.journal.warn(
+                f"{len(cut)} outages cut load off from the main grid. The largest: {named}."
+            )
+        return cut
 
     def _write(self, figures: dict[str, Any], based: bool, searched: bool, ledger: Ledger) -> None:
         journal, pool = self.crew.journal, self.crew.pool
@@ -77,6 +91,9 @@ class Summary:
                 "done": stages | {"solution2": self.folder.solution2.exists()},
                 "case": self.case.source,
                 "outages": len(self.case.outages),
+                "response": self.options.response,
+                "ramp": self.options.ramp,
+                "competition_solution": not (self.case.grid.corrective or self.case.grid.hard_limits),
                 "responses": {m.name.lower(): int(np.sum(ledger.method[ledger.done] == m)) for m in Method},
                 "counts": {name: journal.counts[name] for name in COUNTS},
                 "phase_seconds": journal.phase_seconds,
