@@ -26,7 +26,9 @@ def device_name(kind: str, key: DeviceKey) -> str:
 
 
 def branch_name(kind: str, key: BranchKey) -> str:
-    return f"{kind} {'-'.join(map(str, key[0]))} circuit '{key[1]}'"
+    buses, circuit = key
+    third = f"-{buses[2]}" if len(buses) > 2 else ""
+    return f"{kind} {buses[0]}-{buses[1]}{third} circuit '{circuit}'"
 
 
 def nearest_device(kind: str, wanted: DeviceKey, known: Iterable[DeviceKey]) -> str:

@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass, field
 from itertools import permutations
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from scacopf.errors import Fault
 from scacopf.formats.elements import Elements, branch_name, device_name, nearest_branch, nearest_device
 from scacopf.formats.findings import Findings
+from scacopf.formats.limits import check_counts
 from scacopf.grid import Outage
 
 Kind = Literal["unit", "load", "line", "transformer", "branch"]
 
 
-@dataclass(frozen=True)
-class Event:
+class Event(NamedTuple):
     """The loss of one element. A branch is a line or a transformer."""
 
     kind: Kind
@@ -27,12 +27,14 @@ class ListedOutage:
     label: str
     line: int
     events: list[Event] = field(default_factory=list)
+    weight: float = 1.0
 
 
 def resolve(
     listed: list[ListedOutage], elements: Elements, file: str, findings: Findings
 ) -> tuple[Outage, ...]:
     """The outages of a list. Elements that do not exist and labels that repeat are faults."""
+    check_counts(file, outages=len(listed))
     resolver = _Resolver(elements, file, findings)
     first_lines: dict[str, int] = {}
     for outage in listed:
@@ -67,7 +69,7 @@ class _Resolver:
             else:
                 branches.update(dict.fromkeys(self._branches(listed, event)))
         lost_loads = tuple(self.elements.loads[key] for key in loads)
-        return Outage(listed.label, tuple(branches), tuple(units), lost_loads)
+        return Outage(listed.label, tuple(branches), tuple(units), lost_loads, listed.weight)
 
     def _devices(self, listed: ListedOutage, event: Event) -> list[tuple[int, str]]:
         known = self.elements.units if event.kind == "unit" else self.elements.loads

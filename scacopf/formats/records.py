@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 
 from scacopf.errors import Fault, InputError
@@ -12,8 +13,13 @@ from scacopf.formats.text import read_lines
 # Bounds that keep the products and quotients of a few fields finite, and integers within 64 bits.
 LARGEST_NUMBER = 1e30
 SMALLEST_POSITIVE = 1e-12
-LARGEST_INTEGER = 1e15
+_SAFE_DIGITS = 15
+LARGEST_INTEGER = 10.0**_SAFE_DIGITS
+REMEMBERED_IDS = 1024
+_STATUSES = range(2)
 
+# Two quick tests for a line that splits at its commas: one without padding, and one with.
+_COMPACT_LINE = re.compile(r"[-+,.0-9Ee]*+(?:(?<![^,])'[^',]*+'(?![^,])[-+,.0-9Ee]*+)*+")
 _PLAIN_FIELD = r""" *+(?:'[^',]*+'|[^\s,'"/@]*+) *+"""
 _PLAIN_LINE = re.compile(rf"{_PLAIN_FIELD}(?:,{_PLAIN_FIELD})*+")
 _FIELD = re.compile(
@@ -30,7 +36,7 @@ _FORTRAN_SPELLING = str.maketrans("Dd\N{MINUS SIGN}", "ee-")
 
 def split_fields(line: str) -> list[str]:
     """The fields of a line, quotes and padding included, up to any comment. A blank line has none."""
-    if "," in line and _PLAIN_LINE.fullmatch(line):
+    if "," in line and (_COMPACT_LINE.fullmatch(line) or _PLAIN_LINE.fullmatch(line)):
         return line.split(",")
     fields = []
     for match in _FIELD.finditer(line):
@@ -48,10 +54,17 @@ def unquote(field: str) -> str:
     return field
 
 
+@lru_cache(REMEMBERED_IDS)
 def identifier(field: str) -> str:
     """An ID as it is compared: without quotes and blanks, and 1 if there is none."""
     # A spreadsheet puts its own quotes around those that the field has.
     return "".join(unquote(unquote(field)).split()) or "1"
+
+
+@lru_cache(REMEMBERED_IDS)
+def _has_open_quote(field: str) -> bool:
+    field = field.strip()
+    return field.startswith(("'", '"')) and unquote(field) == field
 
 
 class Record:
@@ -92,9 +105,9 @@ class Record:
         return unquote(self.fields[position]) if position < len(self.fields) else ""
 
     def identifier(self, position: int) -> str:
-        field = self.fields[position].strip() if position < len(self.fields) else ""
-        if field.startswith(("'", '"')) and unquote(field) == field:
-            self._unreadable(f"the quote of the ID {field} is not closed", "Close it")
+        field = self.fields[position] if position < len(self.fields) else ""
+        if _has_open_quote(field):
+            self._unreadable(f"the quote of the ID {field.strip()} is not closed", "Close it")
         return identifier(field)
 
     def number(self, position: int, name: str, default: float | None = None) -> float:
@@ -119,9 +132,9 @@ class Record:
                 return self._unreadable(
                     f"{name} is {field[:40]!r}", f"Write a number in field {position + 1}"
                 )
-        if not abs(value) <= LARGEST_NUMBER:
-            return self._unreadable(f"{name} is {self.text(position)[:40]}", "Write a finite number")
-        return value
+        if abs(value) <= LARGEST_NUMBER:
+            return value
+        return self._unreadable(f"{name} is {self.text(position)[:40]}", "Write a finite number")
 
     def positive(self, position: int, name: str, default: float | None = None) -> float:
         value = self.number(position, name, default)
@@ -130,6 +143,12 @@ class Record:
         return value
 
     def integer(self, position: int, name: str, default: int | None = None) -> int:
+        try:
+            field = self.fields[position]
+            if len(field) < _SAFE_DIGITS:
+                return int(field)
+        except (ValueError, IndexError):
+            pass
         value = float(self.number(position, name, default))
         if value.is_integer() and abs(value) < LARGEST_INTEGER:
             return int(value)
@@ -146,7 +165,7 @@ class Record:
         return allowed[0]
 
     def status(self, position: int, name: str) -> bool:
-        return self.code(position, name, range(2)) == 1
+        return self.code(position, name, _STATUSES) == 1
 
     def _unreadable(self, cause: str, remedy: str) -> float:
         self.source.findings.faults.append(self.fault(cause, remedy))
@@ -172,7 +191,7 @@ class RecordFile:
             line = self.lines[self.position]
             self.position += 1
             fields = split_fields(line)
-            if not fields or fields[0].lstrip().startswith("#"):
+            if not fields or ("#" in line and fields[0].lstrip().startswith("#")):
                 continue
             if len(fields) > 1 or fields[0] not in ("Q", "q"):
                 return Record(self, self.position, fields, element)

@@ -135,7 +135,7 @@ def _read_points(record: Record) -> _Curve:
     for _ in range(count):
         point = record.source.continuation(record)
         power, cost = point.number(0, "the output"), point.number(1, "the cost")
-        if any(extra.strip() for extra in point.fields[2:]):
+        if "".join(point.fields[2:]).strip():
             point.refuse("a point has more than two fields", "Write 'MW, $/h', and check NPAIRS")
         elif points and power < points[-1][0]:
             point.refuse(f"{power:g} MW follows {points[-1][0]:g} MW", "Sort the points, and check NPAIRS")

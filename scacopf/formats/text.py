@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from scacopf.errors import Fault, InputError
+from scacopf.formats.limits import check_file_size
 
 # The UTF-32 marks come first: the little-endian one begins with that of UTF-16.
 _MARKS = (
@@ -14,11 +15,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b", b"BZh9", b"\xfd7zXZ")
-_NOISE = re.compile("[\ufeff\u200b\x1a]")
+_NOISE = "\ufeff\u200b\x1a"
 
 
 def read_lines(path: Path) -> list[str]:
     """The lines of a text file, whatever its encoding and its line ends."""
+    check_file_size(path)
     try:
         content = path.read_bytes()
     except (OSError, ValueError) as error:
@@ -26,10 +28,15 @@ def read_lines(path: Path) -> list[str]:
         raise InputError(Fault(f"The file cannot be read ({reason})", "Check the path", str(path))) from None
     if content.startswith(_ARCHIVES):
         raise InputError(Fault("This is a compressed file or a workbook", "Give plain text", str(path)))
-    text = _NOISE.sub("", _decode(content)).rstrip("\0")
+    text = _decode(content)
+    for noise in _NOISE:
+        text = text.replace(noise, "")
+    text = text.rstrip("\0")
     if "\0" in text:
         raise InputError(Fault("This is not a text file", "Export the data as text", str(path)))
-    return re.sub("\r+\n|\r", "\n", text).split("\n")
+    if "\r" in text:
+        text = re.sub("(?<!\r)\r++\n", "\n", text).replace("\r", "\n")
+    return text.split("\n")
 
 
 def _decode(content: bytes) -> str:

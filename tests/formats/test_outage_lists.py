@@ -79,6 +79,24 @@ def test_refusals(small, old, new, line, message):
     assert message in str(fault)
 
 
+@pytest.mark.parametrize("line", ["WEIGHT 2.5", "weight\t25e-1 / often"])
+def test_weights(small, line):
+    outages = small.edit("con", LINE, f"{line}\n{LINE}").load().outages
+    assert [outage.weight for outage in outages] == [2.5, 1]
+
+
+@pytest.mark.parametrize("weight", ["", "0", "-1", "nan", "inf", "1,5", "1/2", "1 2", "2\nWEIGHT 2"])
+def test_bad_weights(small, weight):
+    (fault,) = small.edit("con", LINE, f"{LINE}\nWEIGHT {weight}").refusal().faults
+    assert "weight" in fault.cause.lower()
+
+
+@pytest.mark.parametrize(("word", "branch"), [("LINE", 2), ("TRANSFORMER", 3)])
+def test_the_kind_tells_namesakes_apart(small, word, branch):
+    small.add("branch", "2,7,'1',0,0.1").edit("con", "BRANCH FROM BUS 1 TO BUS 2", f"{word} FROM 2 TO 7")
+    assert small.load().outages[0].branches == (branch,)
+
+
 def test_lists_and_outages_that_are_empty_are_noted(small):
     assert "without events" in small.edit("con", UNIT, "").load().warnings[0]
     small.texts["con"] = "END\n"
@@ -105,8 +123,21 @@ def test_a_list_that_a_spreadsheet_saved(exago):
     assert exago.load().outages[0] == Outage("1", (1,))
 
 
-def test_unequal_probabilities_are_not_dropped_in_silence(exago):
-    assert "from 0.01 to 0.5, are ignored" in exago.edit("cont", "0.01", "0.5").load().warnings[0]
+def test_probabilities_are_weights(exago):
+    assert [outage.weight for outage in exago.edit("cont", "0.01", "0.5").load().outages] == [0.5, 0.01, 0.01]
+
+
+def test_rows_of_one_outage_that_differ_in_probability_are_noted(exago):
+    case = exago.edit("cont", "'G ',0,0.01", "'G ',0,0.5").load()
+    assert case.outages[1].weight == 0.5
+    assert "the first counts: outage 2 (line 4)" in case.warnings[0]
+
+
+@pytest.mark.parametrize("probability", ["0", "", "-0.1", "nan"])
+def test_a_probability_that_is_no_weight_is_refused(exago, probability):
+    fault = exago.edit("cont", "0.01", probability).refusal().faults[0]
+    assert fault.line == 1
+    assert "probability" in fault.cause
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -157,7 +158,7 @@ class Draft:
 
 
 def _column(rows: Sequence[object], name: str, dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    return np.array([getattr(row, name) for row in rows], dtype=dtype)
+    return np.fromiter(map(attrgetter(name), rows), dtype, len(rows))
 
 
 def _columns(rows: Sequence[object], *names: str, dtype: DTypeLike = np.float64) -> dict[str, NDArray[Any]]:

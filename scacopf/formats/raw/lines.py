@@ -42,8 +42,12 @@ def find_ends(draft: Draft, record: Record, numbers: tuple[int, ...], in_service
     if not in_service and any(number not in draft.bus_positions for number in numbers):
         record.warn("Branches out of service that end at a missing bus are left out")
         return []
-    ends = [position for number in numbers if (position := draft.find_bus(record, number)) is not None]
-    return ends if len(ends) == len(numbers) else []
+    try:
+        return [draft.bus_positions[number] for number in numbers]
+    except KeyError:
+        for number in numbers:
+            draft.find_bus(record, number)
+        return []
 
 
 def add_branch(draft: Draft, record: Record, branch: BranchRow) -> int:

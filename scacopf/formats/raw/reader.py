@@ -6,12 +6,14 @@ from pathlib import Path
 
 from scacopf.errors import Fault, InputError
 from scacopf.formats.findings import Findings
+from scacopf.formats.limits import check_counts
 from scacopf.formats.raw import buses, devices, lines, transformers
 from scacopf.formats.raw.draft import Draft
 from scacopf.formats.records import Record, RecordFile, split_fields
 
 REVISIONS = range(32, 36)
 TITLE_LINES = 2
+RECORDS_BETWEEN_SIZE_CHECKS = 1000
 _EXPORT = "Export the case from its program as a PSS/E RAW file of revision 33"
 _CHECK_SECTIONS = "Check that every section, even an empty one, ends with one line 0"
 _BUS_RECORD = re.compile(
@@ -80,8 +82,11 @@ def read_raw(path: Path, findings: Findings) -> Draft:
     for element, read in _SECTIONS:
         if draft.revision < 34 and element not in SECTIONS_OF_REVISION_33:
             continue
-        for record in source.section(element, required=element not in _OPTIONAL_SECTIONS):
+        for count, record in enumerate(source.section(element, required=element not in _OPTIONAL_SECTIONS)):
             read(draft, record)
+            if count % RECORDS_BETWEEN_SIZE_CHECKS == 0:
+                _check_size(draft, source)
+        _check_size(draft, source)
         if not draft.buses:
             raise InputError(Fault("The file holds no buses", _EXPORT, source.name, source.position))
         announced = source.lines[source.position - 1].upper()
@@ -89,6 +94,10 @@ def read_raw(path: Path, findings: Findings) -> Draft:
             cause = f"This line announces the switched shunts, but it ends the {element} data"
             raise InputError(Fault(cause, _CHECK_SECTIONS, source.name, source.position))
     return draft
+
+
+def _check_size(draft: Draft, source: RecordFile) -> None:
+    check_counts(source.name, len(draft.buses), len(draft.branches), len(draft.units))
 
 
 def _read_header(source: RecordFile) -> Draft:

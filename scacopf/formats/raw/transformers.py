@@ -67,7 +67,12 @@ def read_transformer(draft: Draft, record: Record) -> None:
         branches = [_branch(ends[0], ends[1], key[1], status != 0, windings[0], impedance)]
         branches[0].tap /= windings[1].ratio
     branches[0].shunt_from = _read_magnetising(draft, record, impedance_record, magnetising_code, windings[0])
-    draft.elements.transformers[key] = tuple(add_branch(draft, record, branch) for branch in branches)
+    draft.elements.transformers[key] = positions = tuple(
+        add_branch(draft, record, branch) for branch in branches
+    )
+    if third:
+        for number, position in zip(key[0], positions, strict=True):
+            draft.elements.transformers[(number, draft.buses[star].number), key[1]] = (position,)
 
 
 def _winding_record(first: Record, spaced: bool) -> Record:

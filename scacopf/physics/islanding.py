@@ -1,0 +1,23 @@
+"""The load that an outage separates from the rest of its island."""
+
+import numpy as np
+
+from scacopf.grid import Outage
+from scacopf.physics.situation import Situation
+
+
+def cut_off_mw(intact: Situation, outage: Outage) -> float:
+    """The load outside the largest remaining part, by buses, of each island that the outage splits.
+
+    Units in a part that is cut off may still serve it. Negative loads, and loads that the outage itself
+    removes, do not count.
+    """
+    lost = [branch for branch in outage.branches if intact.live_branches[branch]]
+    if not lost or (len(lost) == 1 and not intact.bridges[lost[0]]):
+        return 0.0
+    after = intact.after(outage)
+    # Islands are numbered from the largest down, so the largest part has the least number.
+    largest_part = np.full(intact.island.max() + 1, len(after.island))
+    np.minimum.at(largest_part, intact.island, after.island)
+    cut_off = after.island != largest_part[intact.island]
+    return float(np.maximum(after.load.real[cut_off], 0.0).sum() * intact.grid.base_mva)
