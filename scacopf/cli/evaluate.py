@@ -15,11 +15,28 @@ if TYPE_CHECKING:
 def declare(parser: ArgumentParser) -> None:
     declare_case(parser)
     parser.add_argument("folder", metavar="DIR", help="the folder of solution1.txt and solution2.txt")
+    parser.add_argument(
+        "--response",
+        choices=("droop", "corrective"),
+        help="the rules after an outage (default: as in DIR's summary.json, or else droop)",
+    )
+    parser.add_argument(
+        "--ramp",
+        type=float,
+        metavar="SHARE",
+        help="ramp limit, as a share of capacity (default: as in summary.json, or else the case's)",
+    )
     declare_json(parser)
 
 
 def run(arguments: Namespace) -> Exit:
-    evaluation = scacopf.evaluate(arguments.case, arguments.folder, contingencies=arguments.contingencies)
+    evaluation = scacopf.evaluate(
+        arguments.case,
+        arguments.folder,
+        contingencies=arguments.contingencies,
+        response=arguments.response,
+        ramp=arguments.ramp,
+    )
     for warning in evaluation.warnings:
         warn(warning)
     if arguments.json:
@@ -27,6 +44,8 @@ def run(arguments: Namespace) -> Exit:
     else:
         figures = verdict(evaluation.score, evaluation.cost, evaluation.penalty, evaluation.feasible)
         say_figures({**figures, "outages": evaluation.outages})
+        if evaluation.response == "corrective":
+            say("\nScored by the corrective rules: this is not a competition solution.")
         _say_violations("Worst breaches of hard limits", evaluation.worst_hard)
         _say_violations("Worst priced violations", evaluation.worst_soft)
     return Exit.SUCCESS if evaluation.feasible else Exit.FAILURE

@@ -9,6 +9,7 @@ from scacopf.formulation.network import Point, Scope, add_point
 from scacopf.grid import State
 from scacopf.optimize.ipopt import IpoptResult
 from scacopf.optimize.program import Builder, Program
+from scacopf.physics.response import ramp_limits
 from scacopf.physics.situation import Situation
 
 
@@ -97,6 +98,33 @@ class Response:
         reactive[at] = _switched(reactive[at], *rooms, result.multipliers[self.control], noise)
         unchanged = np.array_equal(real, regimes.real) and np.array_equal(reactive, regimes.reactive)
         return None if unchanged else Regimes(real, reactive)
+
+
+class Redispatch:
+    """A corrective response, as rows −ramp ≤ p − p_base ≤ ramp. It has no regimes, and no voltage rule."""
+
+    def __init__(
+        self, builder: Builder, situation: Situation, start: State, weight: float, scope: Scope, p_base: Ints
+    ) -> None:
+        self.point: Point = add_point(builder, situation, start, weight, scope)
+        units = situation.grid.units
+        ramp, span = ramp_limits(units), units.p_max - units.p_min
+        # A ramp that spans a unit's range never binds. Its row would only split the bounds' multipliers.
+        limited = np.flatnonzero(situation.live_units & (ramp < span))
+        rows = builder.rows(-ramp[limited], ramp[limited])
+        builder.linear(rows, self.point.p[limited], 1.0)
+        builder.linear(rows, p_base[limited], -1.0)
+        self._pinned = self.point.p[limited[ramp[limited] == 0]]
+
+    def state(self, x: Floats) -> State:
+        return self.point.state(x)
+
+    def impose(self, program: Program, regimes: Regimes) -> None:
+        """A unit without a ramp is pinned by its row. Its bounds would leave no interior."""
+        program.lower[self._pinned], program.upper[self._pinned] = -np.inf, np.inf
+
+    def better_regimes(self, regimes: Regimes, result: IpoptResult, noise: float) -> None:
+        return None
 
 
 def _switched(regime: Ints, room_below: Floats, room_above: Floats, multiplier: Floats, noise: float) -> Ints:

@@ -1,9 +1,9 @@
-"""How units respond to an outage: droop for real power, voltage control for reactive power."""
+"""How units respond to an outage: by droop and voltage control, or by a redispatch within ramp limits."""
 
 import numpy as np
 
 from scacopf.arrays import Floats
-from scacopf.grid import State
+from scacopf.grid import State, Units
 from scacopf.physics.situation import Situation
 
 
@@ -35,3 +35,19 @@ def reactive_output(situation: Situation, v_base: Floats, v: Floats, wanted: Flo
     share = np.clip((wanted - low) / np.where(high > low, high - low, 1.0), 0.0, 1.0)
     share = np.where(v < v_base, 1.0, np.where(v > v_base, 0.0, share))[units.bus]
     return (share * units.q_max + (1 - share) * units.q_min) * situation.live_units
+
+
+def ramp_limits(units: Units) -> Floats:
+    """How far a corrective response may move each output. A unit without a known limit stays."""
+    return np.zeros(len(units)) if units.ramp is None else np.where(np.isnan(units.ramp), 0.0, units.ramp)
+
+
+def ramp_window(units: Units, p_base: Floats) -> tuple[Floats, Floats]:
+    """The least and the greatest output of a corrective response."""
+    ramp = ramp_limits(units)
+    return np.clip(p_base - ramp, units.p_min, units.p_max), np.clip(p_base + ramp, units.p_min, units.p_max)
+
+
+def ramp_violation(situation: Situation, p_base: Floats, p: Floats) -> Floats:
+    """Per unit: by how much it has moved too far. A lost unit has no ramp."""
+    return np.maximum(np.abs(p - p_base) - ramp_limits(situation.grid.units), 0.0) * situation.live_units

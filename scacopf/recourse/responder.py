@@ -12,6 +12,7 @@ from scacopf.optimize.ipopt import IpoptOptions
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import legal_response, soft_violations
 from scacopf.physics.situation import Situation
+from scacopf.recourse.centring import centre
 from scacopf.recourse.flow import Controls, Equations, Flow
 from scacopf.recourse.relief import Relief
 from scacopf.recourse.repair import NO_KEYS, Repair, repair
@@ -52,6 +53,9 @@ class Responder:
         self._ipopt_options = ipopt_options
         self._switched = np.flatnonzero(intact.grid.buses.b_min < intact.grid.buses.b_max)
 
+    def move_to(self, base: State) -> None:
+        centre(self.screen, base)
+
     def respond(
         self, outage: Outage, weight: float, memory: Memory | None, effort: Effort, linearise: bool
     ) -> Response:
@@ -81,7 +85,7 @@ class Responder:
 
     def fallback(self, situation: Situation) -> Response:
         base = self.screen.base
-        return _priced(
+        return priced(
             situation, legal_response(situation, base, base.v, base.theta, base.b, 0.0), Method.FALLBACK
         )
 
@@ -169,7 +173,7 @@ class Responder:
             if mu == np.inf:
                 v = _snapped(found.v, base.v)
                 legal = legal_response(situation, base, v, found.theta, found.b, found.delta)
-                if (exact := _priced(situation, legal, Method.IPOPT)).penalty < best.penalty:
+                if (exact := priced(situation, legal, Method.IPOPT)).penalty < best.penalty:
                     best = replace(exact, subgradient=solution.subgradient)
             start = best.state()
         return best
@@ -180,7 +184,7 @@ def _response(repaired: Repair, method: Method) -> Response:
     return Response(flow.equations.situation, flow.penalty, method, flow, repaired.relief)
 
 
-def _priced(situation: Situation, state: State, method: Method) -> Response:
+def priced(situation: Situation, state: State, method: Method) -> Response:
     return Response(situation, soft_violations(situation, state).penalty(situation.grid), method, state)
 
 

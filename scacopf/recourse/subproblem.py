@@ -12,7 +12,7 @@ import numpy as np
 
 from scacopf.arrays import Flags, Floats
 from scacopf.formulation.network import Scope
-from scacopf.formulation.response import Regimes, Response
+from scacopf.formulation.response import Redispatch, Regimes, Response
 from scacopf.grid import State
 from scacopf.optimize.ipopt import IpoptOptions, IpoptResult, solve_with_ipopt
 from scacopf.optimize.program import Builder
@@ -98,7 +98,7 @@ class Subproblem:
 
     def _solve_once(
         self, start: State, regimes: Regimes, scope: Scope, seconds: float
-    ) -> tuple[Response, IpoptResult, Solution]:
+    ) -> tuple[Response | Redispatch, IpoptResult, Solution]:
         builder, base, coupling = Builder(), self._base, self._coupling
         u = coupling.pick(base.p, base.v)
         freedom = 0.0 if self._mu == np.inf else np.inf
@@ -107,7 +107,11 @@ class Subproblem:
             builder.polynomial(z, np.array([[0.0], [0.0], [self._mu / 2]]), centre=u)
         z_p, z_v = np.zeros(len(base.p), dtype=np.int64), np.zeros(len(base.v), dtype=np.int64)
         z_p[coupling.units], z_v[coupling.buses] = np.split(z, [len(coupling.units)])
-        response = Response(builder, self._situation, start, 1.0, scope, z_p, z_v)
+        response = (
+            Redispatch(builder, self._situation, start, 1.0, scope, z_p)
+            if self._situation.grid.corrective
+            else Response(builder, self._situation, start, 1.0, scope, z_p, z_v)
+        )
         program = builder.build()
         response.impose(program, regimes)
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from scacopf.grid import Case, Grid, State
 from scacopf.optimize.ipopt import IpoptOptions
-from scacopf.physics.response import droop_output
-from scacopf.physics.score import hard_violations, outage_weights, soft_violations
+from scacopf.physics.score import outage_weights, soft_violations
 from scacopf.physics.situation import Situation
-from scacopf.recourse.centring import centre
+from scacopf.recourse.corrective import CorrectiveResponder
 from scacopf.recourse.responder import Responder, Response
 from scacopf.recourse.tasks import Answer, Effort, Job, Method, Reply, Task
+from scacopf.recourse.verdict import judged
 
 LONGEST_SECONDS, LONGEST_SECONDS_PER_BUS = 60.0, 0.005
 """After this long, an outage keeps the best response found so far."""
@@ -34,7 +34,8 @@ class Worker:
     def __init__(self, briefing: Briefing) -> None:
         self._briefing, self._outages = briefing, briefing.case.outages
         self._weights = outage_weights(self._outages)
-        self._responder = Responder(Situation.intact(briefing.case.grid), briefing.ipopt_options)
+        kind = CorrectiveResponder if briefing.case.grid.corrective else Responder
+        self._responder = kind(Situation.intact(briefing.case.grid), briefing.ipopt_options)
         self._base: State | None = None
         self._longest = LONGEST_SECONDS + LONGEST_SECONDS_PER_BUS * len(briefing.case.grid.buses)
         # Loads or compiles the kernels now, while the master is busy with the base case.
@@ -43,7 +44,7 @@ class Worker:
     def __call__(self, task: Task) -> Reply:
         responder = self._responder
         if self._base is None or not _same(self._base, task.base):
-            centre(responder.screen, task.base)
+            responder.move_to(task.base)
             self._base = task.base
         responder.counts.clear()
         answers, blocks = [], []
@@ -93,13 +94,10 @@ class Worker:
         return Answer(job.outage, response.penalty, response.method, 0.0, subgradient, model, memory)
 
     def _score(self, task: Task, job: Job, response: Response) -> tuple[Answer, State]:
-        """Scores the response as the evaluator will: from the digits written, with p recomputed from Δ."""
+        """Scores the response as the evaluator will: from the digits written."""
         situation, grid = response.situation, response.situation.grid
-        written = self._briefing.as_written(grid, response.state())
-        written = replace(written, p=droop_output(situation, task.base.p, written.delta))
-        hard = max(
-            amounts.max(initial=0.0) for amounts in hard_violations(situation, written, task.base).values()
-        )
+        written, broken = judged(situation, task.base, self._briefing.as_written(grid, response.state()))
+        hard = max(amounts.max(initial=0.0) for amounts in broken.values())
         penalty = soft_violations(situation, written).penalty(grid)
         return Answer(job.outage, penalty, response.method, hard_violation=float(hard)), written
 

@@ -1,6 +1,7 @@
 """Scores the solution files of any solver as the competition's evaluator does, one outage at a time."""
 
-from dataclasses import asdict, dataclass, replace
+import json
+from dataclasses import asdict, dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,19 +10,21 @@ import numpy as np
 
 from scacopf.arrays import Floats
 from scacopf.errors import Fault, InputError
-from scacopf.formats.case import load_case
+from scacopf.formats.selection import KEYWORDS
 from scacopf.formats.solution import read_solution1, read_solution2
-from scacopf.grid import Case, Grid, State
-from scacopf.physics.response import droop_output
+from scacopf.grid import Grid, State
 from scacopf.physics.score import (
     BASE_WEIGHT,
     HARD_TOLERANCE,
-    hard_violations,
+    base_violations,
     outage_weights,
     soft_violations,
     unit_costs,
 )
 from scacopf.physics.situation import Situation
+from scacopf.recourse.verdict import judged
+from scacopf.study.cases import CaseSource, resolve_case
+from scacopf.study.rules import with_response
 
 VIOLATIONS_NAMED = 10
 NEGLIGIBLE = 1e-7
@@ -37,6 +40,8 @@ _KINDS = {
     "real output": ("unit", "MW"),
     "reactive output": ("unit", "Mvar"),
     "voltage control": ("unit", "p.u."),
+    "ramp": ("unit", "MW"),
+    "angle difference": ("branch", "deg"),
 }
 
 
@@ -74,6 +79,10 @@ class Evaluation:
     """The largest breaches of hard limits. One above 1e-4 per unit makes the solution infeasible."""
     warnings: tuple[str, ...] = ()
     """What was approximated or left out in reading the case."""
+    response: str = "droop"
+    """The rules that were applied after each outage. Only "droop" is the competition's."""
+    ramp: float | None = None
+    """The corrective ramp limit as a share of capacity; None for the case's own, or for droop."""
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data, ready for `json.dumps`."""
@@ -81,20 +90,25 @@ class Evaluation:
 
 
 def evaluate(
-    case: Case | str | PathLike[str],
+    case: CaseSource,
     folder: str | PathLike[str],
     *,
     contingencies: str | PathLike[str] | None = None,
+    response: str | None = None,
+    ramp: float | None = None,
 ) -> Evaluation:
     """Score `solution1.txt` and `solution2.txt` in `folder`. Without outages the second may be absent.
 
-    `contingencies` replaces the outage list of a case that is given by its path.
+    The keywords are those of `Options`. By default they follow the folder's `summary.json`, if it has one:
+    its response, its ramp, and its outages if a keyword chose them.
     """
-    if not isinstance(case, Case):
-        case = load_case(case, contingencies)
-    elif contingencies is not None:
-        raise InputError(Fault("A loaded case already has its outages", "Give contingencies to load_case"))
     folder = Path(folder)
+    recorded, doubts = _recorded_choices(folder / "summary.json")
+    contingencies = recorded.get("contingencies") if contingencies is None else contingencies
+    rules: str = recorded.get("response", "droop") if response is None else response
+    if ramp is None and rules == "corrective":
+        ramp = recorded.get("ramp")
+    case = with_response(resolve_case(case, contingencies), rules, ramp)
     if not folder.is_dir():
         remedy = "Give the folder that holds solution1.txt and solution2.txt"
         raise InputError(Fault("There is no such folder", remedy, str(folder)))
@@ -102,15 +116,14 @@ def evaluate(
     grid, audit = case.grid, _Audit(case.grid)
     intact = Situation.intact(grid)
     base = read_solution1(folder / "solution1.txt", grid)
-    base_penalty = BASE_WEIGHT * audit.examine(None, intact, base, None)
+    base_penalty = BASE_WEIGHT * audit.examine(None, intact, base, base_violations(intact, base))
 
     penalties = np.zeros(len(case.outages))
     if case.outages or (folder / "solution2.txt").exists():
         for position, written in read_solution2(folder / "solution2.txt", grid, case.outages):
             outage = case.outages[position]
             situation = intact.after(outage)
-            response = replace(written, p=droop_output(situation, base.p, written.delta))
-            penalties[position] = audit.examine(outage.label, situation, response, base)
+            penalties[position] = audit.examine(outage.label, situation, *judged(situation, base, written))
 
     cost = float(unit_costs(grid, base.p).sum())
     penalty = base_penalty + float(outage_weights(case.outages) @ penalties)
@@ -127,8 +140,28 @@ def evaluate(
         outages=len(case.outages),
         worst_soft=audit.soft.worst(grid),
         worst_hard=audit.hard.worst(grid),
-        warnings=case.warnings,
+        warnings=case.warnings + doubts,
+        response=rules,
+        ramp=ramp,
     )
+
+
+def _recorded_choices(path: Path) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """What a run's summary says about how to score it, and warnings. Another solver's file says nothing."""
+    try:
+        summary = json.loads(path.read_bytes()) if path.is_file() else None
+    except (OSError, ValueError, RecursionError):
+        return {}, (
+            f"{path} cannot be read. Give its run's --contingencies, --response and --ramp yourself.",
+        )
+    if not isinstance(summary, dict):
+        return {}, ()
+    choices, options = {}, summary.get("options")
+    if isinstance(options, dict) and options.get("contingencies") in KEYWORDS:
+        choices["contingencies"] = options["contingencies"]
+    if summary.get("response") == "corrective":
+        choices |= {"response": "corrective", "ramp": summary.get("ramp")}
+    return choices, ()
 
 
 class _Record:
@@ -159,7 +192,7 @@ class _Record:
         violations = []
         for size, kind, position in sorted(candidates, reverse=True)[:VIOLATIONS_NAMED]:
             element, unit = _KINDS[kind]
-            shown = size if unit == "p.u." else size * grid.base_mva
+            shown = size * {"p.u.": 1.0, "deg": float(np.degrees(1.0))}.get(unit, grid.base_mva)
             name = _element_name(grid, element, position)
             violations.append(Violation(kind, name, self._outages[kind][position], shown, unit))
         return tuple(violations)
@@ -173,7 +206,9 @@ class _Audit:
         self.soft = _Record()
         self.hard = _Record()
 
-    def examine(self, outage: str | None, situation: Situation, state: State, base: State | None) -> float:
+    def examine(
+        self, outage: str | None, situation: Situation, state: State, hard: dict[str, Floats]
+    ) -> float:
         """The state's penalty, before weighting."""
         soft = soft_violations(situation, state)
         self.soft.add(
@@ -184,7 +219,7 @@ class _Audit:
                 "overload": soft.overload,
             },
         )
-        self.hard.add(outage, hard_violations(situation, state, base))
+        self.hard.add(outage, hard)
         return soft.penalty(self._grid)
 
 
