@@ -12,6 +12,7 @@ from scacopf.formats.text import read_lines
 
 # Bounds that keep the products and quotients of a few fields finite, and integers within 64 bits.
 LARGEST_NUMBER = 1e30
+_LEAST_NUMBER = -LARGEST_NUMBER
 SMALLEST_POSITIVE = 1e-12
 _SAFE_DIGITS = 15
 LARGEST_INTEGER = 10.0**_SAFE_DIGITS
@@ -132,7 +133,7 @@ class Record:
                 return self._unreadable(
                     f"{name} is {field[:40]!r}", f"Write a number in field {position + 1}"
                 )
-        if abs(value) <= LARGEST_NUMBER:
+        if _LEAST_NUMBER <= value <= LARGEST_NUMBER:
             return value
         return self._unreadable(f"{name} is {self.text(position)[:40]}", "Write a finite number")
 

@@ -127,8 +127,8 @@ def _add(table: dict[int, _Entry], number: int, entry: _Entry, record: Record) -
 
 def _read_points(record: Record) -> _Curve:
     # NPAIRS comes last, after a label that may hold blanks and have no quotes.
-    filled = [position for position in range(len(record.fields)) if record.text(position)]
-    count = record.integer(max([2, *filled]), "NPAIRS")
+    filled = (position for position in range(len(record.fields) - 1, 2, -1) if record.text(position))
+    count = record.integer(next(filled, 2), "NPAIRS")
     if count < 1:
         record.refuse("it has no points", "Give it at least one")
     points: list[tuple[float, float]] = []

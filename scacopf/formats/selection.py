@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from scacopf.physics.situation import Situation
 
 KEYWORDS = ("n-1", "branches", "generators", "none")
-WINDINGS = 3
+WINDINGS = (2, 3)
+"""The branches at a star point: a reader may leave out a winding that is open."""
 
 
 def select_outages(
@@ -84,14 +85,19 @@ class _Topology:
 
     @classmethod
     def of(cls, grid: Grid) -> "_Topology":
+        """A star point is a bare bus without real voltage limits, where transformers of one circuit meet."""
         from scacopf.physics.situation import Situation
 
         intact, buses, branches = Situation.intact(grid), grid.buses, grid.branches
         ends = np.concatenate([branches.from_bus, branches.to_bus])
         bare = (intact.load == 0) & (intact.by_bus(np.ones(len(grid.units))) == 0)
         transformers = np.bincount(ends[np.tile(branches.is_transformer, 2)], minlength=len(buses))
-        stars = bare & (buses.v_min == STAR_VOLTAGE_LIMITS[0]) & (buses.v_max == STAR_VOLTAGE_LIMITS[1])
-        stars &= (transformers == WINDINGS) & (np.bincount(ends, minlength=len(buses)) == WINDINGS)
+        stars = bare & (buses.v_min <= STAR_VOLTAGE_LIMITS[0]) & (buses.v_max >= STAR_VOLTAGE_LIMITS[1])
+        stars &= np.isin(transformers, WINDINGS) & (np.bincount(ends, minlength=len(buses)) == transformers)
+        circuits = {
+            (int(ends[end]), branches.circuit[end % len(branches)]) for end in np.flatnonzero(stars[ends])
+        }
+        stars &= np.bincount([bus for bus, _ in circuits], minlength=len(buses)) == 1
         dead_ends = bare & (np.bincount(ends[intact.live_ends], minlength=len(buses)) == 1)
         windings: dict[int, list[int]] = {}
         internal = stars.copy()
@@ -133,7 +139,7 @@ def _branch_outages(topology: _Topology, within: Flags, file: str, findings: Fin
     branches, number = grid.branches, grid.buses.number
     ends = np.column_stack([branches.from_bus, branches.to_bus]).tolist()
     star_of = {branch: star for star, group in topology.windings.items() for branch in group}
-    # A star point has three branches, so its loss splits the grid only if one of them is a bridge.
+    # A star point has at most three branches, so its loss splits the grid only if one of them is a bridge.
     splitting = topology.intact.bridges
     outages, left_out = [], []
     for branch in range(len(branches)):
