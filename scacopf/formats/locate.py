@@ -46,7 +46,7 @@ def locate(path: Path, wants_outages: bool = True) -> CaseFiles:
 
 
 def _network(folder: Path, given: Path | None) -> Path:
-    """The file with the network. One with the given file's stem comes first, and a .raw before other kinds."""
+    """The file with the network. The given file's stem comes first, and a .raw before other kinds."""
     if given and given.suffix.lower() in _NETWORK + _SINGLE_FILE:
         return given
     kinds = [_NETWORK] if given and given.suffix.lower() not in _OUTAGES else [_NETWORK, _SINGLE_FILE]

@@ -42,14 +42,14 @@ def test_the_files_of_another_case_are_not_borrowed(small):
     shutil.copy(folder / "case.raw", folder / "winter.raw")
     case = load_case(folder / "winter.raw")
     assert case.grid.costs is None
-    assert case.outages == ()
+    assert case.outages == load_case(folder / "winter.raw", "n-1").outages
 
 
 def test_missing_companions_are_noted(small):
     small.texts = {"raw": small.texts["raw"]}
     case = small.load()
     assert case.grid.costs is None
-    assert case.outages == ()
+    assert case.outages == load_case(small.folder, "n-1").outages != ()
     assert case.grid.units.participation.tolist() == [2.0, 1.0]
     for warning, subject in zip(case.warnings, ("no .rop", "no .inl", "no outage list"), strict=True):
         assert subject in warning
@@ -63,10 +63,10 @@ def test_a_given_list_replaces_the_cases_own(small, tmp_path):
 
 def test_wrong_paths_are_refused(small):
     folder = small.write()
-    (folder / "case.m").write_text("mpc.version = '2';")
+    (folder / "case.txt").write_text("mpc.version = '2';")
     for arguments, cause in [
         ((folder / "absent",), "no such file"),
-        ((folder / "case.m",), "not one of the files"),
+        ((folder / "case.txt",), "not one of the files"),
         ((folder.parent,), "no .raw"),
         ((folder, folder / "absent.con"), "cannot be read"),
         ((folder, folder), "cannot be read"),

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from scacopf.errors import Fault, InputError
+from scacopf.formats.matpower.container import unpacked
 from scacopf.formats.matpower.tables import COLUMNS, Contents, Matrix
 
 _REMEDY = "Save the case again with savecase, or with save -v7"
@@ -47,7 +48,7 @@ def _variables(path: Path) -> dict[str, Any]:
         raise InputError(Fault(cause, "Check the path", str(path))) from None
     try:
         with warnings.catch_warnings(action="error"):
-            return dict(loadmat(io.BytesIO(content)))
+            return dict(loadmat(io.BytesIO(unpacked(content))))
     except Exception as error:  # SciPy raises errors of many kinds on a damaged file.
         cause = f"This is not a MAT-file of version 5 to 7, or it is damaged ({error})"
         raise InputError(Fault(cause, _REMEDY, str(path))) from None

@@ -69,7 +69,7 @@ class Network:
         ramp = np.where(ramp_10 > 0, ramp_10, np.where(ramp_30 > 0, ramp_30, np.nan))
         return Units(
             bus=bus,
-            id=_count_up(bus.tolist()),
+            id=unit_ids(bus),
             in_service=in_service,
             p_min=p_min,
             p_max=p_max,
@@ -97,7 +97,7 @@ class Network:
         return Branches(
             from_bus=ends[0],
             to_bus=ends[1],
-            circuit=_count_up(zip(*np.sort(ends, axis=0).tolist(), strict=True)),
+            circuit=circuit_ids(*ends),
             in_service=in_service,
             is_transformer=(tap != 0) | (shift != 0),
             r=r,
@@ -177,6 +177,14 @@ def _angle_limits(table: Table, in_service: Flags) -> Floats | None:
     most[free | (most >= NO_ANGLE_LIMIT)] = np.inf
     limits = np.radians([least, most])
     return limits if np.isfinite(limits).any() else None
+
+
+def unit_ids(bus: Ints) -> tuple[str, ...]:
+    return _count_up(bus.tolist())
+
+
+def circuit_ids(from_bus: Ints, to_bus: Ints) -> tuple[str, ...]:
+    return _count_up(zip(*np.sort([from_bus, to_bus], axis=0).tolist(), strict=True))
 
 
 def _count_up(places: Iterable[Hashable]) -> tuple[str, ...]:

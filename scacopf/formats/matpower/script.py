@@ -1,6 +1,7 @@
 """Reads the assignments of a MATPOWER .m file. Nothing is executed, so only literal values are understood."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +16,12 @@ _CONTINUED = "\v"
 _STRING_OR_COMMENT = re.compile(r"""(?<![\w\])}.'])'(?:[^']|'')*+'|"(?:[^"]|"")*+"|[%#].*|\.\.\..*""")
 _STRING = re.compile(r"§(\d+)§")
 _GAP = re.compile(r"[\s;,]*")
-_FUNCTION = re.compile(r"function\b[ \t]*(?:\[?[ \t]*(\w+)[ \t]*\]?[ \t]*=)?[^\n;]*")
+_FUNCTION = re.compile(r"function\b[ \t]*+(?:\[?[ \t]*+(\w++)[ \t]*+\]?[ \t]*+=)?[^\n;]*")
 _END = r"[^\S\n]*+(?=[;,\n]|\Z)"
 _STOP = re.compile(rf"(?:return|end|endfunction){_END}")
 _HARMLESS = re.compile(rf"(?:define_constants|clc|clear(?: all)?|\[[\w\s,~]*+\]\s*+=\s*+idx_\w+){_END}")
 _ASSIGNMENT = re.compile(
-    r"([A-Za-z][\w.]*+)\s*+=[^\S\n]*+(\[[^\[\]=]*+\]|\{[^{}=]*+\}|§\d+§|[-+]?[\d.]++(?:[eEdD][-+]?\d+)?)"
+    r"([A-Za-z][\w.]*+)\s*+=[^\S\n]*+(\[[^\[\]=]*+\]|\{[^{}=]*+\}|§\d+§|[-+]?[\d.]++(?:[eEdD][-+]?\d++)?)"
     + _END
 )
 _OPENED = re.compile(r"([A-Za-z][\w.]*+)\s*+=\s*+(?:\[[^\]=]*+|\{[^}=]*+)(?:=|\Z)")
@@ -92,7 +93,7 @@ class _Script:
         elif not (match := _HARMLESS.match(code, start)):
             match = _STATEMENT.match(code, start)
             assert match
-            text = self.lines[line - 1].strip()[:_SHOWN_CHARACTERS]
+            text = self.lines[line - 1][:_SHOWN_CHARACTERS].strip()
             self._refuse(f"{text!r} is not a plain value, and MATLAB statements are not run", SAVECASE, line)
         return match.end()
 
@@ -143,14 +144,15 @@ class _Script:
         return Matrix(np.array([row + [np.nan] * (width - len(row)) for row in rows if row]), lines)
 
     def _numbers(self, name: str, fields: list[str], line: int) -> list[float]:
-        try:
-            return list(map(float, fields))
-        except ValueError:
-            return [self._number(name, text, line) for text in fields]
+        # Python alone takes 1_0 for a number.
+        if "_" not in "".join(fields):
+            with suppress(ValueError):
+                return list(map(float, fields))
+        return [self._number(name, text, line) for text in fields]
 
     def _number(self, name: str, text: str, line: int) -> float:
         try:
-            return float(_FORTRAN_EXPONENT.sub("e", text))
+            return float(_FORTRAN_EXPONENT.sub("e", text).replace("_", "?"))
         except ValueError:
             shown = _STRING.sub(lambda mark: f"'{self.strings[int(mark[1])]}'", text)[:_SHOWN_CHARACTERS]
             remedy = f"Write a plain number. If it is a formula: {SAVECASE[0].lower()}{SAVECASE[1:]}"

@@ -1,0 +1,161 @@
+"""Turns a grid and its operating point into MATPOWER's matrices."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from numpy.typing import ArrayLike
+
+from scacopf.arrays import Floats, Ints
+from scacopf.formats.matpower import tables
+from scacopf.grid import Costs, Grid, State
+from scacopf.physics.flows import add_by_bus, ends_of
+from scacopf.physics.score import table_cost
+from scacopf.physics.situation import Situation
+
+_SAMPLES = 21
+
+
+def case_matrices(grid: Grid, state: State) -> tuple[dict[str, Floats], list[str]]:
+    """The matrices by name, and a sentence on each thing that had to be changed."""
+    notes: list[str] = []
+    number = grid.buses.number
+    if (offset := 1 - number.min()) > 0:
+        notes.append(f"MATPOWER's bus numbers are positive, so {offset} is added to each.")
+        number = number + offset
+    matrices = {
+        "bus": _buses(grid, state, number, notes),
+        "gen": _units(grid, state, number),
+        "branch": _branches(grid, state, number),
+    }
+    if grid.costs is not None:
+        matrices["gencost"] = _costs(grid, grid.costs, notes)
+    return matrices, notes
+
+
+def _matrix(name: str, rows: int, **columns: ArrayLike) -> Floats:
+    matrix = np.zeros((rows, len(tables.COLUMNS[name])))
+    for column, values in columns.items():
+        matrix[:, tables.COLUMNS[name].index(column)] = values
+    return matrix
+
+
+def _buses(grid: Grid, state: State, number: Ints, notes: list[str]) -> Floats:
+    buses, branches = grid.buses, grid.branches
+    if (buses.b_min < buses.b_max).any():
+        notes.append("MATPOWER has no switched shunts, so they are fixed at their solved values, in BS.")
+    ends = np.concatenate([branches.from_bus, branches.to_bus])
+    at_ends = np.concatenate([branches.shunt_from, branches.shunt_to]) * np.tile(branches.in_service, 2)
+    if at_ends.any():
+        notes.append(
+            "Magnetising and line-end shunts move to GS and BS, and no longer trip with their branch."
+        )
+    shunt = buses.g_shunt + 1j * (buses.b_shunt + state.b) + add_by_bus(ends, at_ends, len(buses))
+    return _matrix(
+        "bus",
+        len(buses),
+        BUS_I=number,
+        BUS_TYPE=_bus_types(grid, (buses.p_load != 0) | (buses.q_load != 0) | (shunt != 0), notes),
+        PD=buses.p_load * grid.base_mva,
+        QD=buses.q_load * grid.base_mva,
+        GS=shunt.real * grid.base_mva,
+        BS=shunt.imag * grid.base_mva,
+        BUS_AREA=buses.area,
+        VM=state.v,
+        VA=np.degrees(state.theta),
+        BASE_KV=buses.base_kv,
+        ZONE=1,
+        VMAX=buses.v_max,
+        VMIN=buses.v_min,
+    )
+
+
+def _bus_types(grid: Grid, has_demand: np.ndarray, notes: list[str]) -> Ints:
+    """Each island's reference is the bus of its largest unit."""
+    units, island = grid.units, Situation.intact(grid).island
+    live = np.flatnonzero(units.in_service)
+    by_size = units.bus[live[np.argsort(-units.p_max[live], kind="stable")]]
+    supplied, largest = np.unique(island[by_size], return_index=True)
+    types = np.where((np.bincount(island)[island] == 1) & ~has_demand, tables.ISOLATED_BUS, tables.LOAD_BUS)
+    types[by_size] = tables.VOLTAGE_BUS
+    types[by_size[largest]] = tables.REFERENCE_BUS
+    if (stranded := ~np.isin(island, supplied) & (types != tables.ISOLATED_BUS)).any():
+        notes.append(f"Islands without a unit have no reference bus. Buses in them: {stranded.sum()}.")
+    return types
+
+
+def _units(grid: Grid, state: State, number: Ints) -> Floats:
+    units, base = grid.units, grid.base_mva
+    by_capacity = np.array_equal(units.participation, np.maximum(units.p_max, 0.0))
+    return _matrix(
+        "gen",
+        len(units),
+        GEN_BUS=number[units.bus],
+        PG=state.p * base,
+        QG=state.q * base,
+        QMAX=units.q_max * base,
+        QMIN=units.q_min * base,
+        VG=state.v[units.bus],
+        MBASE=base,
+        GEN_STATUS=units.in_service,
+        PMAX=units.p_max * base,
+        PMIN=units.p_min * base,
+        RAMP_10=0.0 if units.ramp is None else np.where(np.isnan(units.ramp), 0.0, units.ramp) * base,
+        APF=0.0 if by_capacity else units.participation,
+    )
+
+
+def _branches(grid: Grid, state: State, number: Ints) -> Floats:
+    branches, base = grid.branches, grid.base_mva
+    bare = replace(branches, shunt_from=0 * branches.shunt_from, shunt_to=0 * branches.shunt_to)
+    flows = ends_of(bare).power(state.v, state.theta).reshape(2, -1) * branches.in_service * base
+    unlimited = np.isinf(branches.rating)
+    # A zero would fall back to RATE_A, so no limit after an outage stays infinite where there is one before.
+    emergency = np.where(unlimited & np.isinf(branches.rating_emergency), 0.0, branches.rating_emergency)
+    angles = np.array([-np.inf, np.inf]) if branches.angle_limits is None else branches.angle_limits
+    least, most = np.degrees(angles).clip(-tables.NO_ANGLE_LIMIT, tables.NO_ANGLE_LIMIT)
+    return _matrix(
+        "branch",
+        len(branches),
+        F_BUS=number[branches.from_bus],
+        T_BUS=number[branches.to_bus],
+        BR_R=branches.r,
+        BR_X=branches.x,
+        BR_B=branches.charging,
+        RATE_A=np.where(unlimited, 0.0, branches.rating) * base,
+        RATE_B=emergency * base,
+        RATE_C=emergency * base,
+        TAP=np.where(branches.is_transformer | (branches.tap != 1), branches.tap, 0.0),
+        SHIFT=np.degrees(branches.shift),
+        BR_STATUS=branches.in_service,
+        ANGMIN=least,
+        ANGMAX=most,
+        PF=flows[0].real,
+        QF=flows[0].imag,
+        PT=flows[1].real,
+        QT=flows[1].imag,
+    )
+
+
+def _costs(grid: Grid, costs: Costs, notes: list[str]) -> Floats:
+    rows, sampled = [], 0
+    for unit, (terms, table) in enumerate(zip(costs.polynomial, costs.tables, strict=True)):
+        if not len(table):
+            per_mw = terms / grid.base_mva ** np.arange(len(terms))
+            rows.append([tables.POLYNOMIAL, 0, 0, len(terms), *per_mw[::-1]])
+            continue
+        p, cost = table.T
+        if terms[2:].any():
+            sampled += 1
+            p = np.union1d(p, np.linspace(grid.units.p_min[unit], grid.units.p_max[unit], _SAMPLES).round(6))
+            cost = table_cost(table, p)
+        points = np.column_stack([p * grid.base_mva, cost + polyval(p, terms)])
+        rows.append([tables.PIECEWISE, 0, 0, len(p), *points.ravel()])
+    if sampled:
+        notes.append(
+            f"A cost that adds a curve to a table is sampled into a table. Units with one: {sampled}."
+        )
+    matrix = np.zeros((len(rows), max(map(len, rows), default=0)))
+    for target, row in zip(matrix, rows, strict=True):
+        target[: len(row)] = row
+    return matrix

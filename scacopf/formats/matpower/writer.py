@@ -1,0 +1,80 @@
+"""Writes a case at an operating point as a solved MATPOWER case, of format version 2."""
+
+import io
+import re
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from scipy.io import savemat
+
+from scacopf.arrays import Floats
+from scacopf.errors import Fault, InputError
+from scacopf.formats.files import write_atomically
+from scacopf.formats.matpower.matrices import case_matrices
+from scacopf.formats.matpower.network import circuit_ids, unit_ids
+from scacopf.formats.matpower.tables import COLUMNS
+from scacopf.grid import Case, State
+
+_LONGEST_FUNCTION_NAME = 63
+
+
+def write_matpower(case: Case, state: State, path: str | PathLike[str]) -> list[str]:
+    """Write a .m or a .mat file, by the suffix. Returns a sentence on each thing that it cannot hold."""
+    path = Path(path)
+    encode = {".m": _script, ".mat": _binary}.get(path.suffix.lower())
+    if encode is None:
+        raise InputError(Fault("This is not the name of a MATPOWER file", "End it in .m or .mat", str(path)))
+    matrices, notes = case_matrices(case.grid, state)
+    # A line end in a name would let the rest of it run as a MATLAB statement.
+    names = ["".join(sign if sign.isprintable() else " " for sign in name) for name in case.grid.buses.name]
+    write_atomically(path, encode(path.stem, case.grid.base_mva, matrices, names if any(names) else []))
+    return notes + _left_out(case)
+
+
+def _left_out(case: Case) -> list[str]:
+    grid = case.grid
+    buses, units, branches = grid.buses, grid.units, grid.branches
+    losses = {
+        "MATPOWER has no outage list, so the outages are left out.": case.outages,
+        "MATPOWER has one range of voltage per bus, so the emergency range is left out.": (
+            (buses.v_min != buses.v_min_emergency) | (buses.v_max != buses.v_max_emergency)
+        ).any(),
+        "Limits on current become limits on apparent power at 1 p.u., which the solved flows may exceed.": (
+            branches.limits_current & np.isfinite(branches.rating_emergency.clip(max=branches.rating))
+        ).any(),
+        "MATPOWER's balances and ratings are hard, so the prices for breaking them are left out.": (
+            not grid.hard_limits
+        ),
+        "MATPOWER has no unit IDs or circuits. Read back, they count 1, 2, ... per bus or pair of buses.": (
+            units.id != unit_ids(units.bus)
+            or branches.circuit != circuit_ids(branches.from_bus, branches.to_bus)
+        ),
+    }
+    return [sentence for sentence, applies in losses.items() if applies]
+
+
+def _script(stem: str, base_mva: float, matrices: dict[str, Floats], names: list[str]) -> bytes:
+    function = re.sub(r"\W", "_", stem, flags=re.ASCII)
+    function = (function if function[:1].isalpha() else f"case_{function}")[:_LONGEST_FUNCTION_NAME]
+    lines = [f"function mpc = {function}", "mpc.version = '2';", f"mpc.baseMVA = {_number(base_mva)};"]
+    for name, matrix in matrices.items():
+        lines += ["", "%\t" + "\t".join(COLUMNS[name]), f"mpc.{name} = ["]
+        lines += ["\t" + "\t".join(map(_number, row)) + ";" for row in matrix.tolist()]
+        lines.append("];")
+    if names:
+        lines += ["", "mpc.bus_name = {", *("\t'" + name.replace("'", "''") + "';" for name in names), "};"]
+    return "\n".join([*lines, ""]).encode()
+
+
+def _number(value: float) -> str:
+    return f"{value + 0.0:.15g}".replace("inf", "Inf")
+
+
+def _binary(stem: str, base_mva: float, matrices: dict[str, Floats], names: list[str]) -> bytes:
+    fields: dict[str, object] = {"version": "2", "baseMVA": float(base_mva), **matrices}
+    if names:
+        fields["bus_name"] = np.array(names, dtype=object).reshape(-1, 1)
+    stream = io.BytesIO()
+    savemat(stream, {"mpc": fields}, do_compression=True)
+    return stream.getvalue()
