@@ -51,7 +51,7 @@ def test_missing_companions_are_noted(small):
     assert case.grid.costs is None
     assert case.outages == load_case(small.folder, "n-1").outages != ()
     assert case.grid.units.participation.tolist() == [2.0, 1.0]
-    subjects = ("no .rop", "no .inl", "no outage list", "split the grid")
+    subjects = ("no .rop", "no .inl", "no outage list", "splits the grid")
     for warning, subject in zip(case.warnings, subjects, strict=True):
         assert subject in warning
 
