@@ -57,9 +57,16 @@ def check_net(net: Net, file: str, findings: Findings) -> None:
         if len(net.get(table, ())):
             remedy = "Replace it by a fixed injection or impedance, or take it out of service"
             refuse(table, _live(net[table]), "cannot be modelled", remedy)
-    if findings.faults:
-        raise findings.error()
+    raise_faults(findings)
     _warn(net, file, findings)
+
+
+def raise_faults(findings: Findings) -> None:
+    """The faults move into the error, so that a caller who collects it has each of them once."""
+    if findings.faults:
+        error = findings.error()
+        findings.faults.clear()
+        raise error
 
 
 def _live(table: pd.DataFrame) -> "pd.Series[bool]":

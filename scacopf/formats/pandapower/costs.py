@@ -51,7 +51,7 @@ def read_costs(net: Net, units: list[tuple[str, int]], file: str, findings: Find
 
 
 def _corners(segments: Floats) -> Floats:
-    """Rows (MW, cost) of rows (from, to, slope), the first of which points at the origin. NaN if malformed."""
+    """Rows (MW, cost) of rows (from, to, slope); the first points at the origin. NaN if malformed."""
     lower, upper, slope = segments.T
     if np.any(lower[1:] != upper[:-1]) or np.any(upper <= lower):
         return np.full((2, 2), np.nan)

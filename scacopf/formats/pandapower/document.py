@@ -1,4 +1,4 @@
-"""pandapower's JSON files, read as data: `pandapower.from_json` would import the modules that a file names."""
+"""pandapower's JSON files, read as data: `from_json` would import the modules that a file names."""
 
 import json
 import re

@@ -9,7 +9,7 @@ from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from scacopf.errors import Fault, InputError
 from scacopf.formats.elements import Elements
 from scacopf.formats.findings import Findings
-from scacopf.formats.pandapower.checks import TERMINALS, check_net
+from scacopf.formats.pandapower.checks import TERMINALS, check_net, raise_faults
 from scacopf.formats.pandapower.conversion import Conversion, quietly
 from scacopf.formats.pandapower.costs import read_costs
 from scacopf.formats.pandapower.document import MALFORMED, Net, load_net
@@ -60,8 +60,7 @@ def convert(net: Net, file: str, findings: Findings) -> tuple[Conversion, Grid]:
     except (*MALFORMED, NotImplementedError) as error:
         cause = f"pandapower cannot convert the net ({type(error).__name__}: {error})"
         raise InputError(Fault(cause, "Look for the cause with pandapower's diagnostic", file)) from error
-    if findings.faults:
-        raise findings.error()
+    raise_faults(findings)
     return conversion, Grid(float(net.sn_mva), buses, units, branches, costs, hard_limits=True)
 
 
