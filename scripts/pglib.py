@@ -33,8 +33,8 @@ def main() -> int:
                 result = scacopf.solve(FOLDER / f"{name}.m", out, scacopf.Options(contingencies="none"))
             difference = result.cost / cost - 1
             misses += not (result.feasible and abs(difference) <= TOLERANCE)
-            figures = f"{result.cost:,.2f} | {cost:.4e} | {difference:+.4%} | {result.feasible} | {result.seconds:.1f}"
-            print(f"| {name} | {figures} |", flush=True)
+            figures = f"{result.cost:,.2f} | {cost:.4e} | {difference:+.4%}"
+            print(f"| {name} | {figures} | {result.feasible} | {result.seconds:.1f} |", flush=True)
     print(f"\n{misses} misses")
     return 1 if misses else 0
 
