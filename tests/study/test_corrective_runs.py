@@ -20,12 +20,8 @@ def case(data):
 
 @pytest.fixture(scope="module")
 def runs(case, tmp_path_factory):
-    return {
-        ramp: solve(
-            case, tmp_path_factory.mktemp("run"), Options(response="corrective", ramp=ramp, workers=1)
-        )
-        for ramp in RAMPS
-    }
+    rough = Options(response="corrective", tolerance=1e-2, workers=1)
+    return {ramp: solve(case, tmp_path_factory.mktemp("run"), replace(rough, ramp=ramp)) for ramp in RAMPS}
 
 
 def test_the_score_falls_as_the_ramp_grows(case, runs, tmp_path):
