@@ -27,7 +27,7 @@ def write_case(case: Case, folder: str | PathLike[str], title: str = "") -> None
     contents = {
         "case.raw": list(_raw_lines(case, load_ids, title)),
         "case.inl": list(_inl_lines(case.grid)),
-        "case.con": list(_con_lines(case.grid, case.outages, load_ids)),
+        "case.con": list(con_lines(case.grid, case.outages, load_ids)),
     }
     if case.grid.costs is not None:
         contents["case.rop"] = list(_rop_lines(case.grid, case.grid.costs))
@@ -40,7 +40,7 @@ def write_outages(case: Case, outages: Sequence[Outage], path: str | PathLike[st
     load_ids = _load_ids(case.outages)
     if not _load_ids(outages).keys() <= load_ids.keys():
         raise ScacopfError("A list can only lose the loads that the case's own outages lose.")
-    _write(Path(path), list(_con_lines(case.grid, outages, load_ids)))
+    _write(Path(path), list(con_lines(case.grid, outages, load_ids)))
 
 
 def _write(path: Path, lines: list[str]) -> None:
@@ -247,25 +247,32 @@ def _inl_lines(grid: Grid) -> Iterator[str]:
     yield "0 / END OF DATA"
 
 
-def _con_lines(grid: Grid, outages: Sequence[Outage], load_ids: _LoadIds) -> Iterator[str]:
+def con_lines(grid: Grid, outages: Sequence[Outage], load_ids: _LoadIds | None = None) -> Iterator[str]:
+    """A .con list. With `load_ids` it is for the files written here, where `OPEN BRANCH` must be unambiguous.
+
+    Without, it is for the file that the grid was read from, and names a branch's kind where that is needed.
+    """
     namesakes = Counter(_branch_key(grid, index) for index in range(len(grid.branches)))
     for outage in outages:
         yield f"CONTINGENCY {_word(outage.label)}"
         if outage.weight != 1:
             yield f"WEIGHT {_record(outage.weight)}"
-        for (start, end, circuit), count in Counter(
-            _branch_key(grid, index) for index in outage.branches
-        ).items():
-            if count < namesakes[start, end, circuit]:
-                raise ScacopfError(
-                    f"Outage {outage.label!r} cannot be written: several branches are named {start}-{end} "
-                    f"circuit '{circuit}'. Give each its own circuit."
-                )
-            yield f"OPEN BRANCH FROM BUS {start} TO BUS {end} CIRCUIT {_word(circuit)}"
+        lost = {_branch_key(grid, index): index for index in outage.branches}
+        counts = Counter(_branch_key(grid, index) for index in outage.branches)
+        for (start, end, circuit), index in lost.items():
+            kind = "BRANCH"
+            if counts[start, end, circuit] < namesakes[start, end, circuit]:
+                kind = "TRANSFORMER" if grid.branches.is_transformer[index] else "LINE"
+                if load_ids is not None:
+                    raise ScacopfError(
+                        f"Outage {outage.label!r} cannot be written: several branches are named "
+                        f"{start}-{end} circuit '{circuit}'. Give each its own circuit."
+                    )
+            yield f"OPEN {kind} FROM BUS {start} TO BUS {end} CIRCUIT {_word(circuit)}"
         for bus, name in (_unit_key(grid, index) for index in outage.units):
             yield f"REMOVE UNIT {_word(name)} FROM BUS {bus}"
         for load, index in _counted(outage.loads):
-            yield f"REMOVE LOAD {load_ids[load, index]} FROM BUS {grid.buses.number[load[0]]}"
+            yield f"REMOVE LOAD {(load_ids or {})[load, index]} FROM BUS {grid.buses.number[load[0]]}"
         yield "END"
     yield "END"
 

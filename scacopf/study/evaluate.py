@@ -164,7 +164,7 @@ def _recorded_choices(path: Path) -> tuple[dict[str, Any], tuple[str, ...]]:
     return choices, ()
 
 
-class _Record:
+class ViolationRecord:
     """For each kind of violation and each element, the largest size so far and the outage it came with."""
 
     def __init__(self) -> None:
@@ -203,8 +203,8 @@ class _Audit:
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        self.soft = _Record()
-        self.hard = _Record()
+        self.soft = ViolationRecord()
+        self.hard = ViolationRecord()
 
     def examine(
         self, outage: str | None, situation: Situation, state: State, hard: dict[str, Floats]

@@ -1,5 +1,6 @@
 """The result of a run, finished or not, and its `summary.json` and `history.csv`."""
 
+import os
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from scacopf.physics.score import HARD_TOLERANCE, base_violations, unit_costs
 from scacopf.physics.situation import Situation
 from scacopf.recourse.tasks import Method
 from scacopf.study.crew import Crew
-from scacopf.study.evaluate import _Record as Worst
+from scacopf.study.evaluate import ViolationRecord
 from scacopf.study.folder import RunFolder
 from scacopf.study.ledger import Ledger
 from scacopf.study.options import Options
@@ -61,7 +62,7 @@ class Summary:
         self._write({**figures, **more, "complete": False}, standing is not None, searched, ledger)
 
     def _is_feasible(self, intact: Situation, base: State, ledger: Ledger) -> bool:
-        record, warn = Worst(), self.crew.journal.warn
+        record, warn = ViolationRecord(), self.crew.journal.warn
         record.add(None, base_violations(intact, base))
         if not (feasible := record.largest() <= HARD_TOLERANCE):
             named = [f"{v.kind} of {v.size:.4g} {v.unit} at {v.element}" for v in record.worst(intact.grid)]
@@ -89,7 +90,7 @@ class Summary:
             {
                 **figures,
                 "done": stages | {"solution2": self.folder.solution2.exists()},
-                "case": self.case.source,
+                "case": os.path.abspath(source) if os.path.exists(source := self.case.source) else source,
                 "outages": len(self.case.outages),
                 "response": self.options.response,
                 "ramp": self.options.ramp,

@@ -6,9 +6,9 @@ import pytest
 
 from scacopf.errors import InputError
 from scacopf.formats.case import load_case
-from scacopf.formats.con_writer import con_lines
 from scacopf.formats.findings import Findings
 from scacopf.formats.selection import sample_pairs
+from scacopf.formats.writer import con_lines
 
 
 def is_whole(grid, lost):

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat
 
 from scacopf.errors import Fault, InputError
 from scacopf.formats.matpower.container import unpacked
@@ -17,6 +16,7 @@ _REMEDY = "Save the case again with savecase, or with save -v7"
 
 def read_binary(path: Path) -> Contents:
     """The fields of the one struct that has a bus matrix, or else the file's own variables."""
+
     variables = _variables(path)
     structs = {
         name: value
