@@ -8,6 +8,8 @@ from typing import Any, Literal
 
 from scacopf.errors import Fault, InputError
 
+METHODS = ("default", "paper", "esqm", "sl1qp")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -23,6 +25,12 @@ class Options:
     """For a corrective response, each unit's ramp limit as a share of its capacity."""
     workers: int | None = None
     """Local processes; all cores by default. Under an MPI launcher, the ranks are the workers."""
+    method: Literal["default", "paper", "esqm", "sl1qp"] = "default"
+    """The master: ours, Wang and Petra's as published, or one of Bolte and Pauwels's."""
+    bound: bool = False
+    """Whether to prove a lower bound on the score, and report the gap."""
+    load_range: tuple[float, float] | None = None
+    """Factors on all loads, between which the intact network must stay within its limits."""
     mu: float = 1e9
     """Weight of the quadratic penalty that ties an outage's Ipopt subproblem to the base case."""
     tolerance: float = 1e-5
@@ -50,6 +58,12 @@ class Options:
         ]
         if self.workers is not None and not (isinstance(self.workers, int) and self.workers >= 1):
             faults.append(Fault(f"workers is {self.workers!r}", "Give a whole number, 1 or more"))
+        if self.method not in METHODS:
+            faults.append(Fault(f"method is {self.method!r}", f"Choose from {', '.join(METHODS)}"))
+        if (levels := self.load_range) is not None and not (
+            len(levels) == 2 and all(map(_is_positive, levels)) and levels[0] <= levels[1]
+        ):
+            faults.append(Fault(f"load_range is {levels!r}", "Give two positive factors, the lower first"))
         if faults:
             raise InputError(faults)
 
