@@ -78,6 +78,8 @@ class Responder:
         else:
             repaired = self._repair(flow, watched, tolerance, effort.share)
             response, unsettled = _response(repaired, Method.REPAIR), repaired.unsettled
+        if effort.regularised and effort.method == Method.IPOPT and response.penalty > tolerance:
+            return self._regularised(response, effort.mu, tolerance)
         worth = weight * unsettled > effort.ipopt_gain or weight * response.penalty > effort.polish
         if effort.method == Method.IPOPT and worth:
             return self._with_ipopt(equations, response, watched, effort, tolerance)
@@ -142,6 +144,19 @@ class Responder:
     def _repair(self, flow: Flow, watched: Ints, tolerance: float, share: float = 0.0) -> Repair:
         self.counts["repairs"] += 1
         return repair(self.screen, flow, watched, tolerance, REPAIR_STEPS, share, self._seconds_left())
+
+    def _regularised(self, legal: Response, mu: float, tolerance: float) -> Response:
+        """Wang and Petra's r_k. The legal response is its start, and stands in if Ipopt fails."""
+        subproblem = Subproblem(legal.situation, self.coupling, self.screen.base, mu, self._ipopt_options)
+        hint = legal.relief.considered() if legal.relief else None
+        solution = subproblem.solve(legal.state(), tolerance, IPOPT_SOLVES[0], self._seconds_left(), hint)
+        self.counts["ipopt_solves"] += subproblem.solves
+        if solution is None:
+            self.counts["ipopt_failures"] += 1
+            return legal
+        return Response(
+            legal.situation, solution.value, Method.IPOPT, legal.source, None, solution.subgradient
+        )
 
     def _with_ipopt(
         self, equations: Equations, best: Response, watched: Ints, effort: Effort, tolerance: float

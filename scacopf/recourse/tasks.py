@@ -47,6 +47,8 @@ class Effort:
     share: float = 0.0
     """Nor is a gain below this share of the outage's penalty worth a step."""
     mu: float = np.inf
+    regularised: bool = False
+    """Whether the answer is the penalised subproblem's own value, which no legal response may reach."""
     reach: float = 0.0
     """Over what change of a unit's output the slopes are averaged; zero for true subgradients."""
     seconds: float = np.inf

@@ -6,6 +6,7 @@ import numpy as np
 
 from scacopf.first_stage.base_case import base_score
 from scacopf.grid import Case
+from scacopf.optimize.sqp import Status
 from scacopf.physics.score import is_feasible
 from scacopf.physics.situation import Situation
 from scacopf.recourse.tasks import Effort, Job, Task
@@ -13,6 +14,7 @@ from scacopf.study.crew import Crew
 from scacopf.study.descent import Descent
 from scacopf.study.keeper import Keeper
 from scacopf.study.options import Options
+from scacopf.study.published import run_published
 from scacopf.study.ranking import lost_power, worst_first
 from scacopf.study.standing import FIRST_RHO, Standing
 
@@ -41,6 +43,8 @@ class Search:
         """A sweep or a run of the SQP. The last step sets `standing.status`."""
         if standing.current.score == np.inf:
             self._sweep(standing)
+        elif self._options.method != "default":
+            self._run_published(standing)
         elif standing.rounds >= MOST_ROUNDS:
             standing.status = "iteration limit"
         elif self._spare() <= self._descent.iteration_seconds and not self._confirmed(standing):
@@ -107,6 +111,18 @@ class Search:
             standing.settled, standing.rounds = False, max(standing.rounds, 1)
         if current.score < standing.best.score and is_feasible(self._intact, base):
             standing.best = current.copy()
+
+    def _run_published(self, standing: Standing) -> None:
+        """One run, with no working set and no escape. A sweep then gives its result's true score."""
+        current, options = standing.current, self._options
+        kept_back = self._crew.sweep_seconds()
+        current.dispatch, outcome = run_published(
+            options.method, self._intact, self._crew, current.dispatch, options.mu, self._tolerance(standing),
+            lambda: self._spare() - kept_back,
+        )  # fmt: skip
+        standing.rounds, current.score = standing.rounds + 1, np.inf
+        self._sweep(standing)
+        standing.status = "time limit" if outcome.status == Status.STOPPED else str(outcome.status)
 
     def _escape(self, standing: Standing) -> None:
         """Start again from the best dispatch with other slopes, and go on from there only if that gains."""
