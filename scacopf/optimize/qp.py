@@ -89,6 +89,9 @@ def elastic_step(
     penalty: float,
     kept_rows: Flags,
     gap: float = 0.0,
+    *,
+    one_slack: bool = False,
+    last_resort: bool = False,
 ) -> Step | None:
     """Wang and Petra's subproblem (3.5) at x, with the model of the terms in place of their one subgradient:
 
@@ -96,7 +99,8 @@ def elastic_step(
         subject to  row_lower ≤ c + ∇c·d − v + w ≤ row_upper
 
     Bounds on x stay hard. The slacks v and w are brought in only if the QP without them fails or has a
-    multiplier above θ; otherwise they would be zero.
+    multiplier above θ; otherwise they would be zero. As a `last_resort`, only if it fails. With `one_slack`
+    for all rows, θ prices the largest violation instead of the sum.
     """
     smooth, size, extra = problem.smooth, len(x), len(model.cost)
     rows, jacobian = smooth.constraints(x), smooth.jacobian(x)
@@ -108,7 +112,10 @@ def elastic_step(
         (len(model.constant), size),
     )
 
-    def solve(slacks: int) -> tuple[Floats, Floats] | None:
+    def price(multipliers: Floats) -> float:
+        return float(np.abs(multipliers).sum() if one_slack else np.abs(multipliers).max())
+
+    def program(slacks: int) -> QuadraticProgram:
         identity = sparse.eye_array(len(kept), slacks)
         blocks = [[jacobian[kept], None, -identity, identity], [slope, model.matrix, None, None]]
         return QuadraticProgram(
@@ -121,11 +128,14 @@ def elastic_step(
             row_upper=np.concatenate([(smooth.row_upper - rows)[kept], -model.constant]),
             lower=np.concatenate([smooth.lower - x, model.lower, np.zeros(2 * slacks)]),
             upper=np.concatenate([smooth.upper - x, model.upper, np.full(2 * slacks, np.inf)]),
-        ).solve(gap)
+        )
 
-    solution = solve(0)
-    if len(kept) and (solution is None or np.abs(solution[1][: len(kept)]).max() > penalty):
-        solution = solve(len(kept))
+    solution = program(0).solve(gap)
+    if len(kept) and (solution is None or (not last_resort and price(solution[1][: len(kept)]) > penalty)):
+        if one_slack:
+            solution = _solve_with_one_slack(program(0), len(kept), penalty, gap)
+        else:
+            solution = program(len(kept)).solve(gap)
     if solution is None:
         return None
     d, w = solution[0][:size], solution[0][size : size + extra]
@@ -140,3 +150,29 @@ def elastic_step(
         model_subgradient=model.gradient + model.slope.T @ model_multipliers,
         violation=float(problem.violations(rows + jacobian @ d)[kept].sum()),
     )
+
+
+def _solve_with_one_slack(
+    program: QuadraticProgram, count: int, penalty: float, gap: float
+) -> tuple[Floats, Floats] | None:
+    """Widen the first `count` rows by one slack, which costs `penalty`."""
+    above, below = (
+        np.flatnonzero(np.isfinite(side[:count])) for side in (program.row_upper, program.row_lower)
+    )
+    rest = np.arange(count, len(program.row_lower))
+    origin = np.concatenate([above, below, rest])
+    slack = np.repeat([-1.0, 1.0, 0.0], [len(above), len(below), len(rest)])
+    solution = QuadraticProgram(
+        hessian=sparse.block_diag([program.hessian, csc_array((1, 1))], format="csc"),
+        cost=np.append(program.cost, penalty),
+        matrix=sparse.block_array([[program.matrix[origin], csr_array(slack[:, None])]], format="csr"),
+        row_lower=np.where(slack < 0, -np.inf, program.row_lower[origin]),
+        row_upper=np.where(slack > 0, np.inf, program.row_upper[origin]),
+        lower=np.append(program.lower, 0.0),
+        upper=np.append(program.upper, np.inf),
+    ).solve(gap)
+    if solution is None:
+        return None
+    multipliers = np.zeros(len(program.row_lower))
+    np.add.at(multipliers, origin, solution[1])
+    return solution[0][:-1], multipliers

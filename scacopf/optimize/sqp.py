@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Literal
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -20,6 +21,7 @@ from scacopf.optimize.qp import Step, elastic_step
 MOST_FAILURES = 12
 """Iterations in a row without a step, before the method gives up."""
 CORRECTION_STIFFNESS = 100.0
+PENALTY_GROWTH = 10
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,12 @@ class Settings:
     """Solodov's p̄: no step may raise the violation to above it. His rule would allow one leap from below."""
     deadline: float = np.inf
     """By `time.monotonic`. No QP is begun after it."""
+    penalty_rule: Literal["wang-petra", "solodov"] = "wang-petra"
+    """Keep θ above every multiplier, or by Solodov's (16) only above those of the violated rows."""
+
+    def __post_init__(self) -> None:
+        if self.penalty_rule not in ("wang-petra", "solodov"):
+            raise ValueError(f"Unknown penalty rule {self.penalty_rule!r}. Use 'wang-petra' or 'solodov'.")
 
     @property
     def qp_gap(self) -> float:
@@ -138,10 +146,13 @@ def nonsmooth_sqp(
 
         # Step 4: the elastic subproblem (3.5).
         x, gradient = iterate.x, smooth.gradient(iterate.x)
-        kept_rows |= _within_reach(problem, iterate.rows)
+        kept_rows |= within_reach(problem, iterate.rows)
         matrix = curvature.matrix(problem, x, multipliers)
         terms_model = model.around(x[problem.coupled], iterate.terms)
-        step = elastic_step(problem, x, gradient, matrix, terms_model, penalty, kept_rows, settings.qp_gap)
+        step = elastic_step(
+            problem, x, gradient, matrix, terms_model, penalty, kept_rows, settings.qp_gap,
+            last_resort=settings.penalty_rule == "solodov",
+        )  # fmt: skip
 
         search, norm, predicted = _Search(event="QP failed"), np.nan, np.nan
         if step is not None:
@@ -156,10 +167,8 @@ def nonsmooth_sqp(
                 status = Status.CONVERGED
                 break
 
-            # Step 7: the penalty. A slack in use caps its multiplier at θ, so γ alone would raise θ slowly.
-            largest = float(np.abs(multipliers).max(initial=0.0))
-            inconsistent = step.violation > max(0.9 * iterate.violation, 10 * settings.violation_tolerance)
-            penalty = max(penalty * (10 if inconsistent else 1), largest + settings.penalty_margin)
+            # Step 7: the penalty.
+            penalty = _next_penalty(problem, iterate, step, penalty, settings)
             predicted += penalty * (iterate.violation - step.violation)
 
             # Steps 8 and 9: the line search, and the step.
@@ -181,6 +190,24 @@ def nonsmooth_sqp(
             status = Status.STALLED
             break
     return Outcome(status, iterate.x, iterate.objective, iterate.violation, multipliers, history)
+
+
+def inconsistent(iterate: Iterate, step: Step, settings: Settings) -> bool:
+    """Whether the step leaves nearly all the violation to its slacks."""
+    return step.violation > max(0.9 * iterate.violation, 10 * settings.violation_tolerance)
+
+
+def _next_penalty(
+    problem: Problem, iterate: Iterate, step: Step, penalty: float, settings: Settings
+) -> float:
+    """A slack in use caps its multiplier at θ, so γ alone would raise θ slowly."""
+    if inconsistent(iterate, step, settings):
+        penalty *= PENALTY_GROWTH
+    sizes = np.abs(step.multipliers)
+    if settings.penalty_rule == "solodov":
+        largest = float(sizes[problem.violations(iterate.rows) > 0].max(initial=0.0))
+        return largest + settings.penalty_margin if penalty <= largest else penalty
+    return max(penalty, float(sizes.max(initial=0.0)) + settings.penalty_margin)
 
 
 @dataclass(frozen=True)
@@ -206,7 +233,7 @@ def _line_search(
     ceiling = max(iterate.violation, settings.safeguard)
     length, event = 1.0, ""
     for trials in range(1, settings.max_trials + 1):
-        x = _corrected(problem, iterate.x, length * step.d, step, matrix, penalty, kept_rows, settings)
+        x = corrected_point(problem, iterate.x, length * step.d, step, matrix, penalty, kept_rows, settings)
         trial = problem.evaluate(x)
         if trial is None:
             event = "evaluation failed"
@@ -220,7 +247,7 @@ def _line_search(
     return _Search(trials=settings.max_trials, event=event or "no step")
 
 
-def _corrected(
+def corrected_point(
     problem: Problem,
     x: Floats,
     d: Floats,
@@ -247,7 +274,7 @@ def _corrected(
         violation = problem.violations(rows).sum()
         if not violation > max(step.violation, 0.1 * settings.violation_tolerance):
             break
-        kept_rows |= _within_reach(problem, rows)
+        kept_rows |= within_reach(problem, rows)
         correction = elastic_step(
             problem,
             trial,
@@ -268,6 +295,6 @@ def _corrected(
     return trial
 
 
-def _within_reach(problem: Problem, rows: Floats) -> Flags:
+def within_reach(problem: Problem, rows: Floats) -> Flags:
     room = np.minimum(rows - problem.smooth.row_lower, problem.smooth.row_upper - rows)
     return (room <= problem.row_reach) & np.isfinite(room)
