@@ -146,13 +146,14 @@ class Responder:
         return repair(self.screen, flow, watched, tolerance, REPAIR_STEPS, share, self._seconds_left())
 
     def _regularised(self, legal: Response, mu: float, tolerance: float) -> Response:
-        """Wang and Petra's r_k. The legal response is its start, and stands in if Ipopt fails."""
+        """Wang and Petra's r_k. The legal response is its start, and stands if Ipopt does no better."""
         subproblem = Subproblem(legal.situation, self.coupling, self.screen.base, mu, self._ipopt_options)
         hint = legal.relief.considered() if legal.relief else None
         solution = subproblem.solve(legal.state(), tolerance, IPOPT_SOLVES[0], self._seconds_left(), hint)
         self.counts["ipopt_solves"] += subproblem.solves
         if solution is None:
             self.counts["ipopt_failures"] += 1
+        if solution is None or solution.value > legal.penalty + tolerance:
             return legal
         return Response(
             legal.situation, solution.value, Method.IPOPT, legal.source, None, solution.subgradient
