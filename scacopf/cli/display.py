@@ -33,12 +33,19 @@ def show_run(run: Callable[[Observer], Result]) -> Exit:
         {
             "status": result.status,
             **verdict(result.score, result.cost, result.penalty, result.feasible),
+            **_bound(result),
             "iterations": result.iterations,
             "seconds": f"{result.seconds:.1f}",
             "folder": result.folder,
         }
     )
     return Exit.SUCCESS if result.feasible else Exit.FAILURE
+
+
+def _bound(result: Result) -> dict[str, str]:
+    if result.lower_bound is None or result.gap is None:
+        return {}
+    return {"lower bound": f"{result.lower_bound:,.2f} $/h", "gap": f"at most {result.gap:.3%}"}
 
 
 class Display(Observer):

@@ -11,7 +11,7 @@ class Result:
     """The figures of a run. Money is in $/h, and the score is that of the files in `folder`."""
 
     status: str
-    """Why the run ended: "converged", "stalled", "iteration limit", "time limit", or "assessed"."""
+    """Why it ended: "converged", "stalled", "iteration limit", "time limit", "infeasible", "assessed"."""
     score: float
     cost: float
     penalty: float
@@ -21,6 +21,10 @@ class Result:
     seconds: float
     folder: Path
     warnings: tuple[str, ...] = ()
+    lower_bound: float | None = None
+    """With `Options.bound`: no dispatch scores less."""
+    gap: float | None = None
+    """(score − lower_bound) / |score|."""
 
     def fill(self, net: Any) -> None:
         """Put the base case into the pandapower net that was solved: its set points and `res_*` tables."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from scacopf.errors import ScacopfError
 from scacopf.first_stage.base_case import base_score
 from scacopf.grid import Case, State
 from scacopf.physics.islanding import cut_off_mw
@@ -48,8 +49,9 @@ class Summary:
         if fallbacks := int(np.sum(ledger.method == Method.FALLBACK)):
             journal.warn(f"{fallbacks} outages have only the base case's voltages as their response.")
         cut_off = self._cut_off(intact)
+        proven = self._gap(score) if self.options.bound else ()
         figures = (score, cost, score - cost, feasible, journal.iterations, journal.seconds)
-        result = Result(status, *figures, self.folder.path, tuple(journal.warnings))
+        result = Result(status, *figures, self.folder.path, tuple(journal.warnings), *proven)
         self._write(asdict(result) | {"complete": True, "cut_off_mw": cut_off}, True, True, ledger)
         return result
 
@@ -71,6 +73,19 @@ class Summary:
             warn(f"A response breaks a hard limit by {broken:.3g} p.u. `scacopf evaluate` names it.")
             return False
         return feasible
+
+    def _gap(self, score: float) -> tuple[float, ...]:
+        """The lower bound and the gap; nothing, with a warning, if no bound can be proven."""
+        from scacopf.study.bound import bound
+
+        journal = self.crew.journal
+        try:
+            with journal.phase("bound"), journal.signals.interruptible():
+                lower = bound(self.case).lower_bound
+        except ScacopfError as error:
+            journal.warn(f"There is no lower bound. {error}")
+            return ()
+        return lower, (score - lower) / (abs(score) or 1.0)
 
     def _cut_off(self, intact: Situation) -> dict[str, float]:
         amounts = {outage.label: cut_off_mw(intact, outage) for outage in self.case.outages}
