@@ -18,6 +18,7 @@ __all__ = [
     "ScacopfError",
     "__version__",
     "assess",
+    "bound",
     "evaluate",
     "export",
     "load_case",
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from scacopf.formats.case import load_case
     from scacopf.grid import Case
     from scacopf.study.api import assess, solve
+    from scacopf.study.bound import bound
     from scacopf.study.evaluate import Evaluation, evaluate
     from scacopf.study.export import export
     from scacopf.study.options import Options
@@ -44,6 +46,7 @@ else:
         "Result": "study.result",
         "ScacopfError": "errors",
         "assess": "study.api",
+        "bound": "study.bound",
         "evaluate": "study.evaluate",
         "export": "study.export",
         "load_case": "formats.case",

@@ -1,0 +1,95 @@
+"""The base case in the products of voltages, in which flows and balances are linear."""
+
+import numpy as np
+
+from scacopf.arrays import Complexes, Floats, Ints
+from scacopf.grid import Buses, Costs, Grid
+from scacopf.physics.flows import Ends
+from scacopf.physics.score import BASE_WEIGHT, tiers
+from scacopf.physics.situation import Situation
+from scacopf.relaxation.conic import Cone, ConicProgram
+from scacopf.relaxation.costs import add_outputs
+from scacopf.relaxation.products import Products
+
+
+def relax(grid: Grid, costs: Costs, semidefinite: bool) -> ConicProgram:
+    """A convex program whose optimum is at most cost + ½·penalty of every base case within hard limits."""
+    program, intact = ConicProgram(), Situation.intact(grid)
+    buses, units, live = grid.buses, grid.units, grid.units.in_service
+    products = Products(program, grid, semidefinite)
+    ends = intact.ends[intact.live_ends]
+    variables, coefficients = _flows(products, ends)
+
+    real, reactive = balances = program.rows(Cone.ZERO, -np.array([buses.p_load, buses.q_load]))
+    program.add(real[units.bus[live]], add_outputs(program, units, costs), 1.0)
+    program.add(reactive[units.bus[live]], program.variables(units.q_min[live], units.q_max[live]), 1.0)
+    program.add(balances, products.square, [-buses.g_shunt, buses.b_shunt])
+    program.add(real[ends.near], variables, -coefficients.real)
+    program.add(reactive[ends.near], variables, -coefficients.imag)
+    _add_switched_shunts(program, buses, products, reactive)
+
+    rating = intact.end_rating[intact.live_ends]
+    rated = np.isfinite(rating)
+    limits = _add_limits(program, buses, products, ends[rated], rating[rated])
+
+    if not grid.hard_limits:
+        ceiling = _greatest_violation(grid, ends)
+        for sign in (1.0, -1.0):
+            _add_priced_slack(program, grid, balances.reshape(1, -1), sign, ceiling)
+        _add_priced_slack(program, grid, limits.reshape(2, -1), 1.0, ceiling)
+    return program
+
+
+def _flows(products: Products, ends: Ends) -> tuple[Ints, Complexes]:
+    """S = conj(y_own)·W[near, near] + conj(y_across)·W[near, far], as terms of shape (3, ends)."""
+    variables, coefficients = products.between(ends.near, ends.far)
+    return (
+        np.vstack([products.square[ends.near], variables]),
+        np.vstack([np.conj(ends.y_own), np.conj(ends.y_across) * coefficients]),
+    )
+
+
+def _add_switched_shunts(program: ConicProgram, buses: Buses, products: Products, reactive: Ints) -> None:
+    """Their injection lies between b_min·v² and b_max·v²."""
+    at = np.flatnonzero((buses.b_min != 0) | (buses.b_max != 0))
+    reach = np.maximum(abs(buses.b_min), abs(buses.b_max))[at] * buses.v_max[at] ** 2
+    injection = program.variables(-reach, reach)
+    program.add(reactive[at], injection, 1.0)
+    rows = program.rows(Cone.NONNEGATIVE, np.zeros((2, len(at))))
+    program.add(rows, injection, [[1.0], [-1.0]])
+    program.add(rows, products.square[at], [-buses.b_min[at], buses.b_max[at]])
+
+
+def _add_limits(program: ConicProgram, buses: Buses, products: Products, ends: Ends, rating: Floats) -> Ints:
+    """|S| ≤ rating, or |S| ≤ rating·v with v² ≤ W_ii. Returns the rows of the right-hand sides."""
+    variables, coefficients = _flows(products, ends)
+    current = ends.limits_current
+    limit, real, reactive = program.rows(Cone.SECOND_ORDER, np.outer(rating * ~current, [1.0, 0, 0])).T
+    program.add(real, variables, coefficients.real)
+    program.add(reactive, variables, coefficients.imag)
+
+    at, position = np.unique(ends.near[current], return_inverse=True)
+    v = program.variables(buses.v_min[at], buses.v_max[at])
+    program.add(limit[current], v[position], rating[current])
+    roots = program.rows(Cone.SECOND_ORDER, np.tile([1.0, -1.0, 0.0], (len(at), 1)))
+    program.add(roots[:, :2], products.square[at, None], 1.0)
+    program.add(roots[:, 2], v, 2.0)
+    return limit
+
+
+def _add_priced_slack(program: ConicProgram, grid: Grid, rows: Ints, sign: float, ceiling: float) -> None:
+    """One violation, in tiers, for each column of `rows`."""
+    for width, price in zip(*tiers(grid), strict=True):
+        slope = np.full(rows.shape[1], BASE_WEIGHT * price)
+        slack = program.variables(0.0, min(width, ceiling), slope, loose_upper=bool(np.isinf(width)))
+        program.add(rows, slack, sign)
+
+
+def _greatest_violation(grid: Grid, ends: Ends) -> float:
+    """No imbalance or overload exceeds all that can enter or leave one bus."""
+    buses, units = grid.buses, grid.units
+    admittance = np.abs([buses.g_shunt, buses.b_shunt, buses.b_min, buses.b_max]).sum(axis=0)
+    admittance += np.bincount(ends.near, abs(ends.y_own) + abs(ends.y_across), len(buses))
+    outputs = np.abs([units.p_min, units.p_max, units.q_min, units.q_max]).sum(axis=0)
+    power = np.hypot(buses.p_load, buses.q_load) + np.bincount(units.bus, outputs, len(buses))
+    return float((power + admittance * buses.v_max.max() ** 2).max())
