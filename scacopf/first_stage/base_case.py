@@ -1,7 +1,7 @@
 """The base case as a nonlinear program, and its optimum when there are no outages."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from scacopf.arrays import Floats, Ints
+from scacopf.first_stage.levels import EmbeddedLevel, Level, hard_scope, in_dead_island
 from scacopf.formulation.costs import add_costs
 from scacopf.formulation.network import Point, Scope, add_point
 from scacopf.grid import Grid, State
@@ -37,6 +38,8 @@ class Dispatch:
     """Of shape (2, buses): of real and of reactive load."""
     limit_prices: Floats
     """Of shape (2, branches): of the limits at the from and at the to end."""
+    levels: tuple[Level, ...] = ()
+    """The load levels that it must also serve."""
 
     @classmethod
     def unpriced(cls, grid: Grid, state: State) -> "Dispatch":
@@ -46,28 +49,43 @@ class Dispatch:
 class BaseCase:
     """The program for cost + ½·penalty, started at a given state, and drawn towards any `near`."""
 
-    def __init__(self, intact: Situation, start: State, scope: Scope, near: State | None = None) -> None:
+    def __init__(
+        self,
+        intact: Situation,
+        start: State,
+        scope: Scope,
+        near: State | None = None,
+        levels: Sequence[Level] = (),
+    ) -> None:
         builder = Builder()
         self.intact, self.scope = intact, scope
         self.point = add_point(builder, intact, start, BASE_WEIGHT, scope)
         add_costs(builder, intact.grid, self.point.p, start.p)
-        self.angles = _add_angle_limits(builder, intact, self.point)
+        self.levels = [EmbeddedLevel(builder, intact, level, self.point) for level in levels]
+        self.points = [self.point, *(level.point for level in self.levels)]
+        self.angles = np.concatenate([_add_angle_limits(builder, intact, point) for point in self.points])
         if near is not None:
             coupling = Coupling(intact.grid)
             pull = np.outer([0.0, 0.0, ANCHOR / 2], coupling.typical_step**-2)
             u = coupling.pick(self.point.p, self.point.voltages.v)
             builder.polynomial(u, pull, centre=coupling.pick(near.p, near.v))
         self.program = builder.build()
+        for level in self.levels:
+            level.impose(self.program)
 
     def dispatch(self, x: Floats, multipliers: Floats) -> Dispatch:
         limit_prices = np.zeros((2, len(self.intact.grid.branches)))
         limit_prices[:, self.point.monitored] = multipliers[self.point.limits]
-        return Dispatch(self.point.state(x), multipliers[self.point.balances], limit_prices)
+        levels = tuple(level.solved(x, multipliers) for level in self.levels)
+        return Dispatch(self.point.state(x), multipliers[self.point.balances], limit_prices, levels)
 
     def multipliers(self, dispatch: Dispatch) -> Floats:
         multipliers = np.zeros(len(self.program.row_lower))
         multipliers[self.point.balances] = dispatch.bus_prices
         multipliers[self.point.limits] = dispatch.limit_prices[:, self.point.monitored]
+        for embedded, level in zip(self.levels, dispatch.levels, strict=True):
+            if level.multipliers is not None:
+                multipliers[embedded.rows] = level.multipliers
         return multipliers
 
 
@@ -86,14 +104,14 @@ def scope_for(intact: Situation, dispatch: Dispatch) -> Scope:
     """All limits, and a priced violation wherever there is one or one is getting worth its price."""
     grid = intact.grid
     if grid.hard_limits:
-        return _hard_scope(intact)
+        return hard_scope(intact)
     threshold = TEMPTING * BASE_WEIGHT * tiers(grid)[1][0]
     violations = soft_violations(intact, dispatch.state)
     imbalance = np.abs([violations.imbalance.real, violations.imbalance.imag])
     return Scope(
         monitored=grid.branches.in_service,
         overloadable=(dispatch.limit_prices.sum(axis=0) > threshold) | (violations.overload > 1e-6),
-        unbalanced=(np.abs(dispatch.bus_prices) > threshold) | (imbalance > 1e-6) | _in_dead_island(intact),
+        unbalanced=(np.abs(dispatch.bus_prices) > threshold) | (imbalance > 1e-6) | in_dead_island(intact),
     )
 
 
@@ -141,18 +159,13 @@ def solve_base_case(
 
 def _attempts(intact: Situation, start: State) -> Iterator[tuple[State, Scope, IpoptOptions]]:
     """Where the limits are hard, priced violations come last, to show which limits cannot be met."""
-    whole, hard, flat = Scope.whole(intact.grid), _hard_scope(intact), flat_start(intact)
+    whole, hard, flat = Scope.whole(intact.grid), hard_scope(intact), flat_start(intact)
     yield flat, hard, QUICK
     if intact.grid.hard_limits:
         yield start, hard, CAREFUL
         yield flat, hard, {**CAREFUL, "mu_strategy": "monotone"}
     yield flat, whole, CAREFUL
     yield start, whole, CAREFUL
-
-
-def _hard_scope(intact: Situation) -> Scope:
-    every = np.ones(len(intact.grid.branches), dtype=bool)
-    return Scope(every, ~every, np.tile(_in_dead_island(intact), (2, 1)))
 
 
 def _with_violations_that_pay(
@@ -209,9 +222,3 @@ def within_limits(intact: Situation, state: State) -> State:
         p=np.clip(state.p, units.p_min, units.p_max) * units.in_service,
         q=np.clip(state.q, units.q_min, units.q_max) * units.in_service,
     )
-
-
-def _in_dead_island(intact: Situation) -> np.ndarray:
-    """Buses that no unit reaches. Without slacks, their balances would be impossible or dependent."""
-    units = np.bincount(intact.island, intact.by_bus(np.ones(len(intact.grid.units))))
-    return (units == 0)[intact.island]

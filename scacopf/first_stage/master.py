@@ -21,10 +21,11 @@ class Master:
     def __init__(
         self, intact: Situation, start: Dispatch, terms: Callable[[State], Sequence[Term] | None]
     ) -> None:
-        self.base = BaseCase(intact, start.state, scope_for(intact, start))
+        self.base = BaseCase(intact, start.state, scope_for(intact, start), levels=start.levels)
         point, program, coupling = self.base.point, self.base.program, Coupling(intact.grid)
         reach = np.full(len(program.row_lower), np.inf)
-        reach[point.limits] = LIMIT_REACH * intact.rating[point.monitored]
+        for each in self.base.points:
+            reach[each.limits] = LIMIT_REACH * intact.rating[each.monitored]
         reach[self.base.angles] = ANGLE_REACH
         self.problem = Problem(
             program, lambda x: terms(point.state(x)), coupling.pick(point.p, point.voltages.v), reach

@@ -22,6 +22,7 @@ from scacopf.study.folder import RunFolder
 from scacopf.study.journal import Journal
 from scacopf.study.keeper import Keeper
 from scacopf.study.ledger import Ledger
+from scacopf.study.load_range import LoadRange, RangeSummary
 from scacopf.study.options import Options
 from scacopf.study.ranking import lost_power, worst_first
 from scacopf.study.result import Result
@@ -38,7 +39,7 @@ def open_run(
 ) -> Iterator["Run"]:
     """Check the options, claim the folder and start the workers. `given` is the base case to assess."""
     folder, ipopt_options = RunFolder(out), checked_options(options.ipopt_options)
-    keeper = Keeper(case, folder, journal, fingerprint(case, given))
+    keeper = Keeper(case, folder, journal, fingerprint(case, given, *map(float, options.load_range or ())))
     warm = None if options.warm_start is None else read_warm_start(Path(options.warm_start), case)
     with journal.signals.caught(), folder.claimed():
         if options.resume and folder.checkpoint.exists():
@@ -47,7 +48,7 @@ def open_run(
         briefing = Briefing(case, ipopt_options, as_written, BlockFormatter(case.grid).format)
         with open_pool(Worker, briefing, options.workers if case.outages else 1) as pool:
             crew = Crew(case, pool, journal)
-            summary = Summary(case, folder, options, crew)
+            summary = RangeSummary(case, folder, options, crew)
             try:
                 yield Run(case, options, crew, keeper, summary, ipopt_options, warm)
             except StopRequested as request:
@@ -73,6 +74,9 @@ class Run:
         self.keeper, self._summary, self._ipopt_options, self._warm = keeper, summary, ipopt_options, warm
         self._intact = Situation.intact(case.grid)
         self._final_sweep = FinalSweep(crew, keeper)
+        self._range = options.load_range and LoadRange(
+            self._intact, options.load_range, ipopt_options, self._spare_seconds
+        )
         left = int((~keeper.ledger.done).sum())
         if (needed := self._final_sweep.seconds(Method.SCREEN, left)) > self._journal.remaining:
             self._journal.warn(
@@ -82,12 +86,22 @@ class Run:
 
     def solve(self) -> Result:
         keeper = self.keeper
+        if self._range and (resumed := keeper.standing) and self._range.holds(resumed.best.dispatch.state):
+            # A checkpoint holds no levels.
+            for candidate in (resumed.current, resumed.best):
+                candidate.dispatch = self._range.attached(candidate.dispatch)
         standing = keeper.standing = keeper.standing or self._first_standing()
         keeper.save()
         search = Search(self._case, self._crew, self._options, self._final_sweep.expected_seconds, keeper)
         while not standing.status:
+            before = standing.current.dispatch
             search.step(standing)
+            after = standing.current.dispatch
+            if after is not before and any(level.switched for level in after.levels):
+                standing.settled &= standing.expected > standing.best.score - self._tolerance(after.state)
             keeper.save()
+        if self._range and not keeper.ledger.done.any():
+            self._restore_range(self._range, standing)
         return self._finish(standing)
 
     def assess(self, base: State) -> Result:
@@ -103,12 +117,16 @@ class Run:
         if warm is not None and is_operating_point(self._intact, warm.dispatch.state):
             dispatch, converged = warm.dispatch, True
         else:
-            seconds = journal.remaining - self._final_sweep.seconds(Method.SCREEN)
+            seconds = self._spare_seconds()
             near = None if warm is None else warm.dispatch.state
             with journal.phase("base_case"), journal.signals.interruptible():
                 dispatch, converged = solve_base_case(
                     self._intact, self._case.start, self._ipopt_options, seconds, near
                 )
+        if self._range:
+            with journal.phase("load_range"), journal.signals.interruptible():
+                held = self._range.held(dispatch, None if warm is None else warm.dispatch.state)
+            dispatch, converged = held or dispatch, converged or held is not None
         journal.record("base", base_score(self._intact, dispatch.state), 0)
         standing = Standing.at(dispatch, self._case)
         if not converged:
@@ -122,12 +140,30 @@ class Run:
             standing.status = "infeasible" if converged else "stalled"
         return standing
 
+    def _restore_range(self, load_range: LoadRange, standing: Standing) -> None:
+        """The search keeps only the levels it was given. Any limit broken between them is restored here."""
+        best = standing.best
+        with self._journal.phase("load_range"), self._journal.signals.interruptible():
+            if load_range.holds(best.dispatch.state):
+                return
+            held = load_range.held(best.dispatch, best.dispatch.state)
+        if held is not None:
+            best.dispatch = held
+        else:
+            standing.status = "stalled" if self._spare_seconds() > 0 else "time limit"
+        self.keeper.save()
+
+    def _spare_seconds(self) -> float:
+        return self._journal.remaining - self._final_sweep.seconds(Method.SCREEN)
+
+    def _tolerance(self, base: State) -> float:
+        return self._options.tolerance * max(abs(base_score(self._intact, base)), 1.0)
+
     def _finish(self, standing: Standing) -> Result:
         """Write the responses to the base case as it stands in its file, and score the two together."""
         keeper, outages, best = self.keeper, self._case.outages, standing.best
         base = as_written(self._case.grid, best.dispatch.state)
         order = worst_first(best.penalties, lost_power(self._intact, outages, base))
-        tolerance = self._options.tolerance * max(abs(base_score(self._intact, base)), 1.0)
         written = self._options.solution2
         if written and not keeper.responses.holds(keeper.ledger):
             self._journal.warn("The responses written so far are missing or damaged, and are solved again.")
@@ -138,6 +174,6 @@ class Run:
             self._journal.phase("responses"),
             keeper.responses.continued(keeper.ledger) if written else nullcontext(),
         ):
-            self._final_sweep.run(base, order, best.memories, tolerance, written)
+            self._final_sweep.run(base, order, best.memories, self._tolerance(base), written)
             keeper.save()
         return self._summary.write_finished(standing.status, base, keeper.ledger)
