@@ -1,7 +1,9 @@
-"""A line-search SQP for a smooth objective plus nonsmooth, upper-C² terms, under smooth constraints.
+"""SQP methods for smooth and nonsmooth objectives under smooth constraints. They know nothing of grids.
 
-It knows nothing of grids. Give `nonsmooth_sqp` a `Problem`: a `Smooth` part, and a function that returns each
-`Term` with a subgradient. Two ingredients may be chosen:
+`minimize` offers them by name, in SciPy's conventions, and `minimize_two_stage` adds parallel scenarios.
+
+Or give `nonsmooth_sqp` a `Problem`: a `Smooth` part, and a function that returns each nonsmooth,
+upper-C² `Term` with a subgradient. Two ingredients may be chosen:
 
     ingredient   default              Wang and Petra's
     model        CutsPerTerm          OneSubgradient
@@ -10,10 +12,14 @@ It knows nothing of grids. Give `nonsmooth_sqp` a `Problem`: a `Smooth` part, an
 Ingredients learn as the method runs, so give each run new ones.
 """
 
+from scacopf.optimize.complementarity import solve_complementarity
 from scacopf.optimize.curvature import ConvexifiedHessian, ScaledIdentity
+from scacopf.optimize.methods import minimize
 from scacopf.optimize.models import CutsPerTerm, OneSubgradient
 from scacopf.optimize.problem import Problem, Smooth, Term
+from scacopf.optimize.semi_infinite import minimize_semi_infinite
 from scacopf.optimize.sqp import Outcome, Settings, Status, nonsmooth_sqp
+from scacopf.optimize.two_stage import minimize_two_stage
 
 __all__ = [
     "ConvexifiedHessian",
@@ -26,5 +32,9 @@ __all__ = [
     "Smooth",
     "Status",
     "Term",
+    "minimize",
+    "minimize_semi_infinite",
+    "minimize_two_stage",
     "nonsmooth_sqp",
+    "solve_complementarity",
 ]

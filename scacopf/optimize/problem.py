@@ -68,14 +68,26 @@ class Smooth(Protocol):
     def convex_hessian(self, x: Floats, multipliers: Floats) -> csc_array: ...
 
 
+_UNSTATED: Ints = np.empty(0, dtype=np.int64)
+
+
+def _no_terms(_x: Floats) -> Sequence[Term]:
+    return ()
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     smooth: Smooth
-    terms: Callable[[Floats], Sequence[Term] | None] = lambda _x: ()
+    terms: Callable[[Floats], Sequence[Term] | None] = _no_terms
     """Given all of x, the same terms in the same order each time; None if they cannot be evaluated there."""
-    coupled: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    coupled: Ints = field(default_factory=lambda: _UNSTATED)
+    """The variables that the terms depend on, in the order of their subgradients. By default, all."""
     row_reach: Floats | float = np.inf
     """An inequality with more room than this is left out of the QP."""
+
+    def __post_init__(self) -> None:
+        if self.coupled is _UNSTATED and self.terms is not _no_terms:
+            object.__setattr__(self, "coupled", np.arange(len(self.smooth.lower)))
 
     def violations(self, rows: Floats) -> Floats:
         return np.maximum(np.maximum(self.smooth.row_lower - rows, rows - self.smooth.row_upper), 0.0)
