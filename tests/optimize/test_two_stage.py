@@ -60,7 +60,7 @@ def test_weights_give_the_weighted_median():
         (gap, {"weights": [1]}, "Give 2 numbers"),
         (gap, {"method": "bfgs"}, "nonsmooth, paper"),
         (lambda x, centre: 1.0, {}, "in scenario 0"),
-        (lambda x, centre: gap(x, centre), {"workers": 2}, "top level of a module"),
+        (lambda x, centre: gap(x, centre), {"workers": 2}, "an imported module"),
     ],
 )
 def test_bad_input_is_explained(recourse, keywords, message):
