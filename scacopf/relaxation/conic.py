@@ -121,6 +121,8 @@ class ConicProgram:
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.max_threads = 1
+        # Equilibration makes the semidefinite programs converge further, and the others stall.
+        settings.equilibrate_enable = any(cone is Cone.SEMIDEFINITE for cone, _ in self._cones)
         settings.chordal_decomposition_enable = False
         solution = clarabel.DefaultSolver(
             sparse.diags_array(2 * curvature / scale, format="csc"),

@@ -25,7 +25,9 @@ def bound(case: CaseSource, relaxation: str = "soc") -> Bound:
     if grid.costs is None:
         remedy = "Add them (for a .raw file, in a .rop file beside it)"
         raise InputError(Fault("The case has no generation costs", remedy, loaded.source))
-    proof = relax(grid, grid.costs, semidefinite=relaxation == "sdp").prove()
-    if not proof.converged:
+    proofs = [relax(grid, grid.costs, semidefinite=False).prove()]
+    if relaxation == "sdp":
+        proofs.append(relax(grid, grid.costs, semidefinite=True).prove())
+    if not proofs[-1].converged:
         warnings += ("The relaxation was not solved to its tolerance. The bound holds, but may be weak.",)
-    return Bound(proof.value, relaxation, warnings)
+    return Bound(max(proof.value for proof in proofs), relaxation, warnings)
