@@ -189,9 +189,8 @@ def minimize_semi_infinite(
         if callback is not None and callback(history[-1], here.x):
             status = Status.STOPPED
             break
-    return Outcome(
-        status, here.x, here.objective, here.violation, np.bincount(here.owners, multipliers), history
-    )
+    summed = np.bincount(here.owners, multipliers).astype(float)
+    return Outcome(status, here.x, here.objective, here.violation, summed, history)
 
 
 def _longest_after(history: list[Iteration]) -> float:

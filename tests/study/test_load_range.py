@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -88,7 +89,8 @@ def test_a_range_that_cannot_be_held_names_level_and_limit(case, tmp_path):
     result = solve(replace(case, outages=()), tmp_path, replace(RANGED, load_range=(1.0, 1.9)))
     assert (result.status, result.feasible) == ("stalled", False)
     assert json.loads((tmp_path / "summary.json").read_text())["feasible"] is False
-    assert any("at load level 1.9, overload of" in warning for warning in result.warnings)
+    # Line 1-2 is worst inside the range: once unit 1 is at its limit, the other units relieve it.
+    assert re.search(r"load level 1\.41\d*, overload of [\d.]+ MVA at line 1-2", result.warnings[-1])
 
 
 def test_a_resume_needs_the_same_range(case, ranged):
