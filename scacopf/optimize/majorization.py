@@ -8,7 +8,7 @@ model lies above the trial point, and lowered again after each step. There is no
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import clarabel
 import numpy as np
@@ -16,7 +16,8 @@ from scipy import sparse
 from scipy.sparse import csc_array
 
 from scacopf.arrays import Floats
-from scacopf.optimize.problem import Iterate, Polyhedron, Problem
+from scacopf.optimize.models import CutsPerTerm, Model, OneSubgradient
+from scacopf.optimize.problem import Iterate, Problem
 from scacopf.optimize.qp import elastic_step
 from scacopf.optimize.sqp import (
     PENALTY_GROWTH,
@@ -120,7 +121,7 @@ class _Majorant:
         self.rho = self.constant
         """The weight of ½‖d‖² in the last model."""
 
-    def attempt(self, iterate: Iterate, gradient: Floats) -> _Trial:
+    def attempt(self, iterate: Iterate) -> _Trial:
         raise NotImplementedError
 
     def rejected(self, event: str) -> _Trial:
@@ -149,15 +150,13 @@ def _minimise(majorant: _Majorant, start: Floats, callback: Callback | None) -> 
         return Outcome(status, at.x, at.objective, at.violation, majorant.multipliers, history)
 
     for number in range(1, settings.max_iterations + 1):
-        gradient = problem.smooth.gradient(iterate.x).copy()
-        gradient[problem.coupled] += sum(term.subgradient for term in iterate.terms)
         trial, trials, event = _Trial(), 0, ""
         while trial.iterate is None:
             if time.monotonic() > settings.deadline:
                 return outcome(Status.STOPPED, iterate)
             if trials == MOST_TRIALS:
                 return outcome(Status.STALLED, iterate)
-            trial, trials = majorant.attempt(iterate, gradient), trials + 1
+            trial, trials = majorant.attempt(iterate), trials + 1
             if trial.final is not None:
                 return outcome(trial.final, iterate)
             event = trial.event or event
@@ -178,6 +177,8 @@ class _Penalised(_Majorant):
         super().__init__(problem, settings, lipschitz)
         self.order, self.penalty = order, settings.first_penalty
         self.kept_rows = np.zeros(len(self.multipliers), dtype=bool)
+        self.terms: Model = OneSubgradient() if self.given else CutsPerTerm()
+        """No constant lifts a plane above a convex kink. The cuts that trials leave behind do."""
 
     def size(self, per_row: Floats) -> float:
         return float(np.linalg.norm(per_row, self.order)) if len(per_row) else 0.0
@@ -193,12 +194,13 @@ class _Penalised(_Majorant):
         self.rho = self.constant
         return csc_array(self.problem.smooth.convex_hessian(x, self.multipliers) + self.rho * identity)
 
-    def attempt(self, iterate: Iterate, gradient: Floats) -> _Trial:
+    def attempt(self, iterate: Iterate) -> _Trial:
         problem, settings, x = self.problem, self.settings, iterate.x
         self.kept_rows |= within_reach(problem, iterate.rows) | self.given
-        matrix, plane = self.matrix(x), Polyhedron.plane(0.0, np.zeros(len(problem.coupled)))
+        matrix, gradient = self.matrix(x), problem.smooth.gradient(x)
+        terms = self.terms.around(x[problem.coupled], iterate.terms)
         step = elastic_step(
-            problem, x, gradient, matrix, plane, self.penalty, self.kept_rows, settings.qp_gap,
+            problem, x, gradient, matrix, terms, self.penalty, self.kept_rows, settings.qp_gap,
             one_slack=self.order == np.inf,
         )  # fmt: skip
         if step is None:
@@ -209,9 +211,10 @@ class _Penalised(_Majorant):
             return _Trial(event="penalty raised")
 
         d, norm, self.multipliers = step.d, float(np.linalg.norm(step.d)), step.multipliers
-        linear = self.merit(iterate.objective + gradient @ d, iterate.rows + problem.smooth.jacobian(x) @ d)
+        change = float(gradient @ d) + step.model_value - sum(term.value for term in iterate.terms)
+        linear = self.merit(iterate.objective + change, iterate.rows + problem.smooth.jacobian(x) @ d)
         predicted = float(self.merit(iterate.objective, iterate.rows) - linear)
-        small = norm <= settings.step_tolerance or abs(gradient @ d) < settings.decrease_tolerance
+        small = norm <= settings.step_tolerance or abs(change) < settings.decrease_tolerance
         if small and iterate.violation <= settings.violation_tolerance:
             return _Trial(final=Status.CONVERGED)
         if norm <= settings.step_tolerance and self.penalty >= LARGEST_PENALTY:
@@ -220,7 +223,6 @@ class _Penalised(_Majorant):
         if self.given:
             y = np.clip(x + d, problem.smooth.lower, problem.smooth.upper)
         else:
-            step = replace(step, model_subgradient=(gradient - problem.smooth.gradient(x))[problem.coupled])
             y = corrected_point(problem, x, d, step, matrix, self.penalty, self.kept_rows, settings)
         rows = problem.smooth.constraints(y)
         self.kept_rows |= within_reach(problem, rows)
@@ -231,6 +233,7 @@ class _Penalised(_Majorant):
         if trial is None:
             self.constant *= PENALTY_GROWTH
             return self.rejected("safeguard" if unsafe else "evaluation failed")
+        self.terms.learn(step, y[problem.coupled], trial.terms)
         model = linear + 0.5 * d @ (matrix @ d)
         if not (self.given or self.lies_above(model, self.merit(trial.objective, trial.rows), norm)):
             return _Trial()
@@ -240,8 +243,10 @@ class _Penalised(_Majorant):
 
 
 class _Balls(_Majorant):
-    def attempt(self, iterate: Iterate, gradient: Floats) -> _Trial:
+    def attempt(self, iterate: Iterate) -> _Trial:
         problem, settings, self.rho = self.problem, self.settings, self.constant
+        gradient = problem.smooth.gradient(iterate.x).copy()
+        gradient[problem.coupled] += sum(term.subgradient for term in iterate.terms)
         d = self.step(iterate, gradient)
         if d is None:
             self.constant *= MOST_GROWTH
@@ -278,8 +283,8 @@ class _Balls(_Majorant):
         blocks = [[jacobian, curved], [-jacobian, curved], [identity, None], [-identity, None]]
         blocks += [[None, -one], [None, -one], [-identity, None]]
         row_room = np.concatenate([smooth.row_upper - iterate.rows, iterate.rows - smooth.row_lower])
-        room = [row_room - BALL_MARGIN, smooth.upper - x, x - smooth.lower, [0.5, -0.5], np.zeros(len(x))]
-        limits = np.concatenate(room)
+        room = np.concatenate([row_room - BALL_MARGIN, smooth.upper - x, x - smooth.lower])
+        limits = np.concatenate([room, [0.5, -0.5], np.zeros(len(x))])
         finite, cone = np.isfinite(limits), len(x) + 2
         options = clarabel.DefaultSettings()
         options.verbose = False
