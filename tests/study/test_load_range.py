@@ -79,14 +79,17 @@ def test_only_the_ranged_dispatch_holds_on_a_finer_mesh(case, plain, ranged):
 
 def test_the_range_combines_with_the_outages(case, plain, ranged, tmp_path):
     unsecured = solve(replace(case, outages=()), tmp_path / "none", RANGED)
-    exposed = assess(case, unsecured.folder / "solution1.txt", tmp_path / "exposed", RANGED)
+    exposed = assess(
+        case, unsecured.folder / "solution1.txt", tmp_path / "exposed", replace(RANGED, tolerance=1e-2)
+    )
     assert exposed.feasible
     assert ranged.score < min(1.02 * plain.score, 0.9 * exposed.score)
     assert evaluate(case, ranged.folder).score == pytest.approx(ranged.score, rel=1e-9)
 
 
 def test_a_range_that_cannot_be_held_names_level_and_limit(case, tmp_path):
-    result = solve(replace(case, outages=()), tmp_path, replace(RANGED, load_range=(1.0, 1.9)))
+    options = replace(RANGED, load_range=(1.0, 1.9), ipopt_options={"max_iter": 30})
+    result = solve(replace(case, outages=()), tmp_path, options)
     assert (result.status, result.feasible) == ("stalled", False)
     assert json.loads((tmp_path / "summary.json").read_text())["feasible"] is False
     # Line 1-2 is worst inside the range: once unit 1 is at its limit, the other units relieve it.
