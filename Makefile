@@ -11,6 +11,7 @@ test: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python -m compileall -q scacopf
 	$(BIN)/pytest -n 2 --dist loadgroup --ignore tests/slurm
 
 # Needs root: it installs Slurm if that is missing, and starts a private cluster.

@@ -10,6 +10,7 @@ from scacopf.first_stage.base_case import Dispatch
 from scacopf.first_stage.master import Master
 from scacopf.grid import State
 from scacopf.optimize.curvature import ScaledIdentity
+from scacopf.optimize.majorization import esqm, sl1qp
 from scacopf.optimize.models import OneSubgradient
 from scacopf.optimize.problem import Iterate, Term
 from scacopf.optimize.sqp import Iteration, Outcome, Settings, nonsmooth_sqp
@@ -82,8 +83,6 @@ def run_published(
                 model=OneSubgradient(), curvature=curvature, callback=on_iteration,
             )  # fmt: skip
         else:
-            from scacopf.optimize.majorization import esqm, sl1qp
-
             solver = esqm if method == "esqm" else sl1qp
             outcome = solver(master.problem, master.start, settings, callback=on_iteration)
     return master.base.dispatch(outcome.x, outcome.multipliers), outcome

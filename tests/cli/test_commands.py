@@ -39,7 +39,7 @@ def test_every_exported_name_exists():
     [
         ([], "COMMAND"),
         (["solve", "case"], "--out"),
-        (["assess", "case", "--out", "run"], "--dispatch"),
+        (["assess", "case", "--out", "run", "--dispatch"], "--dispatch"),
         (["solve", "case", "--out", "run", "--workers", "0"], "workers is 0"),
         (["solve", "case", "--out", "run", "--time-limit", "nan"], "time_limit is nan"),
         (["solve", "case", "--out", "run", "--mu", "-1"], "mu is -1"),

@@ -59,7 +59,7 @@ def test_assess_says_why_a_dispatch_is_infeasible(data, solved, tmp_path):
     (tmp_path / "given.txt").write_text("\n".join(lines))
     result = scacopf.assess(data / "ieee14", tmp_path / "given.txt", tmp_path / "run", Options(workers=1))
     assert not result.feasible
-    assert any("voltage limit" in warning for warning in result.warnings)
+    assert any("voltage of 0.14 p.u. at bus 1" in warning for warning in result.warnings)
 
 
 def test_a_case_without_outages_is_an_ordinary_opf(data, solved, tmp_path):

@@ -41,6 +41,8 @@ def read_binary(path: Path) -> Contents:
 
 
 def _variables(path: Path) -> dict[str, Any]:
+    from scipy.io import loadmat  # Slow to load.
+
     try:
         content = path.read_bytes()
     except OSError as error:
