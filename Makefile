@@ -2,17 +2,27 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-slurm
+# pip compiles nothing, which halves its time. Python then caches just the modules that are used.
+PIP = $(BIN)/pip install --quiet --disable-pip-version-check --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test test-slurm lint kernels
 
 demo: $(VENV)/installed
 	$(BIN)/mpiexec -n 3 $(BIN)/scacopf solve data/ieee118 --out runs/demo --overwrite
 
 test: $(VENV)/installed-dev
+	$(MAKE) -j 2 lint kernels
+	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/slurm
+
+# Compiles the kernels once, before several test processes each would.
+kernels: $(VENV)/installed-dev
+	$(BIN)/scacopf solve data/ieee14 --out runs/kernels --overwrite --workers 1 > /dev/null
+
+lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/python -m compileall -q scacopf
-	$(BIN)/pytest -n 2 --dist loadgroup --ignore tests/slurm
 
 # Needs root: it installs Slurm if that is missing, and starts a private cluster.
 test-slurm: $(VENV)/installed-dev
@@ -23,9 +33,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[mpi]'
+	$(PIP) --editable '.[mpi]'
 	touch $@
 
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[mpi,dev]'
+	$(PIP) --editable '.[mpi,dev]'
 	touch $@ $(VENV)/installed

@@ -22,6 +22,8 @@ from scacopf.study.result import Result
 from scacopf.study.standing import Standing
 
 NAMED_OUTAGES = 5
+SEMIDEFINITE_BUSES = 120
+"""Up to this size the tighter relaxation takes only seconds."""
 COUNTS = (
     "screens",
     "divergences",
@@ -81,7 +83,8 @@ class Summary:
         journal = self.crew.journal
         try:
             with journal.phase("bound"), journal.signals.interruptible():
-                lower = bound(self.case).lower_bound
+                small = len(self.case.grid.buses) <= SEMIDEFINITE_BUSES
+                lower = bound(self.case, "sdp" if small else "soc").lower_bound
         except ScacopfError as error:
             journal.warn(f"There is no lower bound. {error}")
             return ()

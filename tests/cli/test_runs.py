@@ -13,8 +13,6 @@ import pytest
 from scacopf import load_case
 from scacopf.formats.solution import format_solution1, read_solution1
 
-pytestmark = pytest.mark.xdist_group("command runs")
-
 
 @pytest.fixture(scope="module")
 def case(data):
