@@ -36,7 +36,9 @@ def test_an_array_solves_each_scenario_and_refuses_a_spare_task(cluster, data):
 @BOTH_LAUNCHERS
 def test_a_warned_job_requeues_itself_and_finishes(cluster, data, launcher):
     run = cluster.folder / "my run"
-    job = cluster.submit("requeue.sbatch", data / "ieee118", run, SCACOPF_LAUNCHER=launcher)
+    job = cluster.submit(
+        "requeue.sbatch", data / "ieee118", run, "--tolerance=1e-2", SCACOPF_LAUNCHER=launcher
+    )
     cluster.wait_until(
         lambda: (run / "solution1.txt").exists() or cluster.show(job, "JobState") == ["FAILED"]
     )
