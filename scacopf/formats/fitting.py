@@ -1,13 +1,12 @@
 """Fits any case to what the competition's files can hold, and says what that changes."""
 
-from collections import Counter
-from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from scacopf.arrays import Floats
+from scacopf.formats.matpower.network import circuit_ids, unit_ids
 from scacopf.grid import Case, Costs, Grid, Units
 
 COST_SEGMENTS = 40
@@ -91,17 +90,7 @@ def _fit_names(grid: Grid, notes: list[str]) -> Grid:
     units, branches = grid.units, grid.branches
     if any(len(name) > LONGEST_ID for name in (*units.id, *branches.circuit)):
         notes.append("Unit IDs and circuits are numbered anew, since they have two characters at most.")
-        units = replace(units, id=_counts(units.bus.tolist()))
-        ends = map(frozenset, zip(branches.from_bus, branches.to_bus, strict=True))
-        branches = replace(branches, circuit=_counts(ends))
+        units = replace(units, id=unit_ids(units.bus))
+        branches = replace(branches, circuit=circuit_ids(branches.from_bus, branches.to_bus))
     names = tuple(" ".join(name.replace('"', "'").split()) for name in grid.buses.name)
     return replace(grid, buses=replace(grid.buses, name=names), units=units, branches=branches)
-
-
-def _counts(places: Iterable[Hashable]) -> tuple[str, ...]:
-    seen: Counter[Hashable] = Counter()
-    names = []
-    for place in places:
-        seen[place] += 1
-        names.append(str(seen[place]))
-    return tuple(names)

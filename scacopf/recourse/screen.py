@@ -46,7 +46,6 @@ class Screen:
         self.admittances, self._islands = Admittances(intact), Islands(intact)
         self.jacobian = Jacobian(self.admittances, self._islands)
         self.tolerance = TOLERANCE_PER_BUS * max(len(intact.island), 50)
-        self.steps = self.factorisations = 0
 
     def move_to(self, base: State, shunt_aims: Floats | None = None) -> None:
         """Solve the intact network as a response. Every outage begins at that flow, `start`, and its factors.
@@ -162,7 +161,6 @@ class Screen:
             previous = np.inf if step == 0 and total < 1 else total
             if step == 0 or switched or slow:
                 factorisations += slow
-                self.factorisations += slow
                 if factorisations > MOST_FACTORISATIONS:
                     return None
                 b = np.where(regime < AT_SET_POINT, curves[B_HIGH], curves[B_LOW])
@@ -172,7 +170,6 @@ class Screen:
             change = self.jacobian.solve(errors, share)
             sigma -= kernels.take_step(errors, v, point.theta) * change
             point.update()
-            self.steps += 1
         return None
 
     def _anchor_islands(self, islands: Islands, curves: Floats, regime: Ints) -> Ints:

@@ -67,6 +67,10 @@ class Options:
         if faults:
             raise InputError(faults)
 
+    def tolerance_at(self, score: float) -> float:
+        """The tolerance in $/h."""
+        return self.tolerance * max(abs(score), 1.0)
+
     def to_dict(self) -> dict[str, Any]:
         """As plain data. JSON has no infinity, so no limit is None."""
         limit = None if self.time_limit == math.inf else self.time_limit

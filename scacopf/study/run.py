@@ -157,7 +157,7 @@ class Run:
         return self._journal.remaining - self._final_sweep.seconds(Method.SCREEN)
 
     def _tolerance(self, base: State) -> float:
-        return self._options.tolerance * max(abs(base_score(self._intact, base)), 1.0)
+        return self._options.tolerance_at(base_score(self._intact, base))
 
     def _finish(self, standing: Standing) -> Result:
         """Write the responses to the base case as it stands in its file, and score the two together."""

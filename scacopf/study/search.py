@@ -60,9 +60,7 @@ class Search:
         return self._journal.remaining - self._reserve()
 
     def _tolerance(self, standing: Standing) -> float:
-        return self._options.tolerance * max(
-            abs(base_score(self._intact, standing.current.dispatch.state)), 1.0
-        )
+        return self._options.tolerance_at(base_score(self._intact, standing.current.dispatch.state))
 
     def _confirmed(self, standing: Standing) -> bool:
         """Whether the sweep left the SQP nothing to do."""
