@@ -49,6 +49,8 @@ class Units:
     """α ≥ 0 of the droop rule p = clip(p_base + α·Δ)."""
     ramp: Floats | None = None
     """How far a corrective response may move each output; NaN where the case does not say."""
+    name: tuple[str, ...] = ()
+    """The user's own name for each; none at all if the case has none."""
 
     def __len__(self) -> int:
         return len(self.bus)
@@ -89,6 +91,8 @@ class Branches:
     """Whether the limit at an end is |S| ≤ rating·v rather than |S| ≤ rating."""
     angle_limits: Floats | None = None
     """Of shape (2, branches): the least and the greatest θ_from − θ_to of the base case, or infinity."""
+    name: tuple[str, ...] = ()
+    """The user's own name for each; none at all if the case has none."""
 
     def __len__(self) -> int:
         return len(self.from_bus)

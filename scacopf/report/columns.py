@@ -1,0 +1,54 @@
+"""The tables of a run, and the type of each column. `docs/results.md` says what they mean."""
+
+Cell = str | int | float | bool | None
+"""None is a value that is not known, or does not apply. A text is never None, but may be empty."""
+Table = dict[str, list[Cell]]
+"""Columns of equal length, by name."""
+Tables = dict[str, Table]
+
+
+def _numbers(names: str) -> dict[str, type]:
+    return dict.fromkeys(names.split(), float)
+
+
+_VIOLATIONS = {
+    **{"outage": str, "kind": str, "element": str, "bus": int, "other_bus": int},
+    **{"size": float, "unit": str, "hard": bool, "penalty_per_h": float},
+}
+
+COLUMNS: dict[str, dict[str, type]] = {
+    "dispatch": {
+        **{"bus": int, "bus_name": str, "unit": str, "name": str, "in_service": bool},
+        **_numbers("p_mw p_without_outages_mw redispatch_mw p_min_mw p_max_mw"),
+        **_numbers("q_mvar q_without_outages_mvar q_min_mvar q_max_mvar v_pu v_without_outages_pu"),
+        **_numbers("cost_per_h cost_without_outages_per_h"),
+    },
+    "buses": {
+        **{"bus": int, "name": str, "area": int},
+        **_numbers("base_kv load_mw load_mvar switched_shunt_mvar v_pu angle_deg v_min_pu v_max_pu"),
+        **_numbers("price_per_mwh price_without_outages_per_mwh price_per_mvarh"),
+        **{"lowest_v_pu": float, "lowest_v_outage": str, "highest_v_pu": float, "highest_v_outage": str},
+        **_numbers("emergency_v_min_pu emergency_v_max_pu"),
+    },
+    "branches": {
+        **{"from_bus": int, "from_name": str, "to_bus": int, "to_name": str, "circuit": str, "name": str},
+        **{"kind": str, "in_service": bool},
+        **_numbers("p_from_mw q_from_mvar p_to_mw q_to_mvar rating_mva loading_percent"),
+        **{"emergency_rating_mva": float, "worst_loading_percent": float, "worst_outage": str},
+    },
+    "outages": {
+        **{"outage": str, "lost": str, "bus": int, "other_bus": int},
+        **_numbers("weight cost_per_h penalty_per_h redispatch_cost_per_h penalty_before_per_h"),
+        **{"violations": int, "violations_before": int},
+        **{"worst_kind": str, "worst_element": str, "worst_size": float, "worst_unit": str},
+        **{"delta_mw": float, "cut_off_mw": float, "method": str},
+    },
+    "violations": _VIOLATIONS,
+    "violations_before": _VIOLATIONS,
+}
+
+HISTORY: dict[str, type] = {
+    **{"iteration": int, "phase": str, "seconds": float, "objective": float, "outages": int},
+    **_numbers("violation step_norm step_length predicted_decrease theta rho"),
+    "event": str,
+}
