@@ -21,6 +21,12 @@ class Elements:
     """(bus, p, q); a load that is out of service draws nothing."""
 
 
+def own_names(names: Iterable[str]) -> tuple[str, ...]:
+    """Names as `Units` and `Branches` hold them: one for each element, or none at all if all are blank."""
+    names = tuple(names)
+    return names if any(names) else ()
+
+
 def device_name(kind: str, key: DeviceKey) -> str:
     return f"{kind} '{key[1]}' at bus {key[0]}"
 

@@ -1,6 +1,7 @@
 """Fits any case to what the competition's files can hold, and says what that changes."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -92,5 +93,11 @@ def _fit_names(grid: Grid, notes: list[str]) -> Grid:
         notes.append("Unit IDs and circuits are numbered anew, since they have two characters at most.")
         units = replace(units, id=unit_ids(units.bus))
         branches = replace(branches, circuit=circuit_ids(branches.from_bus, branches.to_bus))
-    names = tuple(" ".join(name.replace('"', "'").split()) for name in grid.buses.name)
-    return replace(grid, buses=replace(grid.buses, name=names), units=units, branches=branches)
+    if any(units.name) or any(compress(branches.name, ~branches.is_transformer)):
+        notes.append("The names of units and lines are left out, since revision 33 has no place for them.")
+    buses = replace(grid.buses, name=_quotable(grid.buses.name))
+    return replace(grid, buses=buses, units=units, branches=replace(branches, name=_quotable(branches.name)))
+
+
+def _quotable(names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(" ".join(name.replace('"', "'").split()) for name in names)

@@ -203,9 +203,10 @@ def _transformer_record(grid: Grid, index: int) -> str:
     start, end, circuit = _branch_key(grid, index)
     magnetising, status = branches.shunt_from[index], int(branches.in_service[index])
     winding = (branches.tap[index], 0, math.degrees(branches.shift[index]), *_ratings(grid, index))
+    name = branches.name[index] if branches.name else ""
     lines = (
         _record(
-            start, end, 0, circuit, 1, 1, 1, magnetising.real, magnetising.imag, 2, "", status, *_OWNERS, ""
+            start, end, 0, circuit, 1, 1, 1, magnetising.real, magnetising.imag, 2, name, status, *_OWNERS, ""
         ),
         _record(branches.r[index], branches.x[index], grid.base_mva),
         _record(*winding, 0, 0, 1.1, 0.9, 1.1, 0.9, 33, 0, 0, 0, 0),

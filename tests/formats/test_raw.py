@@ -52,7 +52,7 @@ SPELLINGS = {
     "empty fields": lambda text: text.replace("2,7,0,'1',1,1,1,", "2,7,,,,,,").replace(
         "\n1.0,0.0\n", "\n,\n"
     ),
-    "omitted fields": lambda text: text.replace(",0,0,0,0,1\n", "\n").replace(",2,'STEP DOWN',1", ""),
+    "omitted fields": lambda text: text.replace(",0,0,0,0,1\n", "\n").replace("'STEP DOWN',1", "'STEP DOWN'"),
     "blank winding": lambda text: text.replace("\n1.0,0.0\n", "\n\n"),
     "padded IDs": lambda text: text.replace("'G'", "' G '").replace("'1'", "'1 '"),
 }

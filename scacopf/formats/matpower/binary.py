@@ -9,14 +9,13 @@ import numpy as np
 
 from scacopf.errors import Fault, InputError
 from scacopf.formats.matpower.container import unpacked
-from scacopf.formats.matpower.tables import COLUMNS, Contents, Matrix
+from scacopf.formats.matpower.tables import COLUMNS, NAME_FIELDS, Contents, Matrix
 
 _REMEDY = "Save the case again with savecase, or with save -v7"
 
 
 def read_binary(path: Path) -> Contents:
     """The fields of the one struct that has a bus matrix, or else the file's own variables."""
-
     variables = _variables(path)
     structs = {
         name: value
@@ -33,8 +32,8 @@ def read_binary(path: Path) -> Contents:
     for name, value in variables.items():
         if name in COLUMNS or name == "baseMVA":
             contents.matrices[name] = _matrix(name, value, path)
-        elif name == "bus_name":
-            contents.bus_names = ["".join(map(str, np.ravel(cell))) for cell in np.ravel(value)]
+        elif name in NAME_FIELDS:
+            contents.names[name] = _names(value)
         elif not name.startswith("__") and np.size(value):
             contents.others.append(name)
     return contents
@@ -54,6 +53,12 @@ def _variables(path: Path) -> dict[str, Any]:
     except Exception as error:  # SciPy raises errors of many kinds on a damaged file.
         cause = f"This is not a MAT-file of version 5 to 7, or it is damaged ({error})"
         raise InputError(Fault(cause, _REMEDY, str(path))) from None
+
+
+def _names(value: Any) -> list[list[str]]:
+    """The rows of a cell array or of a matrix of characters."""
+    cells = np.atleast_1d(value)
+    return [["".join(map(str, np.ravel(cell))) for cell in np.ravel(row)] for row in cells if cells.size]
 
 
 def _matrix(name: str, value: Any, path: Path) -> Matrix:

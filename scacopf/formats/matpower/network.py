@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from scacopf.arrays import Flags, Floats, Ints
+from scacopf.formats.elements import own_names
 from scacopf.formats.matpower.tables import ISOLATED_BUS, LOAD_BUS, NO_ANGLE_LIMIT, Table
 from scacopf.formats.raw.lines import REACTANCE_FLOOR, ZERO_IMPEDANCE
 from scacopf.grid import Branches, Buses, State, Units
@@ -18,7 +19,7 @@ _LEFT_OUT = "Equipment in service on an isolated bus (type 4) is left out"
 class Network:
     """The buses of a case, and the equipment that is attached to them."""
 
-    def __init__(self, table: Table, names: list[str], base_mva: float) -> None:
+    def __init__(self, table: Table, base_mva: float) -> None:
         self.table, self.base_mva = table, base_mva
         number = table.integers("BUS_I")
         self.positions: dict[int, int] = {}
@@ -39,7 +40,7 @@ class Network:
         table.refuse((v_max <= 0) & ~self.isolated, "VMAX is not positive", "Write the limit in per unit")
         self.buses = Buses(
             number=number,
-            name=tuple(name.strip() for name in names) or ("",) * len(table),
+            name=table.names(),
             base_kv=table.numbers("BASE_KV"),
             area=table.integers("BUS_AREA"),
             v_min=v_min,
@@ -77,6 +78,7 @@ class Network:
             q_max=q_max,
             participation=table.numbers("APF") if factor[in_service].any() else np.maximum(p_max, 0.0),
             ramp=ramp / self.base_mva,
+            name=own_names(table.names()),
         )
 
     def branches(self, table: Table) -> Branches:
@@ -111,6 +113,7 @@ class Network:
             rating_emergency=rating_emergency,
             limits_current=np.zeros(len(table), dtype=np.bool_),
             angle_limits=_angle_limits(table, in_service),
+            name=own_names(table.names()),
         )
 
     def add_dc_lines(self, table: Table) -> None:

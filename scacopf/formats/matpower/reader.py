@@ -12,13 +12,13 @@ from scacopf.formats.matpower.binary import read_binary
 from scacopf.formats.matpower.costs import read_costs
 from scacopf.formats.matpower.network import Network
 from scacopf.formats.matpower.script import read_script
-from scacopf.formats.matpower.tables import COLUMNS, LEAST_COLUMNS, Contents, Matrix, Table
+from scacopf.formats.matpower.tables import COLUMNS, LEAST_COLUMNS, NAME_FIELDS, Contents, Matrix, Table
 from scacopf.grid import Grid, State
 
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")
 _BASE_RANGE = (1e-6, 1e9)
 _DESCRIPTIVE = (
-    *("version", "areas", "gentype", "genfuel", "gen_name", "branch_name", "order", "et", "success"),
+    *("version", "areas", "gentype", "genfuel", "order", "et", "success"),
     *("iterations", "f", "x", "om", "mu", "var", "lin", "nle", "nli", "qdc", "nlc", "raw"),
 )
 """Fields that are labels or results, and have no bearing on the problem."""
@@ -34,11 +34,10 @@ def read_matpower(path: Path, findings: Findings) -> tuple[Grid, State, Elements
     for name in dict.fromkeys(contents.others):
         if name not in _DESCRIPTIVE:
             findings.warn(file, "These fields are not used", name)
-    if len(contents.bus_names) not in (0, len(tables["bus"])):
-        findings.warn(file, "bus_name does not hold one name per bus, and is not used")
-        contents.bus_names = []
+    for name, cells in contents.names.items():
+        tables[NAME_FIELDS[name]].take_names(cells)
 
-    network = Network(tables["bus"], contents.bus_names, base_mva)
+    network = Network(tables["bus"], base_mva)
     units, branches = network.units(tables["gen"]), network.branches(tables["branch"])
     costs = None
     if len(tables["gencost"]):

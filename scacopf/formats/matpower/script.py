@@ -8,7 +8,7 @@ import numpy as np
 
 from scacopf.errors import Fault, InputError
 from scacopf.formats.findings import Findings
-from scacopf.formats.matpower.tables import COLUMNS, SAVECASE, Contents, Matrix
+from scacopf.formats.matpower.tables import COLUMNS, NAME_FIELDS, SAVECASE, Contents, Matrix
 from scacopf.formats.text import read_lines
 
 _CONTINUED = "\v"
@@ -114,8 +114,9 @@ class _Script:
                 self._refuse(cause, "Remove one of the two", line)
             self.assigned[name] = line
             self.contents.matrices[name] = self._matrix(name, value.strip("[]"), line)
-        elif name == "bus_name":
-            self.contents.bus_names = [self.strings[int(number)] for number in _STRING.findall(value)]
+        elif name in NAME_FIELDS:
+            rows = filter(None, map(_STRING.findall, re.split("[;\n]", value)))
+            self.contents.names[name] = [[self.strings[int(number)] for number in row] for row in rows]
         elif value[1:-1].strip():
             self.contents.others.append(name.partition(".")[0])
 

@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
@@ -17,9 +18,11 @@ _HEADERS = {
     ),
     "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX PF QF PT QT",
     "gencost": "MODEL STARTUP SHUTDOWN NCOST",
-    "dcline": ("F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1"),
+    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
 }
 COLUMNS = {name: header.split() for name, header in _HEADERS.items()}
+NAME_FIELDS = {"bus_name": "bus", "gen_name": "gen", "branch_name": "branch"}
+"""The fields that name the rows of a matrix."""
 LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 7}
 LOAD_BUS, VOLTAGE_BUS, REFERENCE_BUS, ISOLATED_BUS = 1, 2, 3, 4
 PIECEWISE, POLYNOMIAL = 1, 2
@@ -42,7 +45,8 @@ class Contents:
 
     matrices: dict[str, Matrix] = field(default_factory=dict)
     """Those in `COLUMNS`, and baseMVA."""
-    bus_names: list[str] = field(default_factory=list)
+    names: dict[str, list[list[str]]] = field(default_factory=dict)
+    """The rows of those in `NAME_FIELDS`."""
     others: list[str] = field(default_factory=list)
     """The names of the further fields that are not empty."""
 
@@ -55,6 +59,7 @@ class Table:
         self.file, self.findings = file, findings
         self.rows = np.arange(len(self.values))
         """Where each row stands in the file's matrix."""
+        self._names = [""] * len(self.values)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -63,6 +68,18 @@ class Table:
         table = copy(self)
         table.values, table.rows = self.values[~rows], self.rows[~rows]
         return table
+
+    def take_names(self, cells: list[list[str]]) -> None:
+        """Name the rows from a list of either direction, or from the first of several columns."""
+        names = [row[0] for row in cells] if len(cells) == len(self) else list(chain(*cells))
+        if len(names) == len(self):
+            self._names = [name.strip() for name in names]
+        elif names:
+            message = f"{self.name}_name does not hold one name per {self.name}, and is not used"
+            self.findings.warn(self.file, message)
+
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._names[row] for row in self.rows.tolist())
 
     def has(self, column: str) -> bool:
         return bool(COLUMNS[self.name].index(column) < self.values.shape[1])

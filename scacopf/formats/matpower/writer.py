@@ -13,8 +13,8 @@ from scacopf.errors import Fault, InputError
 from scacopf.formats.files import write_atomically
 from scacopf.formats.matpower.matrices import case_matrices
 from scacopf.formats.matpower.network import circuit_ids, unit_ids
-from scacopf.formats.matpower.tables import COLUMNS
-from scacopf.grid import Case, State
+from scacopf.formats.matpower.tables import COLUMNS, NAME_FIELDS
+from scacopf.grid import Case, Grid, State
 
 _LONGEST_FUNCTION_NAME = 63
 
@@ -26,10 +26,19 @@ def write_matpower(case: Case, state: State, path: str | PathLike[str]) -> list[
     if encode is None:
         raise InputError(Fault("This is not the name of a MATPOWER file", "End it in .m or .mat", str(path)))
     matrices, notes = case_matrices(case.grid, state)
-    # A line end in a name would let the rest of it run as a MATLAB statement.
-    names = ["".join(sign if sign.isprintable() else " " for sign in name) for name in case.grid.buses.name]
-    write_atomically(path, encode(path.stem, case.grid.base_mva, matrices, names if any(names) else []))
+    write_atomically(path, encode(path.stem, case.grid.base_mva, matrices, _names(case.grid)))
     return notes + _left_out(case)
+
+
+def _names(grid: Grid) -> dict[str, list[str]]:
+    # A line end in a name would let the rest of it run as a MATLAB statement.
+    return {
+        field: ["".join(sign if sign.isprintable() else " " for sign in name) for name in names]
+        for field, names in zip(
+            NAME_FIELDS, (grid.buses.name, grid.units.name, grid.branches.name), strict=True
+        )
+        if any(names)
+    }
 
 
 def _left_out(case: Case) -> list[str]:
@@ -54,7 +63,7 @@ def _left_out(case: Case) -> list[str]:
     return [sentence for sentence, applies in losses.items() if applies]
 
 
-def _script(stem: str, base_mva: float, matrices: dict[str, Floats], names: list[str]) -> bytes:
+def _script(stem: str, base_mva: float, matrices: dict[str, Floats], names: dict[str, list[str]]) -> bytes:
     function = re.sub(r"\W", "_", stem, flags=re.ASCII)
     function = (function if function[:1].isalpha() else f"case_{function}")[:_LONGEST_FUNCTION_NAME]
     lines = [f"function mpc = {function}", "mpc.version = '2';", f"mpc.baseMVA = {_number(base_mva)};"]
@@ -62,8 +71,8 @@ def _script(stem: str, base_mva: float, matrices: dict[str, Floats], names: list
         lines += ["", "%\t" + "\t".join(COLUMNS[name]), f"mpc.{name} = ["]
         lines += ["\t" + "\t".join(map(_number, row)) + ";" for row in matrix.tolist()]
         lines.append("];")
-    if names:
-        lines += ["", "mpc.bus_name = {", *("\t'" + name.replace("'", "''") + "';" for name in names), "};"]
+    for field, cells in names.items():
+        lines += ["", f"mpc.{field} = {{", *("\t'" + name.replace("'", "''") + "';" for name in cells), "};"]
     return "\n".join([*lines, ""]).encode()
 
 
@@ -71,10 +80,10 @@ def _number(value: float) -> str:
     return f"{value + 0.0:.15g}".replace("inf", "Inf")
 
 
-def _binary(stem: str, base_mva: float, matrices: dict[str, Floats], names: list[str]) -> bytes:
+def _binary(stem: str, base_mva: float, matrices: dict[str, Floats], names: dict[str, list[str]]) -> bytes:
     fields: dict[str, object] = {"version": "2", "baseMVA": float(base_mva), **matrices}
-    if names:
-        fields["bus_name"] = np.array(names, dtype=object).reshape(-1, 1)
+    for field, cells in names.items():
+        fields[field] = np.array(cells, dtype=object).reshape(-1, 1)
     stream = io.BytesIO()
     savemat(stream, {"mpc": fields}, do_compression=True)
     return stream.getvalue()

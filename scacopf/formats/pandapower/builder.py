@@ -1,6 +1,7 @@
 """Makes a pandapower net of a grid that came from another format."""
 
 import math
+from itertools import zip_longest
 
 import numpy as np
 import pandapower
@@ -53,6 +54,11 @@ def build_net(grid: Grid, state: State) -> tuple[Net, list[str]]:
     return net, notes + [note for note, applies in losses.items() if applies]
 
 
+def _names(own: tuple[str, ...], ids: tuple[str, ...]) -> list[str]:
+    """An element without a name of its own goes by its ID or circuit."""
+    return [name or fallback for name, fallback in zip_longest(own, ids, fillvalue="")]
+
+
 def _add_branches(net: Net, grid: Grid, kv: Floats, is_line: Flags) -> None:
     branches, base, number = grid.branches, grid.base_mva, grid.buses.number
     limited = np.isfinite(branches.rating)
@@ -60,7 +66,7 @@ def _add_branches(net: Net, grid: Grid, kv: Floats, is_line: Flags) -> None:
     start, end = kv[branches.from_bus], kv[branches.to_bus]
     ohms = start**2 / base
     shared = {
-        "name": np.array(branches.circuit, dtype=object),
+        "name": np.array(_names(branches.name, branches.circuit), dtype=object),
         "in_service": branches.in_service,
         "max_loading_percent": np.where(limited, 100.0, 0.0),
     }
@@ -102,7 +108,7 @@ def _add_units(net: Net, grid: Grid, state: State) -> Floats:
         grid.buses.number[units.bus],
         p_mw=state.p * base,
         vm_pu=state.v[units.bus],
-        name=units.id,
+        name=_names(units.name, units.id),
         min_p_mw=units.p_min * base,
         max_p_mw=units.p_max * base,
         min_q_mvar=units.q_min * base,

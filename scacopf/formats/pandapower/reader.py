@@ -4,10 +4,11 @@ from os import PathLike
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
 
 from scacopf.errors import Fault, InputError
-from scacopf.formats.elements import Elements
+from scacopf.formats.elements import Elements, own_names
 from scacopf.formats.findings import Findings
 from scacopf.formats.pandapower.checks import TERMINALS, check_net, raise_faults
 from scacopf.formats.pandapower.conversion import Conversion, quietly
@@ -51,10 +52,10 @@ def convert(net: Net, file: str, findings: Findings) -> tuple[Conversion, Grid]:
                     Fault("The net has no slack", "Add an ext_grid, or a gen with slack=True", file)
                 )
             buses = _buses(net, conversion, file, findings)
-            names = [(table, _index(net, conversion, table, row)) for table, row in conversion.units]
-            units = _units(net, conversion, names, file, findings)
+            keys = [(table, _index(net, conversion, table, row)) for table, row in conversion.units]
+            units = _units(net, conversion, keys, file, findings)
             branches = _branches(net, conversion, file, findings)
-            costs = read_costs(net, names, file, findings)
+            costs = read_costs(net, keys, file, findings)
     except InputError:
         raise
     except (*MALFORMED, NotImplementedError) as error:
@@ -66,6 +67,15 @@ def convert(net: Net, file: str, findings: Findings) -> tuple[Conversion, Grid]:
 
 def _index(net: Net, conversion: Conversion, table: str, row: int) -> int:
     return int((conversion.net if table == "gen" else net)[table].index[row])
+
+
+def _name(net: Net, table: str, row: int) -> str:
+    """What the `name` column holds, as text. Both ends of a DC line have the line's name."""
+    if table == "gen" and row >= len(net.gen):
+        table, row = "dcline", (row - len(net.gen)) // 2
+    name = net[table]["name"].iat[row] if "name" in net[table] else None
+    # JSON can spell half a surrogate pair, which no output could encode.
+    return "" if pd.isna(name) is True else str(name).encode(errors="replace").decode().strip()
 
 
 def _buses(net: Net, conversion: Conversion, file: str, findings: Findings) -> Buses:
@@ -83,7 +93,7 @@ def _buses(net: Net, conversion: Conversion, file: str, findings: Findings) -> B
                 file, "Buses without a path to a slack are left out, with all on them", f"bus {index}"
             )
             continue
-        number[row], names[row] = index, "" if bus["name"] is None else str(bus["name"])
+        number[row], names[row] = index, _name(net, "bus", net.bus.index.get_loc(index))
         if not held[row]:
             v_min[row] = np.fmax(v_min[row], bus.get("min_vm_pu", np.nan))
             v_max[row] = np.fmin(v_max[row], bus.get("max_vm_pu", np.nan))
@@ -117,7 +127,7 @@ def _buses(net: Net, conversion: Conversion, file: str, findings: Findings) -> B
 
 
 def _units(
-    net: Net, conversion: Conversion, names: list[tuple[str, int]], file: str, findings: Findings
+    net: Net, conversion: Conversion, keys: list[tuple[str, int]], file: str, findings: Findings
 ) -> Units:
     rows = conversion.gen
     limits = rows[:, [idx_gen.PMIN, idx_gen.PMAX, idx_gen.QMIN, idx_gen.QMAX]]
@@ -129,7 +139,7 @@ def _units(
     charging = np.abs(conversion.branch[:, idx_brch.BR_B]).sum() * net.sn_mva
     ample = HEADROOM * max(demand + charging, np.abs(limits[~missing]).max(initial=0), 1.0)
     limits[missing] = np.sign(limits[missing]) * ample
-    for (table, index), gaps, own in zip(names, missing, limits, strict=True):
+    for (table, index), gaps, own in zip(keys, missing, limits, strict=True):
         if gaps.any():
             findings.warn(
                 file, f"Missing limits of power are taken as ±{ample:.4g} MW or Mvar", f"{table} {index}"
@@ -140,20 +150,21 @@ def _units(
     p_min, p_max, q_min, q_max = np.ascontiguousarray(limits.T / net.sn_mva)
     return Units(
         bus=rows[:, idx_gen.GEN_BUS].astype(np.int64),
-        id=tuple(f"{_UNIT_LETTERS[table]}{index}" for table, index in names),
+        id=tuple(f"{_UNIT_LETTERS[table]}{index}" for table, index in keys),
         in_service=np.ones(len(rows), dtype=bool),
         p_min=p_min,
         p_max=p_max,
         q_min=q_min,
         q_max=q_max,
         participation=np.where(p_min < p_max, np.maximum(p_max, 0), 0),
+        name=own_names(_name(net, *origin) for origin in conversion.units),
     )
 
 
 def _branches(net: Net, conversion: Conversion, file: str, findings: Findings) -> Branches:
     column = np.ascontiguousarray(conversion.branch.T)
     tables = np.array([table for table, _ in conversion.branches], dtype=str)
-    names = [(table, net[table].index[row]) for table, row in conversion.branches]
+    keys = [(table, net[table].index[row]) for table, row in conversion.branches]
     r, x, g, b = column[[idx_brch.BR_R, idx_brch.BR_X, idx_brch.BR_G, idx_brch.BR_B]]
     tap = np.where(column[idx_brch.TAP] == 0, 1.0, column[idx_brch.TAP])
     shift = np.radians(column[idx_brch.SHIFT])
@@ -161,7 +172,7 @@ def _branches(net: Net, conversion: Conversion, file: str, findings: Findings) -
         (column[[idx_brch.BR_R_ASYM, idx_brch.BR_X_ASYM]].any(axis=0), "differs in its two directions"),
         (~np.isfinite(r + x + g + b + tap + shift) | (np.hypot(r, x) == 0), "is zero or not finite"),
     ):
-        for table, index in (names[branch] for branch in np.flatnonzero(faulty)):
+        for table, index in (keys[branch] for branch in np.flatnonzero(faulty)):
             remedy = "Give it one finite impedance other than zero"
             findings.faults.append(Fault(f"The impedance of {table} {index} {cause}", remedy, file))
     limited = (column[idx_brch.RATE_A] > 0) & ~np.isin(tables, ["xward", "switch"])
@@ -171,8 +182,8 @@ def _branches(net: Net, conversion: Conversion, file: str, findings: Findings) -
     return Branches(
         from_bus=column[idx_brch.F_BUS].astype(np.int64),
         to_bus=column[idx_brch.T_BUS].astype(np.int64),
-        circuit=tuple(f"{_BRANCH_LETTERS[table]}{index}" for table, index in names),
-        in_service=np.ones(len(names), dtype=bool),
+        circuit=tuple(f"{_BRANCH_LETTERS[table]}{index}" for table, index in keys),
+        in_service=np.ones(len(keys), dtype=bool),
         is_transformer=np.isin(tables, ["trafo", "trafo3w"]),
         r=r,
         x=x,
@@ -183,7 +194,8 @@ def _branches(net: Net, conversion: Conversion, file: str, findings: Findings) -
         shunt_to=(g + column[idx_brch.BR_G_ASYM] + 1j * column[idx_brch.BR_B_ASYM]) / 2,
         rating=rating,
         rating_emergency=rating,
-        limits_current=np.ones(len(names), dtype=bool),
+        limits_current=np.ones(len(keys), dtype=bool),
+        name=own_names(_name(net, *origin) for origin in conversion.branches),
     )
 
 

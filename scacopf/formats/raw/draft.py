@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from scacopf.formats.elements import Elements
+from scacopf.formats.elements import Elements, own_names
 from scacopf.formats.records import Record
 from scacopf.grid import Branches, Buses, Grid, State, Units
 
@@ -65,6 +65,7 @@ class BranchRow:
     shift: float = 0.0
     shunt_from: complex = 0j
     shunt_to: complex = 0j
+    name: str = ""
 
 
 @dataclass
@@ -146,6 +147,7 @@ class Draft:
             in_service=_column(self.branches, "in_service", np.bool_),
             is_transformer=is_transformer,
             limits_current=~is_transformer,
+            name=own_names(branch.name for branch in self.branches),
             **_columns(self.branches, "from_bus", "to_bus", dtype=np.int64),
             **_columns(self.branches, "r", "x", "charging", "tap", "shift", "rating", "rating_emergency"),
             **_columns(self.branches, "shunt_from", "shunt_to", dtype=np.complex128),

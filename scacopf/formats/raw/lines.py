@@ -22,6 +22,8 @@ def read_line(draft: Draft, record: Record) -> None:
     ratings = draft.ratings(record, first_rating)
     if line := _add_line(draft, record, key, record.status(shunts + 4, "ST"), impedance, ratings):
         line.charging, line.shunt_from, line.shunt_to = charging, shunt_from, shunt_to
+        if draft.revision >= 34:
+            line.name = record.text(6)
 
 
 def read_switching_device(draft: Draft, record: Record) -> None:
@@ -29,7 +31,8 @@ def read_switching_device(draft: Draft, record: Record) -> None:
     impedance = complex(0.0, record.number(3, "X", REACTANCE_FLOOR))
     # Status 2 is a breaker that is stuck closed.
     closed = record.code(16, "STAT", range(3)) != 0
-    _add_line(draft, record, key, closed, impedance, draft.ratings(record, 4))
+    if device := _add_line(draft, record, key, closed, impedance, draft.ratings(record, 4)):
+        device.name = record.text(20)
 
 
 def find_ends(draft: Draft, record: Record, numbers: tuple[int, ...], in_service: bool) -> list[int]:

@@ -67,6 +67,8 @@ def read_transformer(draft: Draft, record: Record) -> None:
         branches = [_branch(ends[0], ends[1], key[1], status != 0, windings[0], impedance)]
         branches[0].tap /= windings[1].ratio
     branches[0].shunt_from = _read_magnetising(draft, record, impedance_record, magnetising_code, windings[0])
+    for branch in branches:
+        branch.name = record.text(10)
     draft.elements.transformers[key] = positions = tuple(
         add_branch(draft, record, branch) for branch in branches
     )
