@@ -22,7 +22,9 @@ __all__ = [
     "evaluate",
     "export",
     "load_case",
+    "load_result",
     "solve",
+    "write_report",
 ]
 
 if TYPE_CHECKING:
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
     from scacopf.study.options import Options
     from scacopf.study.progress import Observer
     from scacopf.study.result import Result
+    from scacopf.study.stored_run import load_result, write_report
 else:
     _MODULES = {
         "Case": "grid",
@@ -50,7 +53,9 @@ else:
         "evaluate": "study.evaluate",
         "export": "study.export",
         "load_case": "formats.case",
+        "load_result": "study.stored_run",
         "solve": "study.api",
+        "write_report": "study.stored_run",
     }
 
     def __getattr__(name: str) -> object:

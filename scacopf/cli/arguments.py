@@ -63,5 +63,5 @@ def _key_and_value(text: str) -> tuple[str, str]:
 
 
 def options_from(arguments: Namespace) -> Options:
-    given = vars(arguments) | {"ipopt_options": dict(getattr(arguments, "ipopt_options", ()))}
+    given = dict(vars(arguments), ipopt_options=dict(getattr(arguments, "ipopt_options", ())))
     return Options(**{field.name: given[field.name] for field in fields(Options) if field.name in given})

@@ -9,7 +9,7 @@ from scacopf.cli.arguments import declare_case, declare_json
 from scacopf.cli.console import Exit, say, say_figures, say_json, verdict, warn
 
 if TYPE_CHECKING:
-    from scacopf.study.evaluate import Violation
+    from scacopf.study.violations import Violation
 
 
 def declare(parser: ArgumentParser) -> None:

@@ -56,7 +56,9 @@ class BaseCase:
         scope: Scope,
         near: State | None = None,
         levels: Sequence[Level] = (),
+        parameters: int = 0,
     ) -> None:
+        """`parameters` are further variables that are fixed at zero, for an outage's term to depend on."""
         builder = Builder()
         self.intact, self.scope = intact, scope
         self.point = add_point(builder, intact, start, BASE_WEIGHT, scope)
@@ -69,6 +71,7 @@ class BaseCase:
             pull = np.outer([0.0, 0.0, ANCHOR / 2], coupling.typical_step**-2)
             u = coupling.pick(self.point.p, self.point.voltages.v)
             builder.polynomial(u, pull, centre=coupling.pick(near.p, near.v))
+        self.parameters = builder.variables(0.0, 0.0, np.zeros(parameters))
         self.program = builder.build()
         for level in self.levels:
             level.impose(self.program)
@@ -78,6 +81,11 @@ class BaseCase:
         limit_prices[:, self.point.monitored] = multipliers[self.point.limits]
         levels = tuple(level.solved(x, multipliers) for level in self.levels)
         return Dispatch(self.point.state(x), multipliers[self.point.balances], limit_prices, levels)
+
+    def load_prices(self, multipliers: Floats) -> Floats:
+        """What more load at each bus costs the program, at all its levels. Of shape (2, buses)."""
+        prices = multipliers[self.point.balances]
+        return sum((level.factor * multipliers[level.point.balances] for level in self.levels), prices)
 
     def multipliers(self, dispatch: Dispatch) -> Floats:
         multipliers = np.zeros(len(self.program.row_lower))

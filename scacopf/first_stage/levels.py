@@ -52,7 +52,7 @@ class EmbeddedLevel:
 
     def __init__(self, builder: Builder, intact: Situation, level: Level, base: Point) -> None:
         situation = at_level(intact, level.factor)
-        self._level = level
+        self._level, self.factor = level, level.factor
         self._response = Response(
             builder, situation, level.state, BASE_WEIGHT, hard_scope(intact), base.p, base.voltages.v
         )

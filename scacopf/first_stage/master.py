@@ -19,22 +19,26 @@ ANGLE_REACH = 0.1
 
 class Master:
     def __init__(
-        self, intact: Situation, start: Dispatch, terms: Callable[[State], Sequence[Term] | None]
+        self,
+        intact: Situation,
+        start: Dispatch,
+        terms: Callable[[State], Sequence[Term] | None],
+        coupling: Coupling,
     ) -> None:
-        self.base = BaseCase(intact, start.state, scope_for(intact, start), levels=start.levels)
-        point, program, coupling = self.base.point, self.base.program, Coupling(intact.grid)
+        scope = scope_for(intact, start)
+        self.base = BaseCase(intact, start.state, scope, levels=start.levels, parameters=coupling.loads)
+        point, program = self.base.point, self.base.program
         reach = np.full(len(program.row_lower), np.inf)
         for each in self.base.points:
             reach[each.limits] = LIMIT_REACH * intact.rating[each.monitored]
         reach[self.base.angles] = ANGLE_REACH
-        self.problem = Problem(
-            program, lambda x: terms(point.state(x)), coupling.pick(point.p, point.voltages.v), reach
-        )
+        coupled = np.append(coupling.pick(point.p, point.voltages.v), self.base.parameters)
+        self.problem = Problem(program, lambda x: terms(point.state(x)), coupled, reach)
         self.start, self.multipliers = program.start, self.base.multipliers(start)
         self.first_penalty = float(
             max(BASE_WEIGHT * tiers(intact.grid)[1][0], 2 * np.abs(self.multipliers).max())
         )
-        self._metric = coupling.typical_step**-2
+        self._metric = np.append(coupling.typical_step**-2, np.zeros(coupling.loads))
 
     def curvature(self, rho: float) -> ConvexifiedHessian:
         return ConvexifiedHessian(rho, smallest_rho=1e-2, doubted_above=1.0, metric=self._metric)

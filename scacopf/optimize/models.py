@@ -1,6 +1,6 @@
 """Models of the nonsmooth terms, one ingredient of the SQP's subproblem."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -97,6 +97,13 @@ class CutsPerTerm:
             predicted += part.cost @ step.w[column - len(part.cost) : column]
             if term.model is None or term.value > predicted + self._negligible:
                 self._remember(index, u, term)
+
+    def subgradients(self, step: Step) -> Iterator[Floats]:
+        """Each term's part of `step.model_subgradient`."""
+        row = 0
+        for part, _ in self._parts:
+            row += len(part.constant)
+            yield part.gradient + part.slope.T @ step.model_multipliers[row - len(part.constant) : row]
 
     def _remember(self, index: int, u: Floats, term: Term) -> None:
         if term.subgradient.any() or term.value > term.floor:

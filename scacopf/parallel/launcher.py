@@ -46,6 +46,12 @@ def is_master() -> bool:
     return launch is None or launch.rank == 0
 
 
+def process_name() -> str:
+    """What tells this process from the job's other workers."""
+    launch = detect_launch()
+    return f"rank {launch.rank}" if launch and launch.rank else f"process {os.getpid()}"
+
+
 def _number(variable: str) -> int | None:
     text = os.environ.get(variable, "")
     return int(text) if text.isdecimal() else None

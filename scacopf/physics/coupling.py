@@ -14,7 +14,9 @@ MOST_SLOPES = 200
 class Coupling:
     """The vector u: real outputs of the units in service, then voltages of the buses that they control."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, with_loads: bool = False) -> None:
+        """For prices, slopes in u are followed by those in each bus's real, then reactive load."""
+        self.loads = 2 * len(grid.buses) * with_loads
         units = grid.units
         self.units: Ints = np.flatnonzero(units.in_service)
         self.buses: Ints = np.unique(units.bus[units.in_service & (units.q_max > units.q_min)])
@@ -27,10 +29,17 @@ class Coupling:
         """The entries that belong to u, along the last axis."""
         return np.concatenate([per_unit[..., self.units], per_bus[..., self.buses]], axis=-1)
 
+    def extended(self, in_u: Floats, in_loads: Floats) -> Floats:
+        """The last two axes of `in_loads` have the shape (2, buses)."""
+        if not self.loads:
+            return in_u
+        return np.concatenate([in_u, in_loads.reshape(*in_u.shape[:-1], self.loads)], axis=-1)
+
     def thinned(self, slopes: Floats) -> csr_array:
-        """Rows of slopes in u, each with only its largest entries. Dense rows fill the factors of a QP."""
-        size = np.abs(slopes) * self.typical_step
+        """Rows of slopes, each with only its largest entries in u. Dense rows fill the factors of a QP."""
+        size = np.abs(slopes[:, : len(self)]) * self.typical_step
         least = 1e-6 * size.max(axis=1, keepdims=True, initial=0.0)
         if len(self) > MOST_SLOPES:
             least = np.maximum(least, np.partition(size, -MOST_SLOPES - 1)[:, [-MOST_SLOPES - 1]])
-        return csr_array(np.where(size > least, slopes, 0.0))
+        kept = np.hstack([size > least, np.ones((len(slopes), self.loads), dtype=bool)])
+        return csr_array(np.where(kept, slopes, 0.0))

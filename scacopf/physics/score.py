@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -67,10 +68,17 @@ class SoftViolations:
     """Per bus: generation, less load, shunts and what flows out."""
     overload: Floats
     """Per branch, at its worse end."""
+    flows: Complexes
+    """Into every end."""
+
+    @cached_property
+    def by_kind(self) -> dict[str, Floats]:
+        real, reactive = np.abs(self.imbalance.real), np.abs(self.imbalance.imag)
+        return {"real imbalance": real, "reactive imbalance": reactive, "overload": self.overload}
 
     @property
     def amounts(self) -> Floats:
-        return np.concatenate([np.abs(self.imbalance.real), np.abs(self.imbalance.imag), self.overload])
+        return np.concatenate(list(self.by_kind.values()))
 
     def penalty(self, grid: Grid) -> float:
         amounts = self.amounts
@@ -93,7 +101,7 @@ def soft_violations(situation: Situation, state: State) -> SoftViolations:
     flows = situation.flows(state.v, state.theta)
     generation = situation.by_bus(state.p) + 1j * situation.by_bus(state.q)
     overload = np.maximum(excess(situation, state.v, flows).reshape(2, -1).max(axis=0), 0.0)
-    return SoftViolations(generation - demand(situation, state.v, state.b, flows), overload)
+    return SoftViolations(generation - demand(situation, state.v, state.b, flows), overload, flows)
 
 
 def hard_violations(situation: Situation, state: State, base: State | None = None) -> dict[str, Floats]:
@@ -117,10 +125,7 @@ def base_violations(intact: Situation, state: State) -> dict[str, Floats]:
     """The base case's hard violations. On some grids its balances, ratings and angles are among them."""
     violations, branches = hard_violations(intact, state), intact.grid.branches
     if intact.grid.hard_limits:
-        soft = soft_violations(intact, state)
-        violations["real imbalance"] = np.abs(soft.imbalance.real)
-        violations["reactive imbalance"] = np.abs(soft.imbalance.imag)
-        violations["overload"] = soft.overload
+        violations |= soft_violations(intact, state).by_kind
     if branches.angle_limits is not None:
         across = state.theta[branches.from_bus] - state.theta[branches.to_bus]
         violations["angle difference"] = _outside(across, *branches.angle_limits) * branches.in_service

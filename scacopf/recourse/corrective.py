@@ -53,9 +53,14 @@ class CorrectiveResponder(Responder):
             if solution is not None:
                 found = priced(situation, _legal(situation, base, solution.state), Method.IPOPT)
                 best = min(best, found, key=lambda response: response.penalty)
-                return replace(best, subgradient=solution.subgradient)
+                return replace(best, ipopt=solution)
             self.counts["ipopt_failures"] += 1
         return best
+
+
+def responder_for(intact: Situation, ipopt_options: IpoptOptions) -> Responder:
+    """The one that follows the grid's rules."""
+    return (CorrectiveResponder if intact.grid.corrective else Responder)(intact, ipopt_options)
 
 
 def _narrowed(grid: Grid, base: State) -> Grid:

@@ -17,7 +17,7 @@ from scacopf.recourse.flow import Controls, Equations, Flow
 from scacopf.recourse.relief import Relief
 from scacopf.recourse.repair import NO_KEYS, Repair, repair
 from scacopf.recourse.screen import Screen
-from scacopf.recourse.subproblem import Subproblem
+from scacopf.recourse.subproblem import Solution, Subproblem
 from scacopf.recourse.tasks import Effort, Memory, Method
 
 REPAIR_STEPS = 12
@@ -39,11 +39,19 @@ class Response:
     method: Method
     source: Flow | State
     relief: Relief | None = None
-    subgradient: Floats | None = None
-    """Ipopt's, where there is no linear program."""
+    ipopt: Solution | None = None
+    """For its slopes, where there is no linear program."""
 
     def state(self) -> State:
         return self.source.state() if isinstance(self.source, Flow) else self.source
+
+    def slopes(self, coupling: Coupling, reach: float) -> Floats | None:
+        """A subgradient of the penalty; None for zero."""
+        if self.relief is not None and self.relief.solved:
+            return self.relief.subgradient(coupling, reach)
+        return (
+            None if self.ipopt is None else coupling.extended(self.ipopt.subgradient, self.ipopt.load_prices)
+        )
 
 
 class Responder:
@@ -155,9 +163,7 @@ class Responder:
             self.counts["ipopt_failures"] += 1
         if solution is None or solution.value > legal.penalty + tolerance:
             return legal
-        return Response(
-            legal.situation, solution.value, Method.IPOPT, legal.source, None, solution.subgradient
-        )
+        return Response(legal.situation, solution.value, Method.IPOPT, legal.source, None, solution)
 
     def _with_ipopt(
         self, equations: Equations, best: Response, watched: Ints, effort: Effort, tolerance: float
@@ -190,7 +196,7 @@ class Responder:
                 v = _snapped(found.v, base.v)
                 legal = legal_response(situation, base, v, found.theta, found.b, found.delta)
                 if (exact := priced(situation, legal, Method.IPOPT)).penalty < best.penalty:
-                    best = replace(exact, subgradient=solution.subgradient)
+                    best = replace(exact, ipopt=solution)
             start = best.state()
         return best
 

@@ -91,7 +91,7 @@ class Sensitivity:
         return self.excess + np.concatenate([flows, change[1::2], -change[1::2], [sigma, -sigma]])
 
     def in_base_case(self, keys: Ints, adjoints: Floats, coupling: Coupling, reach: float) -> Floats:
-        """The slopes in u, of shape (keys, u).
+        """The slopes in u, and in the loads if the coupling has them. A row per key.
 
         A saturated unit's base output has no effect at all, but only until it has moved far enough to end the
         saturation. Units for which that takes less than `reach` are given the mean slope over that distance.
@@ -106,7 +106,10 @@ class Sensitivity:
             following[equations.unsaturated(self.flow.sigma)] = 1.0
         in_p = adjoints[:, units.bus, 0] * following
         in_p[:, equations.balancing] += self._shortfall_sign(keys)[:, None] * following[equations.balancing]
-        return coupling.pick(in_p, adjoints[:, :, 1] * (self.held & (self.flow.v == equations.base.v)))
+        in_u = coupling.pick(in_p, adjoints[:, :, 1] * (self.held & (self.flow.v == equations.base.v)))
+        if not coupling.loads:
+            return in_u
+        return coupling.extended(in_u, -np.stack([adjoints[:, :, 0], adjoints[:, :, 1] * ~self.held], axis=1))
 
     def _flow_gradient(self, chosen: Ints) -> tuple[Ints, Floats]:
         """The four unknowns that each end's excess depends on, and its slopes in them."""

@@ -42,6 +42,8 @@ class Solution:
     subgradient: Floats
     state: State
     """Legal for z, which is u only if μ is infinite."""
+    load_prices: Floats
+    """The value's slopes in each bus's load, of shape (2, buses)."""
 
 
 class Subproblem:
@@ -123,6 +125,7 @@ class Subproblem:
             value, subgradient = value + self._mu / 2 * moved @ moved, -self._mu * moved
         else:
             subgradient = result.bound_multipliers[z]
+        prices = result.multipliers[response.point.balances]
         if value < ZERO_PENALTY:
-            value, subgradient = 0.0, np.zeros(len(u))
-        return response, result, Solution(value, subgradient, state)
+            value, subgradient, prices = 0.0, np.zeros(len(u)), np.zeros_like(prices)
+        return response, result, Solution(value, subgradient, state, prices)

@@ -9,6 +9,7 @@ import numpy as np
 from scacopf.arrays import Complexes, Floats, Ints
 from scacopf.grid import State
 from scacopf.optimize.problem import Polyhedron
+from scacopf.physics.violations import Extremes, Finding
 
 
 class Method(IntEnum):
@@ -70,6 +71,10 @@ class Task:
     effort: Effort
     slopes: bool = False
     """Whether to return subgradients and models."""
+    loads: bool = False
+    """Whether their slopes in u are followed by those in each bus's real, then reactive load."""
+    findings: bool = False
+    """Whether to return findings even without a score."""
     score: bool = False
     """Whether to score the responses as they would be written."""
     text: bool = False
@@ -89,10 +94,14 @@ class Answer:
     model: Polyhedron | None = None
     memory: Memory | None = None
     hard_violation: float = 0.0
+    finding: Finding | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Reply:
     answers: tuple[Answer, ...]
     counts: Counter[str]
+    worker: str
     text: bytes = b""
+    extremes: Extremes | None = None
+    """Of the responses that were scored."""

@@ -4,15 +4,18 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from scacopf.grid import Case, Grid, State
 from scacopf.optimize.ipopt import IpoptOptions
+from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import outage_weights, soft_violations
 from scacopf.physics.situation import Situation
-from scacopf.recourse.corrective import CorrectiveResponder
-from scacopf.recourse.responder import Responder, Response
+from scacopf.physics.violations import ROW, Extremes, Finding, examine
+from scacopf.recourse.corrective import responder_for
+from scacopf.recourse.responder import Response
 from scacopf.recourse.tasks import Answer, Effort, Job, Method, Reply, Task
 from scacopf.recourse.verdict import judged
 
@@ -22,20 +25,27 @@ LONGEST_SECONDS, LONGEST_SECONDS_PER_BUS = 60.0, 0.005
 
 @dataclass(frozen=True)
 class Briefing:
-    """What a worker is told once. The file format comes from above, as this layer knows none."""
+    """What a worker is told once. File formats and ranks come from above, as this layer knows neither."""
 
     case: Case
     ipopt_options: IpoptOptions
     as_written: Callable[[Grid, State], State]
     formatter: Callable[[str, State], bytes]
+    own_name: Callable[[], str]
+
+
+class _Solved(NamedTuple):
+    answer: Answer
+    text: bytes = b""
+    extremes: Extremes | None = None
 
 
 class Worker:
     def __init__(self, briefing: Briefing) -> None:
         self._briefing, self._outages = briefing, briefing.case.outages
         self._weights = outage_weights(self._outages)
-        kind = CorrectiveResponder if briefing.case.grid.corrective else Responder
-        self._responder = kind(Situation.intact(briefing.case.grid), briefing.ipopt_options)
+        self._responder = responder_for(Situation.intact(briefing.case.grid), briefing.ipopt_options)
+        self._with_loads = Coupling(briefing.case.grid, with_loads=True)
         self._base: State | None = None
         self._longest = LONGEST_SECONDS + LONGEST_SECONDS_PER_BUS * len(briefing.case.grid.buses)
         # Loads or compiles the kernels now, while the master is busy with the base case.
@@ -47,59 +57,76 @@ class Worker:
             responder.move_to(task.base)
             self._base = task.base
         responder.counts.clear()
-        answers, blocks = [], []
+        answers, blocks, extremes = [], [], None
         deadline = time.perf_counter() + task.seconds
         for job in task.jobs:
             started = time.perf_counter()
             effort = replace(task.effort, seconds=min(self._longest, deadline - started))
             if effort.seconds <= 0:
                 effort = replace(effort, method=min(effort.method, Method.SCREEN))
-            answer, block = self._answer_somehow(task, job, effort)
+            answer, block, own = self._answer_somehow(task, job, effort)
+            extremes = own and own.joined(extremes)
             answers.append(replace(answer, seconds=time.perf_counter() - started))
             blocks.append(block)
             responder.counts["timeouts"] += 0 < effort.seconds < answers[-1].seconds
-        return Reply(tuple(answers), responder.counts.copy(), b"".join(blocks))
+        return Reply(
+            tuple(answers), responder.counts.copy(), self._briefing.own_name(), b"".join(blocks), extremes
+        )
 
-    def _answer_somehow(self, task: Task, job: Job, effort: Effort) -> tuple[Answer, bytes]:
+    def _answer_somehow(self, task: Task, job: Job, effort: Effort) -> _Solved:
         """A failure or a NaN is retried from a cold start without Ipopt. Then the fallback answers."""
         cold = replace(job, memory=None)
         retry = replace(effort, method=min(effort.method, Method.REPAIR))
         for attempt, chosen, failure in ((job, effort, "retries"), (cold, retry, "fallbacks")):
             with suppress(Exception):
-                answer, block = self._answer(task, attempt, chosen)
-                if np.isfinite(answer.penalty) and (
-                    answer.subgradient is None or np.isfinite(answer.subgradient).all()
-                ):
-                    return answer, block
+                solved = self._answer(task, attempt, chosen)
+                slopes = solved.answer.subgradient
+                if np.isfinite(solved.answer.penalty) and (slopes is None or np.isfinite(slopes).all()):
+                    return solved
             self._responder.counts[failure] += 1
         return self._answer(task, cold, replace(effort, method=Method.FALLBACK))
 
-    def _answer(self, task: Task, job: Job, effort: Effort) -> tuple[Answer, bytes]:
+    def _answer(self, task: Task, job: Job, effort: Effort) -> _Solved:
         outage, weight = self._outages[job.outage], self._weights[job.outage]
         response = self._responder.respond(outage, weight, job.memory, effort, job.model_rows > 0)
-        if not task.score:
-            return self._value(task, job, response), b""
-        answer, state = self._score(task, job, response)
-        return answer, self._briefing.formatter(outage.label, state) if task.text else b""
+        return self._score(task, job, response) if task.score else _Solved(self._value(task, job, response))
 
     def _value(self, task: Task, job: Job, response: Response) -> Answer:
-        responder, relief = self._responder, response.relief
+        responder, relief, reach = self._responder, response.relief, task.effort.reach
         matters = self._weights[job.outage] * response.penalty > task.effort.tolerance
         memory = responder.memory(response, job.memory) if matters or job.memory is not None else None
-        subgradient, model = response.subgradient if task.slopes else None, None
-        if task.slopes and relief is not None and relief.solved:
-            subgradient = relief.subgradient(responder.coupling, task.effort.reach)
-            if job.model_rows:
-                model = relief.model(responder.coupling, task.effort.reach, job.model_rows)
-        return Answer(job.outage, response.penalty, response.method, 0.0, subgradient, model, memory)
+        subgradient, model, finding = None, None, None
+        if task.slopes:
+            coupling = self._with_loads if task.loads else responder.coupling
+            subgradient = response.slopes(coupling, reach)
+            if job.model_rows and relief is not None:
+                model = relief.model(coupling, reach, job.model_rows)
+        if task.findings:
+            finding = _finding(response)
+        return Answer(
+            job.outage, response.penalty, response.method, 0.0, subgradient, model, memory, 0.0, finding
+        )
 
-    def _score(self, task: Task, job: Job, response: Response) -> tuple[Answer, State]:
+    def _score(self, task: Task, job: Job, response: Response) -> _Solved:
         """Scores the response as the evaluator will: from the digits written."""
         situation, grid = response.situation, response.situation.grid
         written, broken = judged(situation, task.base, self._briefing.as_written(grid, response.state()))
-        hard = max(amounts.max(initial=0.0) for amounts in broken.values())
-        penalty = soft_violations(situation, written).penalty(grid)
-        return Answer(job.outage, penalty, response.method, hard_violation=float(hard)), written
+        hard = float(max(amounts.max(initial=0.0) for amounts in broken.values()))
+        soft = soft_violations(situation, written)
+        finding = examine(grid, written, soft, broken)
+        return _Solved(
+            Answer(job.outage, finding.penalty, response.method, hard_violation=hard, finding=finding),
+            self._briefing.formatter(self._outages[job.outage].label, written) if task.text else b"",
+            Extremes.of(job.outage, situation, written, soft),
+        )
+
+
+def _finding(response: Response) -> Finding:
+    """Most responses have no penalty, and are not looked at."""
+    if response.penalty == 0:
+        return Finding(0.0, np.nan, 0, np.empty(0, ROW))
+    situation, state = response.situation, response.state()
+    return examine(situation.grid, state, soft_violations(situation, state), {})
 
 
 def _same(one: State, other: State) -> bool:

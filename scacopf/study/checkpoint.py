@@ -1,29 +1,33 @@
-"""`checkpoint.npz`: plain arrays, one of which holds a JSON header. Nothing is executed or unpickled."""
+"""`checkpoint.npz`: all that a run needs to go on. Version 1 has no baseline, findings or extremes."""
 
 import hashlib
-import io
 import json
-import zipfile
-import zlib
-from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from scacopf.errors import Fault, InputError
 from scacopf.first_stage.base_case import Dispatch
-from scacopf.formats.files import write_atomically
 from scacopf.grid import Case, State
+from scacopf.physics.violations import ROW, Extremes, Finding
 from scacopf.recourse.tasks import Memory
+from scacopf.study.archive import (
+    Arrays,
+    Header,
+    packed,
+    prefixed,
+    read_archive,
+    under,
+    unpacked,
+    write_archive,
+)
 from scacopf.study.journal import Record
 from scacopf.study.ledger import Ledger
-from scacopf.study.standing import Candidate, Standing
+from scacopf.study.standing import Baseline, Candidate, Standing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-Arrays = Mapping[str, np.ndarray]
+_FINDING = ("penalty", "delta", "count")
 _STATE = ("v", "theta", "b", "p", "q")
 _MEMORY = ("b", "relief_buses", "relief", "watched")
 _STANDING = ("rho", "rounds", "expected", "settled", "escapes", "status")
@@ -89,7 +93,6 @@ def _digest(*parts: object) -> str:
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     standing, ledger = checkpoint.standing, checkpoint.ledger
     header = {
-        "format_version": FORMAT_VERSION,
         "fingerprint": checkpoint.fingerprint,
         "layout": checkpoint.layout,
         "labels": checkpoint.labels,
@@ -97,72 +100,72 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         "text": {"size": ledger.size, "checksum": ledger.checksum},
         "record": checkpoint.record.to_dict(),
     }
-    arrays: dict[str, Any] = {
-        "header": np.frombuffer(json.dumps(header, default=lambda number: number.item()).encode(), np.uint8),
-        "severity": standing.severity,
-        "swept": standing.swept,
-        **_flattened(standing.current, "current"),
-        **_flattened(standing.best, "best"),
-        **{f"ledger.{name}": getattr(ledger, name) for name in _LEDGER},
-    }
-    content = io.BytesIO()
-    np.savez(content, **arrays)
-    write_atomically(path, content.getvalue())
+    arrays = {"severity": standing.severity, "swept": standing.swept}
+    arrays |= prefixed("current", _of_candidate(standing.current))
+    arrays |= prefixed("best", _of_candidate(standing.best))
+    arrays |= prefixed("ledger", {name: getattr(ledger, name) for name in _LEDGER})
+    arrays |= prefixed("findings", _of_findings(ledger.findings))
+    if ledger.extremes is not None:
+        arrays |= prefixed("extremes", vars(ledger.extremes))
+    if (baseline := standing.baseline) is not None:
+        arrays |= prefixed("baseline", _of_dispatch(baseline.dispatch) | _of_findings(baseline.findings))
+    write_archive(path, FORMAT_VERSION, header, arrays)
 
 
 def read_checkpoint(path: Path) -> Checkpoint:
-    try:
-        with open(path, "rb") as file, np.load(file, allow_pickle=False) as stored:
-            arrays = dict(stored)
-        header = json.loads(arrays["header"].tobytes())
-        version = header["format_version"]
-        if version == FORMAT_VERSION:
-            return _assembled(header, arrays)
-    except (
-        OSError,
-        EOFError,
-        ValueError,
-        LookupError,
-        TypeError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ):
-        remedy = "Start again with --overwrite, or delete it and give its folder to --warm-start"
-        raise InputError(Fault("The checkpoint is damaged", remedy, str(path))) from None
-    cause = f"The checkpoint has format version {version}, and this scacopf reads version {FORMAT_VERSION}"
-    raise InputError(Fault(cause, "Upgrade scacopf", str(path)))
+    remedy = "Start again with --overwrite, or delete it and give its folder to --warm-start"
+    return read_archive(path, FORMAT_VERSION, _assembled, "checkpoint", remedy)
 
 
-def _assembled(header: dict[str, Any], arrays: Arrays) -> Checkpoint:
-    candidates = (_candidate(arrays, "current"), _candidate(arrays, "best"))
+def _assembled(header: Header, arrays: Arrays) -> Checkpoint:
+    candidates = (_candidate(under("current", arrays)), _candidate(under("best", arrays)))
     standing = Standing(*candidates, arrays["severity"], arrays["swept"], **header["standing"])
     ledger = Ledger(**{name: arrays[f"ledger.{name}"] for name in _LEDGER} | header["text"])
+    if stored := under("baseline", arrays):
+        standing.baseline = Baseline(_dispatch(stored), _findings(stored))
+    if stored := under("findings", arrays):
+        ledger.findings = _findings(stored)
+    if stored := under("extremes", arrays):
+        ledger.extremes = Extremes(**stored)
     record = Record.from_dict(header["record"])
     return Checkpoint(
         header["fingerprint"], header["layout"], tuple(header["labels"]), standing, ledger, record
     )
 
 
-def _flattened(candidate: Candidate, prefix: str) -> dict[str, np.ndarray]:
-    dispatch, memories = candidate.dispatch, candidate.memories
+def _of_dispatch(dispatch: Dispatch) -> dict[str, np.ndarray]:
     arrays = {name: getattr(dispatch.state, name) for name in _STATE}
-    arrays |= {"bus_prices": dispatch.bus_prices, "limit_prices": dispatch.limit_prices}
+    return arrays | {"bus_prices": dispatch.bus_prices, "limit_prices": dispatch.limit_prices}
+
+
+def _dispatch(arrays: Arrays) -> Dispatch:
+    state = State(arrays["v"], arrays["theta"], arrays["b"], arrays["p"], arrays["q"])
+    return Dispatch(state, arrays["bus_prices"], arrays["limit_prices"])
+
+
+def _of_candidate(candidate: Candidate) -> dict[str, np.ndarray]:
+    arrays, memories = _of_dispatch(candidate.dispatch), candidate.memories
     arrays |= {"penalties": candidate.penalties, "score": np.array(candidate.score)}
     arrays["memories"] = np.array(list(memories), dtype=np.int64)
     for name in _MEMORY:
-        parts = [getattr(memory, name) for memory in memories.values()]
-        arrays[f"memory.{name}"] = np.concatenate(parts) if parts else np.empty(0)
-        arrays[f"memory.{name}.ends"] = np.cumsum([len(part) for part in parts], dtype=np.int64)
-    return {f"{prefix}.{name}": array for name, array in arrays.items()}
+        arrays |= packed(f"memory.{name}", [getattr(memory, name) for memory in memories.values()])
+    return arrays
 
 
-def _candidate(stored: Arrays, prefix: str) -> Candidate:
-    arrays = {name.removeprefix(f"{prefix}."): array for name, array in stored.items()}
-    state = State(arrays["v"], arrays["theta"], arrays["b"], arrays["p"], arrays["q"])
-    columns = [np.split(arrays[f"memory.{name}"], arrays[f"memory.{name}.ends"])[:-1] for name in _MEMORY]
+def _candidate(arrays: Arrays) -> Candidate:
+    columns = [unpacked(f"memory.{name}", arrays) for name in _MEMORY]
     memories = {
         outage: Memory(*parts) for outage, *parts in zip(arrays["memories"].tolist(), *columns, strict=True)
     }
-    dispatch = Dispatch(state, arrays["bus_prices"], arrays["limit_prices"])
-    return Candidate(dispatch, arrays["penalties"], memories, float(arrays["score"]))
+    return Candidate(_dispatch(arrays), arrays["penalties"], memories, float(arrays["score"]))
+
+
+def _of_findings(findings: dict[int, Finding]) -> dict[str, np.ndarray]:
+    arrays = {name: np.array([getattr(finding, name) for finding in findings.values()]) for name in _FINDING}
+    arrays["outages"] = np.array(list(findings), dtype=np.int64)
+    return arrays | packed("worst", [finding.worst for finding in findings.values()], ROW)
+
+
+def _findings(arrays: Arrays) -> dict[int, Finding]:
+    columns = [*(arrays[name].tolist() for name in ("outages", *_FINDING)), unpacked("worst", arrays)]
+    return {outage: Finding(*parts) for outage, *parts in zip(*columns, strict=True)}

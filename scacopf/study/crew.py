@@ -30,6 +30,7 @@ class Crew:
         self.buses = len(case.grid.buses)
         self.seconds = np.full(len(case.outages), 1e-3 + 1.5e-6 * self.buses)
         """What each outage took last time, or a guess."""
+        self._numbers: dict[str, int] = {}
 
     def sweep_seconds(self) -> float:
         """The wall clock that all outages are expected to take."""
@@ -61,12 +62,18 @@ class Crew:
                 return
             for answer in reply.answers:
                 self.seconds[answer.outage] = answer.seconds
-                self.journal.task_seconds += answer.seconds
+            self.journal.record_work(self._name(reply), sum(answer.seconds for answer in reply.answers))
             self.journal.counts.update(reply.counts)
             done += len(reply.answers)
             if activity:
                 self.journal.observer.progress(activity, done, total)
             yield reply
+
+    def _name(self, reply: Reply) -> str:
+        """Local processes are numbered as they first answer."""
+        if self.pool.kind == "local":
+            return f"worker {self._numbers.setdefault(reply.worker, len(self._numbers) + 1)}"
+        return reply.worker if self.pool.kind == "mpi" else "master"
 
     def batches(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, ...]]:
         expected = self.seconds[np.array([job.outage for job in jobs], dtype=np.int64)]

@@ -15,7 +15,6 @@ from scacopf.physics.situation import Situation
 from scacopf.recourse.tasks import Effort, Method
 from scacopf.study.crew import Crew
 from scacopf.study.keeper import Keeper
-from scacopf.study.ranking import worst_first
 from scacopf.study.standing import FIRST_RHO, Standing
 from scacopf.study.working_set import WorkingSet
 
@@ -50,7 +49,7 @@ class Descent:
     ) -> None:
         """Move `standing.current` while `spare()` seconds last."""
         current, journal, coupling = standing.current, self.crew.journal, Coupling(self.intact.grid)
-        ranked = np.array([k for k in worst_first(standing.severity) if k in current.memories], dtype=int)
+        ranked = standing.ranked(current)
         outside = float(np.delete(current.penalties, ranked).sum())
         at_stake = float(current.penalties.sum())
         gain, rounds = self.least_gain(tolerance), standing.rounds + 1
@@ -60,8 +59,8 @@ class Descent:
             share=standing.roughness,
             reach=reach,
         )
-        working = WorkingSet(self.crew, ranked, current, effort, len(coupling), spare)
-        master = Master(self.intact, current.dispatch, working)
+        working = WorkingSet(self.crew, ranked, current, effort, coupling, spare)
+        master = Master(self.intact, current.dispatch, working, coupling)
         curvature = master.curvature(
             standing.rho if standing.rounds else max(FIRST_RHO, RHO_PER_PENALTY * at_stake)
         )

@@ -25,36 +25,7 @@ from scacopf.physics.situation import Situation
 from scacopf.recourse.verdict import judged
 from scacopf.study.cases import CaseSource, resolve_case
 from scacopf.study.rules import with_response
-
-VIOLATIONS_NAMED = 10
-NEGLIGIBLE = 1e-7
-"""Violations below this, in per unit, count in the score but are not named."""
-
-# For each kind of violation: the elements that can have it, and the unit in which it is shown.
-_KINDS = {
-    "real imbalance": ("bus", "MW"),
-    "reactive imbalance": ("bus", "Mvar"),
-    "overload": ("branch", "MVA"),
-    "voltage": ("bus", "p.u."),
-    "shunt": ("bus", "Mvar"),
-    "real output": ("unit", "MW"),
-    "reactive output": ("unit", "Mvar"),
-    "voltage control": ("unit", "p.u."),
-    "ramp": ("unit", "MW"),
-    "angle difference": ("branch", "deg"),
-}
-
-
-@dataclass(frozen=True)
-class Violation:
-    """The worst violation of one kind at one element."""
-
-    kind: str
-    element: str
-    outage: str | None
-    """The label of the outage that it occurs in, or None for the base case."""
-    size: float
-    unit: str
+from scacopf.study.violations import Violation, ViolationRecord
 
 
 @dataclass(frozen=True)
@@ -164,40 +135,6 @@ def _recorded_choices(path: Path) -> tuple[dict[str, Any], tuple[str, ...]]:
     return choices, ()
 
 
-class ViolationRecord:
-    """For each kind of violation and each element, the largest size so far and the outage it came with."""
-
-    def __init__(self) -> None:
-        self._sizes: dict[str, Floats] = {}
-        self._outages: dict[str, np.ndarray] = {}
-
-    def add(self, outage: str | None, violations: dict[str, Floats]) -> None:
-        for kind, sizes in violations.items():
-            if kind not in self._sizes:
-                self._sizes[kind] = np.zeros(len(sizes))
-                self._outages[kind] = np.full(len(sizes), None)
-            larger = sizes > self._sizes[kind]
-            self._sizes[kind][larger] = sizes[larger]
-            self._outages[kind][larger] = outage
-
-    def largest(self) -> float:
-        return max(float(sizes.max(initial=0.0)) for sizes in self._sizes.values())
-
-    def worst(self, grid: Grid) -> tuple[Violation, ...]:
-        candidates = [
-            (float(sizes[position]), kind, int(position))
-            for kind, sizes in self._sizes.items()
-            for position in np.flatnonzero(sizes > NEGLIGIBLE)
-        ]
-        violations = []
-        for size, kind, position in sorted(candidates, reverse=True)[:VIOLATIONS_NAMED]:
-            element, unit = _KINDS[kind]
-            shown = size * {"p.u.": 1.0, "deg": float(np.degrees(1.0))}.get(unit, grid.base_mva)
-            name = _element_name(grid, element, position)
-            violations.append(Violation(kind, name, self._outages[kind][position], shown, unit))
-        return tuple(violations)
-
-
 class _Audit:
     """Prices states, and keeps a record of their violations."""
 
@@ -211,24 +148,6 @@ class _Audit:
     ) -> float:
         """The state's penalty, before weighting."""
         soft = soft_violations(situation, state)
-        self.soft.add(
-            outage,
-            {
-                "real imbalance": np.abs(soft.imbalance.real),
-                "reactive imbalance": np.abs(soft.imbalance.imag),
-                "overload": soft.overload,
-            },
-        )
+        self.soft.add(outage, soft.by_kind)
         self.hard.add(outage, hard)
         return soft.penalty(self._grid)
-
-
-def _element_name(grid: Grid, element: str, position: int) -> str:
-    number, units, branches = grid.buses.number, grid.units, grid.branches
-    if element == "bus":
-        return f"bus {number[position]}"
-    if element == "unit":
-        return f"unit {units.id[position]} at bus {number[units.bus[position]]}"
-    noun = "transformer" if branches.is_transformer[position] else "line"
-    ends = f"{number[branches.from_bus[position]]}-{number[branches.to_bus[position]]}"
-    return f"{noun} {ends} circuit {branches.circuit[position]}"

@@ -7,7 +7,7 @@ import numpy as np
 
 from scacopf.arrays import Ints
 from scacopf.grid import State
-from scacopf.recourse.tasks import Effort, Job, Memory, Method, Task
+from scacopf.recourse.tasks import Effort, Job, Memory, Method, Reply, Task
 from scacopf.study.crew import BATCH_SHARE, Crew
 from scacopf.study.keeper import Keeper
 
@@ -17,6 +17,13 @@ MARGIN_SHARE = 0.01
 WRITING_SECONDS = (5e-4, 9e-7)
 SCREEN_SECONDS = (1e-3, 1.5e-6)
 """First guesses at a worker's time per outage: a constant, and a part per bus."""
+REPORT_SECONDS_PER_BUS = 3e-4
+
+
+def final_effort(tolerance: float, buses: int, outages: int) -> Effort:
+    """`tolerance` is that of the whole score, in $/h."""
+    gain = tolerance * buses / 500
+    return Effort(0.3 * tolerance / max(outages, 1), ipopt_gain=gain, polish=10 * gain)
 
 
 class FinalSweep:
@@ -26,6 +33,7 @@ class FinalSweep:
         self._crew, self._journal, self._keeper = crew, crew.journal, keeper
         limit = self._journal.time_limit
         self._margin = MARGIN_SECONDS + (MARGIN_SHARE * limit if limit < np.inf else 0.0)
+        self._margin += REPORT_SECONDS_PER_BUS * crew.buses
         writing, screen = (
             fixed + per_bus * crew.buses for fixed, per_bus in (WRITING_SECONDS, SCREEN_SECONDS)
         )
@@ -35,10 +43,9 @@ class FinalSweep:
             Method.SCREEN: np.array([5 * (writing + screen), 5]),
         }
 
-    def seconds(self, method: Method, outages: int | None = None) -> float:
-        """The wall clock for some outages, or for all, by the screen alone or by the fallback."""
-        spent, count = self._spent[method]
-        outages = len(self._crew.weights) if outages is None else outages
+    def seconds(self, method: Method) -> float:
+        """The wall clock for the outages that are left, by the screen alone or by the fallback."""
+        (spent, count), outages = self._spent[method], np.count_nonzero(~self._keeper.ledger.done)
         return self._margin + float(outages * spent / count) / self._crew.pool.size
 
     def expected_seconds(self) -> float:
@@ -52,13 +59,14 @@ class FinalSweep:
         crew, count, ledger = self._crew, len(self._crew.weights), self._keeper.ledger
         if self._journal.remaining > 3 * self.expected_seconds():
             order = np.arange(count)
-        gain = tolerance * crew.buses / 500
-        effort = Effort(0.3 * tolerance / max(count, 1), ipopt_gain=gain, polish=10 * gain)
+        effort = final_effort(tolerance, crew.buses, count)
+        self._examine_again(base, memories, effort)
         jobs = tuple(Job(outage, memories.get(outage)) for outage in order[~ledger.done[order]].tolist())
         tasks = self._paced(Task(base, jobs, effort, score=True, text=written))
         for reply in crew.replies(tasks, len(jobs), "responses", ordered=True):
             if written:
                 self._keeper.responses.append(reply.text, ledger)
+            self._keep_findings(reply)
             for answer in reply.answers:
                 ledger.penalty[answer.outage], ledger.method[answer.outage] = answer.penalty, answer.method
                 ledger.hard_violation[answer.outage], ledger.done[answer.outage] = answer.hard_violation, True
@@ -66,13 +74,31 @@ class FinalSweep:
                     self._spent[answer.method] += [answer.seconds, 1]
             self._keeper.save_if_due()
 
+    def _examine_again(self, base: State, memories: dict[int, Memory], effort: Effort) -> None:
+        """Version 1 checkpoints have responses without findings. The same effort gives the same response."""
+        ledger = self._keeper.ledger
+        bare = [outage for outage in np.flatnonzero(ledger.done).tolist() if outage not in ledger.findings]
+        tasks = (
+            Task(
+                base, (Job(k, memories.get(k)),), replace(effort, method=Method(ledger.method[k])), score=True
+            )
+            for k in bare
+        )
+        for reply in self._crew.replies(tasks, len(bare), ""):
+            self._keep_findings(reply)
+
+    def _keep_findings(self, reply: Reply) -> None:
+        ledger = self._keeper.ledger
+        ledger.findings |= {answer.outage: answer.finding for answer in reply.answers if answer.finding}
+        ledger.extremes = reply.extremes and reply.extremes.joined(ledger.extremes)
+
     def _paced(self, task: Task) -> Iterator[Task]:
         for batch in self._crew.batches(task.jobs):
-            remaining, left = self._journal.remaining, int(np.count_nonzero(~self._keeper.ledger.done))
-            spare = remaining - 1.1 * self.seconds(Method.SCREEN, left)
+            remaining, screen = self._journal.remaining, self.seconds(Method.SCREEN)
+            spare = remaining - 1.1 * screen
             # The fallback ruins the score, so it is not worth a saving that the margin can absorb.
-            least = self.seconds(Method.FALLBACK, left)
-            if remaining < 1.1 * least and self.seconds(Method.SCREEN, left) - least > self._margin / 2:
+            least = self.seconds(Method.FALLBACK)
+            if remaining < 1.1 * least and screen - least > self._margin / 2:
                 yield replace(task, jobs=batch, effort=replace(task.effort, method=Method.FALLBACK))
             else:
                 yield replace(task, jobs=batch, seconds=BATCH_SHARE * spare)

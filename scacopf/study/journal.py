@@ -24,13 +24,16 @@ class Record:
     phase_seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     task_seconds: float = 0.0
     seconds: float = 0.0
+    worker_seconds: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"history": [asdict(row) for row in self.history]}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Record":
-        return cls(**stored | {"history": [HistoryRow(**row) for row in stored["history"]]})
+        record = cls(**stored)
+        record.history = [HistoryRow(**row) for row in stored["history"]]
+        return record
 
 
 class Journal:
@@ -43,6 +46,8 @@ class Journal:
         self.counts: Counter[str] = Counter()
         self.phase_seconds: dict[str, float] = defaultdict(float)
         self.task_seconds = 0.0
+        self.worker_seconds: dict[str, dict[str, float]] = {}
+        """By worker and phase."""
         self.warnings: list[str] = []
         self._phases: list[str] = []
 
@@ -57,13 +62,13 @@ class Journal:
         return self.time_limit - (time.monotonic() - self._started)
 
     def snapshot(self) -> Record:
-        return Record(
-            self.history, self.iterations, self.counts, self.phase_seconds, self.task_seconds, self.seconds
-        )
+        times = (self.phase_seconds, self.task_seconds, self.seconds, self.worker_seconds)
+        return Record(self.history, self.iterations, self.counts, *times)
 
     def resume(self, record: Record) -> None:
         self.history, self.iterations, self.counts = record.history, record.iterations, Counter(record.counts)
         self.task_seconds, self._earlier_seconds = record.task_seconds, record.seconds
+        self.worker_seconds = record.worker_seconds
         for phase, seconds in record.phase_seconds.items():
             self.phase_seconds[phase] += seconds
 
@@ -79,6 +84,14 @@ class Journal:
             self.phase_seconds[self._phases.pop()] += spent
             if self._phases:
                 self.phase_seconds[self._phases[-1]] -= spent
+
+    def record_work(self, worker: str, seconds: float) -> None:
+        phases, phase = (
+            self.worker_seconds.setdefault(worker, {}),
+            self._phases[-1] if self._phases else "other",
+        )
+        phases[phase] = phases.get(phase, 0.0) + seconds
+        self.task_seconds += seconds
 
     def record(self, phase: str, objective: float, outages: int, **details: Any) -> None:
         self.history.append(

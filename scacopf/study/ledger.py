@@ -4,7 +4,7 @@ import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from scacopf.arrays import Flags, Floats, Ints
 from scacopf.formats.files import synchronise_folder, write_error
+from scacopf.physics.violations import Extremes, Finding
 
 CHUNK_BYTES = 1 << 24
 
@@ -27,6 +28,8 @@ class Ledger:
     size: int = 0
     checksum: int = 0
     """With `size`, the CRC-32 and the length of the text of the responses that are done."""
+    findings: dict[int, Finding] = field(default_factory=dict)
+    extremes: Extremes | None = None
 
     @classmethod
     def empty(cls, outages: int) -> "Ledger":

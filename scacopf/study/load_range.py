@@ -11,9 +11,7 @@ from scacopf.formulation.response import Regimes
 from scacopf.grid import State
 from scacopf.optimize.ipopt import IpoptOptions, solve_with_ipopt
 from scacopf.physics.situation import Situation
-from scacopf.study.ledger import Ledger
 from scacopf.study.level_scan import Scan, probe
-from scacopf.study.summary import Summary
 
 MOST_EXCHANGES = 6
 MOST_SWITCHES = 6
@@ -76,17 +74,3 @@ def _regime_choices(levels: tuple[Level, ...]) -> Iterator[tuple[Level, ...]]:
             replace(level, regimes=Regimes(kept * level.regimes.real, 0 * level.regimes.reactive))
             for level in levels
         )
-
-
-class RangeSummary(Summary):
-    """The base case, as it is written, must also hold the load range."""
-
-    def _is_feasible(self, intact: Situation, base: State, ledger: Ledger) -> bool:
-        feasible, interval = super()._is_feasible(intact, base, ledger), self.options.load_range
-        if interval is None or (scan := Scan(intact, base, interval)).holds:
-            return feasible
-        self.crew.journal.warn(
-            f"The dispatch does not hold the load range {interval[0]:g}:{interval[1]:g}: {scan.complaint()}. "
-            "Narrow the range, or relax that limit."
-        )
-        return False

@@ -64,7 +64,7 @@ def run_published(
     effort = Effort(0.2 * tolerance / len(crew.weights), Method.REPAIR)
     if method == "paper":
         effort = replace(effort, method=Method.IPOPT, mu=mu, regularised=True)
-    master = Master(intact, start, AllOutages(intact, crew, effort, spare))
+    master = Master(intact, start, AllOutages(intact, crew, effort, spare), Coupling(intact.grid))
     curvature = ScaledIdentity(FIRST_RHO)
     settings = Settings(
         MOST_ITERATIONS, first_penalty=master.first_penalty, deadline=time.monotonic() + spare()

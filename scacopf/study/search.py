@@ -32,10 +32,16 @@ SWEEP_SHARE = 0.4
 
 class Search:
     def __init__(
-        self, case: Case, crew: Crew, options: Options, reserve: Callable[[], float], keeper: Keeper
+        self,
+        intact: Situation,
+        case: Case,
+        crew: Crew,
+        options: Options,
+        reserve: Callable[[], float],
+        keeper: Keeper,
     ) -> None:
         """`reserve` gives the seconds of the time limit that must be left over."""
-        self._intact, self._crew, self._journal = Situation.intact(case.grid), crew, crew.journal
+        self._intact, self._crew, self._journal = intact, crew, crew.journal
         self._outages, self._options, self._reserve = case.outages, options, reserve
         self._keeper, self._descent = keeper, Descent(self._intact, crew, keeper)
 
@@ -55,6 +61,11 @@ class Search:
             self._escape(standing)
         else:
             standing.status = "converged"
+
+    @property
+    def iteration_seconds(self) -> float:
+        """What the SQP's last iteration took."""
+        return self._descent.iteration_seconds
 
     def _spare(self) -> float:
         return self._journal.remaining - self._reserve()
@@ -92,13 +103,16 @@ class Search:
         order = worst_first(standing.severity, lost_power(self._intact, self._outages, base))
         order = order[np.isnan(standing.swept[order])]
         jobs = tuple(Job(outage, current.memories.get(outage)) for outage in order.tolist())
-        task = Task(base, jobs, self._sweep_effort(standing))
+        baseline = None if standing.rounds else standing.baseline
+        task = Task(base, jobs, self._sweep_effort(standing), findings=baseline is not None)
         kept_back = 0.0 if standing.rounds else (1 - SWEEP_SHARE) * min(self._spare(), 1e9)
         with self._journal.phase("sweeps"):
             for answer in crew.answers(task, lambda: self._spare() - max(kept_back, 0.0), "sweep"):
                 standing.swept[answer.outage] = crew.weights[answer.outage] * answer.penalty
                 if answer.memory is not None:
                     current.memories[answer.outage] = answer.memory
+                if baseline is not None and answer.finding is not None:
+                    baseline.findings[answer.outage] = answer.finding
                 self._keeper.save_if_due()
         seen = ~np.isnan(standing.swept)
         current.penalties[seen], standing.swept[seen] = standing.swept[seen], np.nan

@@ -4,10 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from scacopf.arrays import Floats
+from scacopf.arrays import Floats, Ints
 from scacopf.first_stage.base_case import Dispatch
 from scacopf.grid import Case
+from scacopf.physics.violations import Finding
 from scacopf.recourse.tasks import Memory
+from scacopf.study.ranking import worst_first
 
 FIRST_RHO = 100.0
 FIRST_ROUGHNESS = 0.02
@@ -29,6 +31,15 @@ class Candidate:
 
 
 @dataclass(eq=False)
+class Baseline:
+    """The cheapest dispatch without outages, against which security is measured."""
+
+    dispatch: Dispatch
+    findings: dict[int, Finding] = field(default_factory=dict)
+    """By outage, from the first sweep."""
+
+
+@dataclass(eq=False)
 class Standing:
     current: Candidate
     best: Candidate
@@ -46,6 +57,11 @@ class Standing:
     """How many were tried."""
     status: str = ""
     """Why the search ended; empty while it goes on."""
+    baseline: Baseline | None = None
+
+    def ranked(self, candidate: Candidate) -> Ints:
+        """The outages that have mattered, worst first."""
+        return np.array([k for k in worst_first(self.severity) if k in candidate.memories], dtype=int)
 
     @property
     def roughness(self) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from scacopf.arrays import Ints
 from scacopf.grid import State
 from scacopf.optimize.problem import Polyhedron, Term
+from scacopf.physics.coupling import Coupling
 from scacopf.recourse.tasks import Answer, Effort, Job, Task
 from scacopf.study.crew import Crew
 from scacopf.study.standing import Candidate
@@ -34,11 +35,11 @@ class WorkingSet:
         ranked: Ints,
         candidate: Candidate,
         effort: Effort,
-        size: int,
+        coupling: Coupling,
         spare: Callable[[], float],
     ) -> None:
-        """`ranked` is the outages, worst first; `size` is the length of u. Keeps `candidate` up to date."""
-        self._crew, self._size, self._spare = crew, size, spare
+        """`ranked` is the outages, worst first. Keeps `candidate` up to date."""
+        self._crew, self._coupling, self._spare = crew, coupling, spare
         self.memories, self._penalties = candidate.memories, candidate.penalties
         self.effort, self.outages = effort, ranked
         modelled, rest = ranked[:MODELLED].tolist(), ranked[MODELLED:].tolist()
@@ -56,8 +57,9 @@ class WorkingSet:
             Job(outage, self.memories.get(outage), self._rows.get(outage, 0))
             for outage in self.outages.tolist()
         )
-        with self._crew.journal.phase("working_set"):
-            answers = self._crew.answers(Task(base, jobs, self.effort, slopes=True), self._spare)
+        task = Task(base, jobs, self.effort, slopes=True, loads=self._coupling.loads > 0)
+        with self._crew.journal.phase("prices" if task.loads else "working_set"):
+            answers = self._crew.answers(task, self._spare)
             found = {answer.outage: answer for answer in answers}
         if len(found) < len(jobs):
             return None
@@ -82,7 +84,7 @@ class WorkingSet:
             self.memories[answer.outage] = replace(earlier, watched=answer.memory.watched)
 
     def _term(self, answers: list[Answer]) -> OutageTerm:
-        value, subgradient = 0.0, np.zeros(self._size)
+        value, subgradient = 0.0, np.zeros(len(self._coupling) + self._coupling.loads)
         for answer in answers:
             weight = self._crew.weights[answer.outage]
             value += weight * answer.penalty

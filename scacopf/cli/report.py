@@ -1,0 +1,15 @@
+"""Write a finished run's report.html again, from its tables."""
+
+from argparse import ArgumentParser, Namespace
+
+import scacopf
+from scacopf.cli.console import Exit, say
+
+
+def declare(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="the run's folder")
+
+
+def run(arguments: Namespace) -> Exit:
+    say(f"Wrote {scacopf.write_report(arguments.folder)}")
+    return Exit.SUCCESS

@@ -1,0 +1,73 @@
+"""Whether a run's solution is feasible and secure, in figures and in a sentence."""
+
+import numpy as np
+
+from scacopf.physics.score import HARD_TOLERANCE, base_violations
+from scacopf.recourse.tasks import Method
+from scacopf.study.journal import Journal
+from scacopf.study.level_scan import Scan
+from scacopf.study.tabulate import Solved
+from scacopf.study.violations import ViolationRecord, listed
+
+NAMED_OUTAGES = 5
+
+
+def check_feasible(solved: Solved, load_range: tuple[float, float] | None, journal: Journal) -> bool:
+    """Warns of each reason why not."""
+    record, reasons = ViolationRecord(), []
+    record.add(None, base_violations(solved.intact, solved.base))
+    if not record.largest() <= HARD_TOLERANCE:
+        reasons.append(
+            f"The base case breaks hard limits: {'; '.join(map(str, record.worst(solved.case.grid)))}."
+        )
+    if not (broken := solved.ledger.hard_violation.max(initial=0.0)) <= HARD_TOLERANCE:
+        reasons.append(f"A response breaks a hard limit by {broken:.3g} p.u. violations.csv names it.")
+    if load_range is not None and not (scan := Scan(solved.intact, solved.base, load_range)).holds:
+        reasons.append(
+            f"The dispatch does not hold the load range {load_range[0]:g}:{load_range[1]:g}: "
+            f"{scan.complaint()}. Narrow the range, or relax that limit."
+        )
+    for reason in reasons:
+        journal.warn(reason)
+    return not reasons
+
+
+def check_responses(solved: Solved, journal: Journal) -> dict[str, float]:
+    """Warns of the outages that are not solved or cut load off. Returns that load in MW, largest first."""
+    if fallbacks := int(np.sum(solved.ledger.method == Method.FALLBACK)):
+        journal.warn(f"{fallbacks} outages have only the base case's voltages as their response.")
+    amounts = zip((outage.label for outage in solved.case.outages), solved.cut_off_mw, strict=True)
+    cut = dict(sorted(((label, mw) for label, mw in amounts if mw), key=lambda item: -item[1]))
+    if cut:
+        named = "; ".join(f"{label}: {mw:,.1f} MW" for label, mw in list(cut.items())[:NAMED_OUTAGES])
+        journal.warn(f"{len(cut)} outages cut load off from the main grid. The largest: {named}.")
+    return cut
+
+
+def violated_outages(solved: Solved) -> list[int]:
+    return [outage for outage, finding in sorted(solved.ledger.findings.items()) if finding.count]
+
+
+def sentence(solved: Solved, feasible: bool) -> str:
+    grid, outages, findings = solved.case.grid, solved.case.outages, solved.ledger.findings
+    opening = "Not secure" if feasible else "Not feasible"
+    if solved.base_finding.count:
+        count, worst = solved.base_finding.count, listed(grid, solved.base_finding, None)[0]
+        return f"{opening}: the base case itself has {_counted(count, 'violation')} (the worst: {worst})."
+    if violated := violated_outages(solved):
+        k = max(violated, key=lambda k: findings[k].worst[["hard", "size"]][0].item())
+        verb, worst = "leaves" if len(violated) == 1 else "leave", listed(grid, findings[k], None)[0]
+        return (
+            f"{opening}: {len(violated):,} of {_counted(len(outages), 'outage')} {verb} a violation "
+            f"(the worst: {worst}, after {outages[k].label})."
+        )
+    if not feasible:
+        return "Not feasible: the dispatch does not hold the load range."
+    if not outages:
+        return "The base case keeps all its limits, and no outages were studied."
+    survived = "the one outage" if len(outages) == 1 else f"all {len(outages):,} outages"
+    return f"Secure: the dispatch survives {survived} without a violation."
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

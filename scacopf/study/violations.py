@@ -1,0 +1,109 @@
+"""Violations and elements in the user's terms: by number and ID, and in MW."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scacopf.arrays import Floats
+from scacopf.grid import Grid, Outage
+from scacopf.physics.violations import KINDS, Finding
+
+VIOLATIONS_NAMED = 10
+NEGLIGIBLE = 1e-7
+"""Violations below this, in per unit, count in the score but are not named."""
+LOST_NAMED = 4
+_KIND_NAMES = list(KINDS)
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A violation of one kind at one element."""
+
+    kind: str
+    element: str
+    outage: str | None
+    """The label of the outage that it occurs in, or None for the base case."""
+    size: float
+    unit: str
+
+    def __str__(self) -> str:
+        return f"{self.kind} of {self.size:,.4g} {self.unit} at {self.element}"
+
+
+def named(grid: Grid, kind: str, position: int, outage: str | None, size: float) -> Violation:
+    element, unit = KINDS[kind]
+    shown = size * {"p.u.": 1.0, "deg": float(np.degrees(1.0))}.get(unit, grid.base_mva)
+    return Violation(kind, element_name(grid, element, position), outage, shown, unit)
+
+
+def listed(grid: Grid, finding: Finding, outage: str | None) -> list[Violation]:
+    rows = finding.worst.tolist()
+    return [named(grid, _KIND_NAMES[kind], position, outage, size) for kind, position, size, _ in rows]
+
+
+def element_name(grid: Grid, element: str, position: int) -> str:
+    first, second = element_buses(grid, element, position)
+    if element == "bus":
+        return f"bus {first}"
+    if element == "unit":
+        return f"unit {grid.units.id[position]} at bus {first}"
+    return f"{branch_kind(grid, position)} {first}-{second} circuit {grid.branches.circuit[position]}"
+
+
+def branch_kind(grid: Grid, position: int) -> str:
+    return "transformer" if grid.branches.is_transformer[position] else "line"
+
+
+def element_buses(grid: Grid, element: str, position: int) -> tuple[int, int | None]:
+    """By their numbers. Only a branch has a second."""
+    number, branches = grid.buses.number, grid.branches
+    if element == "branch":
+        return int(number[branches.from_bus[position]]), int(number[branches.to_bus[position]])
+    return int(number[grid.units.bus[position] if element == "unit" else position]), None
+
+
+def lost_elements(outage: Outage) -> list[tuple[str, int]]:
+    """A load goes by its bus."""
+    kinds = (
+        ("branch", outage.branches),
+        ("unit", outage.units),
+        ("bus", [bus for bus, _, _ in outage.loads]),
+    )
+    return [(element, position) for element, positions in kinds for position in positions]
+
+
+def lost_text(grid: Grid, outage: Outage) -> str:
+    lost = lost_elements(outage)
+    names = ["load at " * (kind == "bus") + element_name(grid, kind, at) for kind, at in lost[:LOST_NAMED]]
+    return ", ".join(names) + f" and {len(lost) - LOST_NAMED} more" * (len(lost) > LOST_NAMED)
+
+
+class ViolationRecord:
+    """For each kind of violation and each element, the largest size so far and the outage it came with."""
+
+    def __init__(self) -> None:
+        self._sizes: dict[str, Floats] = {}
+        self._outages: dict[str, np.ndarray] = {}
+
+    def add(self, outage: str | None, violations: dict[str, Floats]) -> None:
+        for kind, sizes in violations.items():
+            if kind not in self._sizes:
+                self._sizes[kind] = np.zeros(len(sizes))
+                self._outages[kind] = np.full(len(sizes), None)
+            larger = sizes > self._sizes[kind]
+            self._sizes[kind][larger] = sizes[larger]
+            self._outages[kind][larger] = outage
+
+    def largest(self) -> float:
+        return max(float(sizes.max(initial=0.0)) for sizes in self._sizes.values())
+
+    def worst(self, grid: Grid) -> tuple[Violation, ...]:
+        candidates = [
+            (float(sizes[position]), kind, int(position))
+            for kind, sizes in self._sizes.items()
+            for position in np.flatnonzero(sizes > NEGLIGIBLE)
+        ]
+        return tuple(
+            named(grid, kind, position, self._outages[kind][position], size)
+            for size, kind, position in sorted(candidates, reverse=True)[:VIOLATIONS_NAMED]
+        )
