@@ -1,0 +1,23 @@
+// Fills the page.
+
+const SECTIONS = {
+  outages: outagesSection,
+  violations: violationsSection,
+  redispatch: redispatchSection,
+  network: networkSection,
+  voltages: voltagesSection,
+  convergence: convergenceSection,
+  time: timeSection,
+};
+
+for (const [id, make] of Object.entries(SECTIONS)) {
+  try {
+    byId(id).append(...present([make()]));
+  } catch (error) {
+    console.error(error);
+    byId(id).append(sentences("This section could not be drawn. The CSV files of the run hold its figures."));
+  }
+}
+for (const part of document.querySelectorAll("nav, main")) part.hidden = false;
+showOverview();
+addEventListener("scroll", hideTip, { passive: true });

@@ -1,0 +1,100 @@
+"""The parts of the page that can be read without JavaScript, as HTML."""
+
+import html
+import math
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
+from scacopf.report.columns import Tables
+
+MOST_WARNINGS = 50
+
+
+def headline(summary: Mapping[str, Any], tables: Tables) -> dict[str, str]:
+    """By the name of its slot in `page.html`."""
+    secure = bool(summary.get("secure"))
+    case = str(summary.get("case") or "")
+    return {
+        "case": _text(PurePath(case).name or case or "Report"),
+        "mood": "secure" if secure else "insecure",
+        "badge": "✓ Secure" if secure else "✕ Not secure" if summary.get("feasible") else "✕ Infeasible",
+        "verdict": _text(summary.get("verdict") or ""),
+        "figures": _score(summary) + _cost_of_security(summary) + _violated(summary),
+        "facts": _text(" · ".join(_facts(summary, tables))),
+        "warnings": _warnings(summary.get("warnings") or []),
+        "version": _text((summary.get("versions") or {}).get("scacopf", "")),
+    }
+
+
+def _text(value: object) -> str:
+    """Lone surrogates, which no UTF-8 file can hold, become question marks."""
+    return html.escape(str(value)).encode(errors="replace").decode()
+
+
+def _known(summary: Mapping[str, Any], key: str) -> float | None:
+    value = summary.get(key)
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _money(value: float) -> str:
+    return f"{value:z,.2f}".replace("-", "−")
+
+
+def _figure(name: str, value: str, unit: str, note: str) -> str:
+    return f'<div><dt>{name}</dt><dd><b>{value}</b> {unit}</dd><dd class="note">{note}</dd></div>'
+
+
+def _score(summary: Mapping[str, Any]) -> str:
+    score, cost, penalty, gap = (_known(summary, key) for key in ("score", "cost", "penalty", "gap"))
+    if score is None:
+        return _figure("Score", "–", "", "not known")
+    notes = []
+    if cost is not None and penalty is not None:
+        notes.append(f"generation {_money(cost)} plus penalties&nbsp;{_money(penalty)}")
+    if gap is not None:
+        notes.append(f"at most {gap:z.2%} above the best possible")
+    return _figure("Score", _money(score), "$/h", "; ".join(notes))
+
+
+def _cost_of_security(summary: Mapping[str, Any]) -> str:
+    cost, without = _known(summary, "cost_of_security"), _known(summary, "score_without_outages")
+    if cost is None:
+        return _figure(
+            "Cost of security", "–", "", "this run has no dispatch without outages to compare with"
+        )
+    share = f"{cost / without:z.2%} on top of {_money(without)} without outages" if without else ""
+    return _figure("Cost of security", _money(cost), "$/h", share)
+
+
+def _violated(summary: Mapping[str, Any]) -> str:
+    violated, outages = _known(summary, "violated_outages"), _known(summary, "outages")
+    if not outages or violated is None:
+        return _figure(
+            "Outages", f"{outages or 0:,}", "", "" if outages else "only the base case was studied"
+        )
+    return _figure(
+        "Violated outages", f"{violated:,}", f"of {outages:,}", "leave a violation after the response"
+    )
+
+
+def _facts(summary: Mapping[str, Any], tables: Tables) -> list[str]:
+    sizes = {"buses": tables["buses"]["bus"], "branches": tables["branches"]["from_bus"]}
+    sizes["units"] = tables["dispatch"]["bus"]
+    facts = [f"{len(column):,} {name}" for name, column in sizes.items()]
+    if summary.get("response"):
+        facts.append(f"{summary['response']} response")
+    if summary.get("status"):
+        facts.append(f"status: {summary['status']}")
+    return facts
+
+
+def _warnings(warnings: list[str]) -> str:
+    if not warnings:
+        return ""
+    items = "".join(f"<li>{_text(warning)}</li>" for warning in warnings[:MOST_WARNINGS])
+    if len(warnings) > MOST_WARNINGS:
+        items += "<li>The others are in summary.json.</li>"
+    title = "1 warning" if len(warnings) == 1 else f"{len(warnings):,} warnings"
+    opened = " open" if len(warnings) <= 3 else ""
+    return f'<details class="warnings"{opened}><summary>{title}</summary><ul>{items}</ul></details>'

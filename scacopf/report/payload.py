@@ -1,0 +1,150 @@
+"""The data that the page's scripts read: the run's tables, rounded and cut to a size that opens promptly."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from scacopf.arrays import Complexes, Floats
+from scacopf.report.columns import COLUMNS, HISTORY, Table, Tables
+from scacopf.report.layout import place_buses
+
+MOST_OUTAGES = 15_000
+MOST_VIOLATIONS = 3_000
+LONGEST_TEXT = 120
+LABELS = {"outage", "worst_outage", "lowest_v_outage", "highest_v_outage"}
+"""They are never shortened, because they go into commands."""
+UNUSED = {
+    "dispatch": "q_without_outages_mvar q_min_mvar q_max_mvar v_pu v_without_outages_pu",
+    "buses": "load_mvar switched_shunt_mvar angle_deg price_per_mvarh",
+    "branches": "from_name to_name q_from_mvar p_to_mw q_to_mvar",
+    "outages": "weight delta_mw method",
+}
+
+
+def payload(summary: Mapping[str, Any], tables: Tables, history: Table) -> dict[str, Any]:
+    """Plain JSON values. A text cell is an index into `texts`."""
+    texts: dict[str, int] = {}
+    shown = {
+        "outages": _worst_outages(tables["outages"]),
+        "violations": _take(tables["violations"], range(MOST_VIOLATIONS)),
+        "violations_before": _take(tables["violations_before"], range(MOST_VIOLATIONS)),
+    }
+    packed = {
+        name: _pack(shown.get(name, tables[name]), types, UNUSED.get(name, ""), texts)
+        | {"total": _length(tables[name])}
+        for name, types in COLUMNS.items()
+    }
+    packed["history"] = _pack(history, HISTORY, "step_norm theta rho", texts) | {"total": _length(history)}
+    places = _places(tables["buses"], tables["branches"])
+    packed["buses"]["numbers"] |= {"x": _rounded(places.real, 2), "y": _rounded(places.imag, 2)}
+    return {
+        "tables": packed,
+        "texts": list(texts),
+        "folder": str(summary.get("folder") or "DIR"),
+        **{
+            key: _finite(summary.get(key)) for key in ("seconds", "score_without_outages", "violated_outages")
+        },
+        "status": str(summary.get("status") or ""),
+        "outages_before": _outages_before(tables["outages"]),
+        "kinds": {name: _kinds(tables[name]) for name in ("violations", "violations_before")},
+        "phase_seconds": _seconds(summary.get("phase_seconds") or {}),
+        "worker_seconds": [[name, _seconds(s)] for name, s in (summary.get("worker_seconds") or {}).items()],
+    }
+
+
+def _length(table: Table) -> int:
+    return len(next(iter(table.values()), []))
+
+
+def _floats(column: Sequence[Any]) -> Floats:
+    return np.array(column, dtype=np.float64)
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _seconds(by_phase: Mapping[str, float]) -> list[tuple[str, float]]:
+    return [(phase, round(_finite(seconds) or 0.0, 3)) for phase, seconds in by_phase.items()]
+
+
+def _take(table: Table, rows: Sequence[int]) -> Table:
+    if len(rows) >= _length(table):
+        return table
+    return {name: [column[row] for row in rows] for name, column in table.items()}
+
+
+def _worst_outages(outages: Table) -> Table:
+    keys = [
+        -np.nan_to_num(_floats(outages[name]))
+        for name in ("penalty_before_per_h", "penalty_per_h", "cost_per_h")
+    ]
+    return _take(outages, np.sort(np.lexsort(keys)[:MOST_OUTAGES]).tolist())
+
+
+def _pack(table: Table, types: dict[str, type], unused: str, texts: dict[str, int]) -> dict[str, Any]:
+    packed: dict[str, Any] = {"numbers": {}, "texts": {}}
+    for name, kind in types.items():
+        if name in unused.split():
+            continue
+        column = table.get(name, [None] * _length(table))
+        if kind is str:
+            cells = [str(cell or "") for cell in column]
+            if name not in LABELS:
+                cells = [c if len(c) <= LONGEST_TEXT else c[: LONGEST_TEXT - 1] + "…" for c in cells]
+            packed["texts"][name] = [texts.setdefault(cell, len(texts)) for cell in cells]
+        elif name in ("violation", "predicted_decrease"):
+            packed["numbers"][name] = [_finite(cell) for cell in _floats(column).tolist()]
+        else:
+            packed["numbers"][name] = _rounded(_floats(column), 4)
+    return packed
+
+
+def _rounded(values: Floats, decimals: int) -> list[float | None]:
+    """Whole numbers lose their ".0", and what is not finite is None."""
+    with np.errstate(over="ignore"):
+        values = np.round(values, decimals)
+    cells = values.astype(object)
+    whole = (values == np.trunc(values)) & (np.abs(values) < 2**53)
+    cells[whole] = values[whole].astype(np.int64)
+    cells[~np.isfinite(values)] = None
+    return cells.tolist()
+
+
+def _places(buses: Table, branches: Table) -> Complexes:
+    """Transformers are drawn short, and lines the longer the higher their voltage, as on a map."""
+    position = {number: k for k, number in enumerate(buses["bus"])}
+    from_bus, to_bus = (
+        np.array([position[n] for n in branches[end]], dtype=np.int64) for end in ("from_bus", "to_bus")
+    )
+    is_line = np.array([kind != "transformer" for kind in branches["kind"]], dtype=bool)
+    kv = _floats(buses["base_kv"])[from_bus]
+    rated = is_line & np.isfinite(kv) & (kv > 0)
+    length = np.where(is_line, 1.0, 0.7)
+    if rated.any():
+        length[rated] = np.clip((kv[rated] / np.median(kv[rated])) ** 0.8, 0.7, 3.0)
+    return place_buses(len(buses["bus"]), from_bus, to_bus, length)
+
+
+def _outages_before(outages: Table) -> dict[str, int]:
+    counts = _floats(outages["violations_before"])
+    return {"known": int(np.isfinite(counts).sum()), "violated": int((counts > 0).sum())}
+
+
+def _kinds(violations: Table) -> list[dict[str, Any]]:
+    """Per kind, over all rows, also those that the page leaves out."""
+    sizes: dict[tuple[Any, Any], list[Any]] = defaultdict(list)
+    for kind, unit, size in zip(violations["kind"], violations["unit"], violations["size"], strict=True):
+        sizes[kind, unit].append(size)
+    return [
+        {
+            "kind": kind,
+            "unit": unit,
+            "count": len(values),
+            "largest": _finite(np.fmax.reduce(_floats(values))),
+        }
+        for (kind, unit), values in sizes.items()
+    ]
