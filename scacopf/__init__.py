@@ -19,7 +19,9 @@ __all__ = [
     "__version__",
     "assess",
     "bound",
+    "compare",
     "evaluate",
+    "explain",
     "export",
     "load_case",
     "load_result",
@@ -33,7 +35,9 @@ if TYPE_CHECKING:
     from scacopf.grid import Case
     from scacopf.study.api import assess, solve
     from scacopf.study.bound import bound
+    from scacopf.study.compare import compare
     from scacopf.study.evaluate import Evaluation, evaluate
+    from scacopf.study.explain import explain
     from scacopf.study.export import export
     from scacopf.study.options import Options
     from scacopf.study.progress import Observer
@@ -50,7 +54,9 @@ else:
         "ScacopfError": "errors",
         "assess": "study.api",
         "bound": "study.bound",
+        "compare": "study.compare",
         "evaluate": "study.evaluate",
+        "explain": "study.explain",
         "export": "study.export",
         "load_case": "formats.case",
         "load_result": "study.stored_run",

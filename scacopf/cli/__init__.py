@@ -11,13 +11,39 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from scacopf import __version__
-from scacopf.cli import assess, bound, contingencies, doctor, evaluate, example, export, info, report, solve
+from scacopf.cli import (
+    assess,
+    bound,
+    compare,
+    contingencies,
+    doctor,
+    evaluate,
+    example,
+    explain,
+    export,
+    info,
+    report,
+    solve,
+)
 from scacopf.cli.console import Exit, complain, flush
 from scacopf.errors import InputError, ScacopfError
 from scacopf.parallel import ONE_THREAD, is_master, on_master
 from scacopf.parallel.launcher import detect_launch
 
-COMMANDS = [solve, assess, report, evaluate, bound, export, info, contingencies, example, doctor]
+COMMANDS = [
+    solve,
+    assess,
+    report,
+    explain,
+    compare,
+    evaluate,
+    bound,
+    export,
+    info,
+    contingencies,
+    example,
+    doctor,
+]
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,6 +1,6 @@
 """The arguments that several subcommands share."""
 
-from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
 from dataclasses import fields
 
 from scacopf.study.options import Options
@@ -17,7 +17,7 @@ def declare_case(parser: ArgumentParser) -> None:
     )
 
 
-def declare_json(parser: ArgumentParser) -> None:
+def declare_json(parser: _ActionsContainer) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
@@ -63,5 +63,6 @@ def _key_and_value(text: str) -> tuple[str, str]:
 
 
 def options_from(arguments: Namespace) -> Options:
-    given = dict(vars(arguments), ipopt_options=dict(getattr(arguments, "ipopt_options", ())))
+    given = dict(vars(arguments))
+    given["ipopt_options"] = dict(given.get("ipopt_options", ()))
     return Options(**{field.name: given[field.name] for field in fields(Options) if field.name in given})

@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import Any, TextIO
 
@@ -14,8 +14,12 @@ class Exit(IntEnum):
     BAD_INPUT = 2
 
 
-def say(line: str = "") -> None:
-    _write(sys.stdout, line + "\n")
+Column = tuple[str, str]
+"""A heading and a format. Texts, whose format is "s", stand on the left."""
+
+
+def say(line: str = "", end: str = "\n") -> None:
+    _write(sys.stdout, line + end)
 
 
 def complain(line: str) -> None:
@@ -40,12 +44,29 @@ def say_figures(figures: Mapping[str, object]) -> None:
         say(f"{name:<{width}}  {figure}")
 
 
+def say_table(columns: Sequence[Column], rows: Sequence[Sequence[object]], indent: str = "") -> None:
+    headings, styles = zip(*columns, strict=True)
+    lines = [headings, *(tuple(map(_cell, row, styles)) for row in rows)]
+    pads = [
+        ("<" if style == "s" else ">") + str(max(map(len, cells)))
+        for style, *cells in zip(styles, *lines, strict=True)
+    ]
+    for line in lines:
+        say(indent + "  ".join(map(format, line, pads)).rstrip())
+
+
+def _cell(value: object, style: str) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "" if value is None else format(value, style)
+
+
 def verdict(score: float, cost: float, penalty: float, feasible: bool) -> dict[str, str]:
     """The figures by which every solution is judged."""
     money = {"score": f"{score:,.2f}", "cost": f"{cost:,.2f}", "penalty": f"{penalty:,.2f}"}
     width = max(map(len, money.values()))
     figures = {name: f"{amount:>{width}} $/h" for name, amount in money.items()}
-    return figures | {"feasible": "yes" if feasible else "no"}
+    return figures | {"feasible": _cell(feasible, "")}
 
 
 def _write(stream: TextIO, text: str) -> None:

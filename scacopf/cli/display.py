@@ -1,5 +1,6 @@
 """Shows a run as it goes: the iteration table, a progress bar on a terminal, and the result."""
 
+import shlex
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -28,18 +29,51 @@ ROWS_PER_HEADING = 30
 def show_run(run: Callable[[Observer], Result]) -> Exit:
     with closing(Display()) as display:
         result = run(display)
-    say()
+    say(f"\n{result.verdict}\n")
     say_figures(
         {
             "status": result.status,
             **verdict(result.score, result.cost, result.penalty, result.feasible),
+            **_security(result),
             **_bound(result),
             "iterations": result.iterations,
             "seconds": f"{result.seconds:.1f}",
             "folder": result.folder,
         }
     )
+    _say_what_next(result)
     return Exit.SUCCESS if result.feasible else Exit.FAILURE
+
+
+def _security(result: Result) -> dict[str, str]:
+    figures = {}
+    if (cost := result.cost_of_security) is not None and (cheapest := result.score_without_outages):
+        share = abs(cost / cheapest)
+        figures["security"] = (
+            f"costs {cost:z,.2f} $/h: {share:.2%} of the score without outages, {cheapest:,.2f} $/h"
+        )
+    if costliest := result.costliest_outages():
+        figures["driven by"] = "; ".join(f"{label}, {cost:,.2f} $/h" for label, cost in costliest.items())
+    return figures
+
+
+def _say_what_next(result: Result) -> None:
+    folder = str(result.folder)
+    say(f"\nOpen {result.folder / 'report.html'} in a browser. The tables beside it are CSV. Next, try:")
+    if worst := next(iter(result.costliest_outages(1)), None):
+        command, operands = "explain", [folder, worst]
+    else:
+        command, operands = "compare", [folder]
+    say(
+        "    "
+        + shlex.join(
+            ["scacopf", command, *["--"] * any(each.startswith("-") for each in operands), *operands]
+        )
+    )
+    if result.status == "time limit":
+        say(
+            "The time limit ended the search. A run with --warm-start on this folder goes on from its result."
+        )
 
 
 def _bound(result: Result) -> dict[str, str]:

@@ -41,6 +41,11 @@ class Dispatch:
     levels: tuple[Level, ...] = ()
     """The load levels that it must also serve."""
 
+    @property
+    def load_prices(self) -> Floats:
+        """`bus_prices`, and what the same load costs at the other levels."""
+        return sum((level.load_prices for level in self.levels), self.bus_prices)
+
     @classmethod
     def unpriced(cls, grid: Grid, state: State) -> "Dispatch":
         return cls(state, np.zeros((2, len(grid.buses))), np.zeros((2, len(grid.branches))))
@@ -81,11 +86,6 @@ class BaseCase:
         limit_prices[:, self.point.monitored] = multipliers[self.point.limits]
         levels = tuple(level.solved(x, multipliers) for level in self.levels)
         return Dispatch(self.point.state(x), multipliers[self.point.balances], limit_prices, levels)
-
-    def load_prices(self, multipliers: Floats) -> Floats:
-        """What more load at each bus costs the program, at all its levels. Of shape (2, buses)."""
-        prices = multipliers[self.point.balances]
-        return sum((level.factor * multipliers[level.point.balances] for level in self.levels), prices)
 
     def multipliers(self, dispatch: Dispatch) -> Floats:
         multipliers = np.zeros(len(self.program.row_lower))

@@ -25,8 +25,17 @@ class Level:
     state: State
     regimes: Regimes
     multipliers: Floats | None = None
+    """Of its rows, which begin with the balances."""
     switched: bool = False
     """Whether `regimes` differ from those it was solved in, so that there is more to gain."""
+
+    @property
+    def load_prices(self) -> Floats:
+        """Per unit of the base case's load, of shape (2, buses)."""
+        size = 2 * len(self.state.v)
+        return self.factor * (
+            np.zeros(size) if self.multipliers is None else self.multipliers[:size]
+        ).reshape(2, -1)
 
 
 def in_dead_island(intact: Situation) -> np.ndarray:
@@ -52,7 +61,7 @@ class EmbeddedLevel:
 
     def __init__(self, builder: Builder, intact: Situation, level: Level, base: Point) -> None:
         situation = at_level(intact, level.factor)
-        self._level, self.factor = level, level.factor
+        self._level = level
         self._response = Response(
             builder, situation, level.state, BASE_WEIGHT, hard_scope(intact), base.p, base.voltages.v
         )

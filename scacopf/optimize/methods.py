@@ -128,7 +128,7 @@ def _settings(tol: float | None, options: dict[str, Any]) -> Settings:
     if unknown := [name for name in options if name not in known]:
         remedy = f"Choose from maxiter, {', '.join(known)}"
         raise InputError(Fault(f"This method has no option {name!r}", remedy) for name in unknown)
-    tolerances = TOLERANCES
+    tolerances: dict[str, Any] = TOLERANCES
     if tol is not None:
         tolerances = {"step_tolerance": tol, "violation_tolerance": tol, "decrease_tolerance": tol**2}
     return Settings(**(tolerances | options))

@@ -213,9 +213,8 @@ def priced(situation: Situation, state: State, method: Method) -> Response:
 def _controls(situation: Situation, state: State) -> Controls:
     relief = -soft_violations(situation, state).imbalance
     noise = 1e-6
-    return Controls(
-        state.b, relief.real * (abs(relief.real) > noise) + 1j * relief.imag * (abs(relief.imag) > noise)
-    )
+    relief.real[abs(relief.real) <= noise] = relief.imag[abs(relief.imag) <= noise] = 0.0
+    return Controls(state.b, relief)
 
 
 def _snapped(v: Floats, v_base: Floats) -> Floats:

@@ -1,4 +1,7 @@
-"""`checkpoint.npz`: all that a run needs to go on. Version 1 has no baseline, findings or extremes."""
+"""`checkpoint.npz`: all that a run needs to go on.
+
+Version 1 has no baseline, findings, extremes or load levels.
+"""
 
 import hashlib
 import json
@@ -8,6 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from scacopf.first_stage.base_case import Dispatch
+from scacopf.first_stage.levels import Level
+from scacopf.formulation.response import Regimes
 from scacopf.grid import Case, State
 from scacopf.physics.violations import ROW, Extremes, Finding
 from scacopf.recourse.tasks import Memory
@@ -108,7 +113,8 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     if ledger.extremes is not None:
         arrays |= prefixed("extremes", vars(ledger.extremes))
     if (baseline := standing.baseline) is not None:
-        arrays |= prefixed("baseline", _of_dispatch(baseline.dispatch) | _of_findings(baseline.findings))
+        arrays |= prefixed("baseline", _of_dispatch(baseline.dispatch))
+        arrays |= prefixed("before", _of_findings(baseline.findings))
     write_archive(path, FORMAT_VERSION, header, arrays)
 
 
@@ -122,7 +128,7 @@ def _assembled(header: Header, arrays: Arrays) -> Checkpoint:
     standing = Standing(*candidates, arrays["severity"], arrays["swept"], **header["standing"])
     ledger = Ledger(**{name: arrays[f"ledger.{name}"] for name in _LEDGER} | header["text"])
     if stored := under("baseline", arrays):
-        standing.baseline = Baseline(_dispatch(stored), _findings(stored))
+        standing.baseline = Baseline(_dispatch(stored), _findings(under("before", arrays)))
     if stored := under("findings", arrays):
         ledger.findings = _findings(stored)
     if stored := under("extremes", arrays):
@@ -134,13 +140,34 @@ def _assembled(header: Header, arrays: Arrays) -> Checkpoint:
 
 
 def _of_dispatch(dispatch: Dispatch) -> dict[str, np.ndarray]:
-    arrays = {name: getattr(dispatch.state, name) for name in _STATE}
-    return arrays | {"bus_prices": dispatch.bus_prices, "limit_prices": dispatch.limit_prices}
+    arrays = _of_state(dispatch.state) | {
+        "bus_prices": dispatch.bus_prices,
+        "limit_prices": dispatch.limit_prices,
+    }
+    for number, level in enumerate(dispatch.levels):
+        own = {"factor": level.factor, "switched": level.switched, "multipliers": level.multipliers}
+        known = {name: np.asarray(value) for name, value in own.items() if value is not None}
+        arrays |= prefixed(f"level{number}", known | _of_state(level.state) | vars(level.regimes))
+    return arrays
 
 
 def _dispatch(arrays: Arrays) -> Dispatch:
-    state = State(arrays["v"], arrays["theta"], arrays["b"], arrays["p"], arrays["q"])
-    return Dispatch(state, arrays["bus_prices"], arrays["limit_prices"])
+    levels: list[Level] = []
+    while stored := under(f"level{len(levels)}", arrays):
+        regimes, multipliers = Regimes(stored["real"], stored["reactive"]), stored.get("multipliers")
+        levels.append(
+            Level(float(stored["factor"]), _state(stored), regimes, multipliers, bool(stored["switched"]))
+        )
+    return Dispatch(_state(arrays), arrays["bus_prices"], arrays["limit_prices"], tuple(levels))
+
+
+def _of_state(state: State) -> dict[str, np.ndarray]:
+    return {name: getattr(state, name) for name in _STATE} | {"delta": np.array(state.delta)}
+
+
+def _state(arrays: Arrays) -> State:
+    v, theta, b, p, q = (arrays[name] for name in _STATE)
+    return State(v, theta, b, p, q, float(arrays.get("delta", 0.0)))
 
 
 def _of_candidate(candidate: Candidate) -> dict[str, np.ndarray]:

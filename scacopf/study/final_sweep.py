@@ -20,10 +20,10 @@ SCREEN_SECONDS = (1e-3, 1.5e-6)
 REPORT_SECONDS_PER_BUS = 3e-4
 
 
-def final_effort(tolerance: float, buses: int, outages: int) -> Effort:
+def final_effort(tolerance: float, buses: int, outages: int, method: Method = Method.IPOPT) -> Effort:
     """`tolerance` is that of the whole score, in $/h."""
     gain = tolerance * buses / 500
-    return Effort(0.3 * tolerance / max(outages, 1), ipopt_gain=gain, polish=10 * gain)
+    return Effort(0.3 * tolerance / max(outages, 1), method, ipopt_gain=gain, polish=10 * gain)
 
 
 class FinalSweep:
@@ -78,12 +78,8 @@ class FinalSweep:
         """Version 1 checkpoints have responses without findings. The same effort gives the same response."""
         ledger = self._keeper.ledger
         bare = [outage for outage in np.flatnonzero(ledger.done).tolist() if outage not in ledger.findings]
-        tasks = (
-            Task(
-                base, (Job(k, memories.get(k)),), replace(effort, method=Method(ledger.method[k])), score=True
-            )
-            for k in bare
-        )
+        efforts = {k: replace(effort, method=Method(ledger.method[k])) for k in bare}
+        tasks = (Task(base, (Job(k, memories.get(k)),), efforts[k], score=True) for k in bare)
         for reply in self._crew.replies(tasks, len(bare), ""):
             self._keep_findings(reply)
 

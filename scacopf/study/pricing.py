@@ -45,8 +45,8 @@ def find_prices(
     """At the best dispatch, which stays as it is. None if `spare()` seconds run out, or the QP fails."""
     best, coupling, outages = standing.best.copy(), Coupling(intact.grid, with_loads=True), len(crew.weights)
     ranked = standing.ranked(best)
-    if not (standing.rounds or len(ranked) or best.dispatch.levels):
-        return Prices(best.dispatch.bus_prices, np.zeros(outages))
+    if not (standing.rounds or len(ranked)):
+        return Prices(best.dispatch.load_prices, np.zeros(outages))
     effort = Effort(0.2 * tolerance / max(len(ranked), 1), Method.REPAIR, reach=REACH)
     master = Master(intact, best.dispatch, WorkingSet(crew, ranked, best, effort, coupling, spare), coupling)
     problem, x = master.problem, master.start
@@ -67,7 +67,7 @@ def find_prices(
             break
         in_loads = step.model_subgradient[len(coupling) :].reshape(2, -1)
         shares = _shares(standing, coupling, model, step, centre.terms, crew.weights)
-        found = Prices(master.base.load_prices(step.multipliers) + in_loads, shares)
+        found = Prices(master.base.dispatch(x, step.multipliers).load_prices + in_loads, shares)
         if not left or (trial := problem.terms(x + step.d)) is None:
             break
         if sum(term.value for term in trial) < step.model_value + 0.1 * tolerance:

@@ -87,28 +87,18 @@ class Run:
             )
 
     def solve(self) -> Result:
-        keeper = self.keeper
-        if self._range and (resumed := keeper.standing) and self._range.holds(resumed.best.dispatch.state):
-            # A checkpoint holds no levels.
-            for candidate in (resumed.current, resumed.best):
-                candidate.dispatch = self._range.attached(candidate.dispatch)
+        keeper, began_earlier = self.keeper, bool(self.keeper.standing or self._warm)
         standing = keeper.standing = keeper.standing or self._first_standing()
         keeper.save()
-        search = Search(
-            self._intact, self._case, self._crew, self._options, self._final_sweep.expected_seconds, keeper
-        )
+        reserve = self._final_sweep.expected_seconds
+        search = Search(self._intact, self._case, self._crew, self._options, reserve, keeper)
         while not standing.status:
-            before = standing.current.dispatch
             search.step(standing)
-            after = standing.current.dispatch
-            if after is not before and any(level.switched for level in after.levels):
-                standing.settled &= standing.expected > standing.best.score - self._tolerance(after.state)
             keeper.save()
         if self._range and not keeper.ledger.done.any():
             self._restore_range(self._range, standing)
         base = self._respond(standing)
-        if standing.baseline is None and self._case.outages and self._spare_seconds() > 0:
-            # A warm start has spared the search this solve.
+        if began_earlier and standing.baseline is None and self._spare_seconds() > 0:
             dispatch, converged = self._solve_without_outages(None)
             standing.baseline = Baseline(dispatch) if converged else None
             keeper.save()

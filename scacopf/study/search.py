@@ -152,6 +152,11 @@ class Search:
         """Time is kept back for a sweep to check the result, if that leaves the SQP enough."""
         sweep_seconds = self._crew.sweep_seconds()
         kept_back = sweep_seconds if sweep_seconds < SWEEP_SHARE * self._spare() else 0.0
+        before = standing.current.dispatch
         self._descent.run(
             standing, self._tolerance(standing), reach, phase, lambda: self._spare() - kept_back
         )
+        after = standing.current.dispatch
+        if after is not before and any(level.switched for level in after.levels):
+            # In their new regimes the load levels may allow more, unless this round has gained nothing.
+            standing.settled &= standing.expected > standing.best.score - self._tolerance(standing)

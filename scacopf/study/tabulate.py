@@ -126,8 +126,8 @@ def _buses(solved: Solved) -> Columns:
     }
     if solved.prices is not None:
         columns["price_per_mwh"], columns["price_per_mvarh"] = solved.prices.load / mva
-    if solved.baseline is not None and not solved.baseline.dispatch.levels:
-        columns["price_without_outages_per_mwh"] = solved.baseline.dispatch.bus_prices[0] / mva
+    if solved.baseline is not None:
+        columns["price_without_outages_per_mwh"] = solved.baseline.dispatch.load_prices[0] / mva
     if solved.ledger.extremes is not None:
         _, *voltages = solved.ledger.extremes.split(grid)
         for name, extreme in zip(("highest_v", "lowest_v"), voltages, strict=True):

@@ -1,0 +1,98 @@
+"""`compare`: runs side by side, with their geometric means."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from statistics import geometric_mean
+from typing import TYPE_CHECKING, Any
+
+from scacopf.errors import Fault, InputError
+from scacopf.report.columns import Table
+from scacopf.study.folder import RunFolder
+from scacopf.study.stored_run import read_summary
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+COLUMNS: dict[str, type] = {
+    **{"run": str, "case": str, "status": str, "feasible": bool, "secure": bool},
+    **{"score": float, "cost": float, "penalty": float, "cost_of_security": float},
+    **{"outages": int, "violated_outages": int, "iterations": int, "seconds": float, "workers": int},
+}
+AVERAGED = ("score", "cost", "penalty", "cost_of_security", "seconds")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A run that is not finished, or cannot be read, has a row with a status and no figures."""
+
+    runs: tuple[dict[str, Any], ...]
+    geometric_means: dict[str, float | None]
+    """Over the finished runs. None where one of them has no positive figure."""
+    finished: int
+    warnings: tuple[str, ...] = ()
+
+    def table(self) -> Table:
+        """The runs, by column."""
+        return {name: [run[name] for run in self.runs] for name in COLUMNS}
+
+    def to_frame(self) -> "DataFrame":
+        from scacopf.report.frames import data_frame
+
+        return data_frame(self.table(), COLUMNS)
+
+
+def compare(*folders: str | PathLike[str]) -> Comparison:
+    """Tabulate the runs in `folders`. A folder of run folders, such as a job array's, stands for them all."""
+    rows = []
+    faults: list[Fault] = []
+    for run in _runs(map(Path, folders)):
+        try:
+            rows.append(_row(run, read_summary(run, finished=False)))
+        except InputError as error:
+            rows.append(_row(run, {"status": "unreadable" if _is_started(run) else "no run"}))
+            faults += error.faults
+    if len(faults) == len(rows):
+        raise InputError(faults or Fault("There are no runs to compare", "Give one or more run folders"))
+    warnings = list(map(str, faults))
+    finished = [row for row in rows if row["score"] is not None]
+    if left_out := len(rows) - len(finished):
+        warnings.append(f"The means leave out {left_out} of the {len(rows)} runs, for lack of a result.")
+    if infeasible := sum(not row["feasible"] for row in finished):
+        warnings.append(f"The means include {infeasible} of the runs whose solution is not feasible.")
+    means = {name: _mean([row[name] for row in finished]) for name in AVERAGED}
+    return Comparison(tuple(rows), means, len(finished), tuple(warnings))
+
+
+def _runs(paths: Iterable[Path]) -> list[RunFolder]:
+    """Each once, however often it is named."""
+    found: dict[Path, RunFolder] = {}
+    for path in paths:
+        if not path.exists():
+            raise InputError(Fault("There is no such folder", "Give the --out of solve or assess", str(path)))
+        own = RunFolder(path)
+        inner = [] if _is_started(own) else [RunFolder(each) for each in sorted(path.glob("*/"))]
+        for run in inner if any(map(_is_started, inner)) else [own]:
+            found.setdefault(run.path.resolve(), run)
+    return list(found.values())
+
+
+def _is_started(run: RunFolder) -> bool:
+    return any(file.exists() for file in (run.summary, run.checkpoint, run.case))
+
+
+def _row(run: RunFolder, summary: dict[str, Any]) -> dict[str, Any]:
+    row = dict.fromkeys(COLUMNS)
+    if summary.get("complete"):
+        row |= {name: summary.get(name) for name in COLUMNS} | {"workers": summary["pool"].get("workers")}
+    return row | {
+        "run": str(run.path),
+        "case": str(summary.get("case", "")),
+        "status": str(summary["status"]),
+    }
+
+
+def _mean(figures: list[float | None]) -> float | None:
+    positive = [figure for figure in figures if figure is not None and figure > 0]
+    return geometric_mean(positive) if positive and len(positive) == len(figures) else None
