@@ -9,8 +9,7 @@ from scacopf.formats.cont import read_cont
 from scacopf.formats.elements import Elements
 from scacopf.formats.findings import Findings
 from scacopf.formats.inl import read_inl
-from scacopf.formats.limits import check_file_size
-from scacopf.formats.locate import MATPOWER, PANDAPOWER, CaseFiles, locate
+from scacopf.formats.locate import MATPOWER, NET_IN_MEMORY, PANDAPOWER, CaseFiles, locate
 from scacopf.formats.matpower.reader import read_matpower
 from scacopf.formats.outages import resolve
 from scacopf.formats.raw.reader import read_raw
@@ -19,7 +18,6 @@ from scacopf.formats.selection import KEYWORDS, select_outages
 from scacopf.grid import Case, Costs, Grid, Outage, State, Units
 
 _DEFAULT_OUTAGES = "n-1"
-_NET_IN_MEMORY = "pandapower net"
 
 
 def load_case(path: str | PathLike[str] | object, contingencies: str | PathLike[str] | None = None) -> Case:
@@ -35,7 +33,7 @@ def load_case(path: str | PathLike[str] | object, contingencies: str | PathLike[
         source, network = str(path), str(files.network)
         contingencies = files.outages if contingencies is None else contingencies
     else:
-        files, source, network = None, _NET_IN_MEMORY, _NET_IN_MEMORY
+        files, source, network = None, NET_IN_MEMORY, NET_IN_MEMORY
     parts = None
     with findings.collecting():
         parts = _read_files(files, findings) if files else _read_pandapower(path, findings)
@@ -52,8 +50,6 @@ def load_case(path: str | PathLike[str] | object, contingencies: str | PathLike[
 
 def _read_files(files: CaseFiles, findings: Findings) -> tuple[Grid, State, Elements]:
     suffix = files.network.suffix.lower()
-    for file in filter(None, (files.network, files.costs, files.participation)):
-        check_file_size(file)
     if suffix in MATPOWER:
         return read_matpower(files.network, findings)
     if suffix in PANDAPOWER:
@@ -66,7 +62,7 @@ def _read_files(files: CaseFiles, findings: Findings) -> tuple[Grid, State, Elem
 
 
 def _read_pandapower(source: object, findings: Findings) -> tuple[Grid, State, Elements]:
-    # pandapower is optional, and slow to import.
+    # pandapower is slow to import.
     from scacopf.formats.pandapower.reader import read_pandapower
 
     return read_pandapower(source, findings)
@@ -104,6 +100,5 @@ def _outages(
         # A grid with faults may refer to buses that it does not have.
         return () if findings.faults else select_outages(grid, choice, network, findings)
     path = Path(choice)
-    check_file_size(path)
     read = read_cont if path.suffix.lower() == ".cont" else read_con
     return resolve(read(path, findings), elements, str(path), findings)

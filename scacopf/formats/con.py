@@ -42,7 +42,7 @@ def read_con(path: Path, findings: Findings) -> list[ListedOutage]:
     def refuse(line: int, cause: str, remedy: str) -> None:
         findings.faults.append(Fault(cause, remedy, str(path), line))
 
-    for number, line in enumerate(read_lines(path), start=1):
+    for number, line in enumerate(read_lines(path, findings), start=1):
         line = line.strip()
         if line == "END" or _END.fullmatch(line):
             current = None

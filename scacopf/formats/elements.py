@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from scacopf.formats.records import Record
+
 DeviceKey = tuple[int, str]
 """Bus number and ID."""
 BranchKey = tuple[tuple[int, ...], str]
@@ -35,6 +37,15 @@ def branch_name(kind: str, key: BranchKey) -> str:
     buses, circuit = key
     third = f"-{buses[2]}" if len(buses) > 2 else ""
     return f"{kind} {buses[0]}-{buses[1]}{third} circuit '{circuit}'"
+
+
+def find_unit(record: Record, key: DeviceKey, elements: Elements) -> int | None:
+    """The position of a unit. If there is none, the record is refused."""
+    unit = elements.units.get(key)
+    if unit is None:
+        remedy = nearest_device("unit", key, elements.units) if record.source.findings.wants_detail else ""
+        record.refuse("it is not in the network", remedy)
+    return unit
 
 
 def nearest_device(kind: str, wanted: DeviceKey, known: Iterable[DeviceKey]) -> str:

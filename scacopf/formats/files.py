@@ -14,7 +14,6 @@ _REMEDIES = {
     errno.ENOSPC: "Free some space, or write to another disk",
     errno.EDQUOT: "Free some of your quota, or write to another disk",
     errno.EFBIG: "Raise the limit on file size, or write to another disk",
-    errno.ENOENT: "Create its folder first",
     errno.EISDIR: "Move the folder of that name away",
 }
 
@@ -47,6 +46,9 @@ def atomic_stream(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 def write_error(path: Path, error: OSError) -> ScacopfError:
     """The message for a file or folder that cannot be written."""
     remedy = _REMEDIES.get(error.errno or 0, "Choose a folder that you can write to")
+    # A place such as /proc gives the same error as a missing folder.
+    if error.errno == errno.ENOENT and not os.path.isdir(Path(error.filename or path).parent):
+        remedy = "Create its folder first"
     return ScacopfError(f"{path}: cannot be written ({error.strerror or error}). {remedy}.")
 
 

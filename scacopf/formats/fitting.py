@@ -1,4 +1,4 @@
-"""Fits any case to what the competition's files can hold, and says what that changes."""
+"""Fits any case to what a format can hold, and says what that changes."""
 
 from dataclasses import replace
 from itertools import compress
@@ -7,8 +7,9 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from scacopf.arrays import Floats
-from scacopf.formats.matpower.network import circuit_ids, unit_ids
+from scacopf.formats.conventions import circuit_ids, unit_ids
 from scacopf.grid import Case, Costs, Grid, Units
+from scacopf.physics.score import table_cost
 
 COST_SEGMENTS = 40
 AMPLE_RATING_MVA = 99_999.0
@@ -38,10 +39,16 @@ def fit_to_competition(case: Case) -> tuple[Case, list[str]]:
 def numbered_from_one(case: Case) -> tuple[Case, list[str]]:
     """Neither RAW nor MATPOWER has a bus 0."""
     buses = case.grid.buses
-    if buses.number.min() > 0:
+    offset = 1 - buses.number.min()
+    if offset <= 0:
         return case, []
-    grid = replace(case.grid, buses=replace(buses, number=buses.number + 1))
-    return replace(case, grid=grid), ["Bus numbers are raised by 1, since the format has no bus 0."]
+    grid = replace(case.grid, buses=replace(buses, number=buses.number + offset))
+    return replace(case, grid=grid), [f"Bus numbers are raised by {offset}, since the format has no bus 0."]
+
+
+def printable(name: str) -> str:
+    """A line end in a name would let the rest of it pass for a record, or run as a MATLAB statement."""
+    return "".join(sign if sign.isprintable() else " " for sign in name)
 
 
 def sampled_cost(units: Units, costs: Costs, unit: int) -> tuple[Floats, float]:
@@ -52,13 +59,13 @@ def sampled_cost(units: Units, costs: Costs, unit: int) -> tuple[Floats, float]:
     p = table[:, 0]
     if curved or not len(table):
         end = greatest if greatest > least else least + 1
-        p = np.union1d(p, np.linspace(least, end, COST_SEGMENTS + 1 if curved else 2))
+        samples = np.linspace(least, end, COST_SEGMENTS + 1 if curved else 2)
+        # A sample within rounding of a corner would be written as the same output with another cost.
+        p = np.union1d(p, samples[~np.isclose(samples[:, None], p).any(axis=1)])
     cost = polyval(p, polynomial)
     gaps = np.abs((cost[1:] + cost[:-1]) / 2 - polyval((p[1:] + p[:-1]) / 2, polynomial))
     if len(table):
-        segment = np.clip(np.searchsorted(table[:, 0], p, side="right") - 1, 0, len(table) - 2)
-        slopes = np.diff(table[:, 1]) / np.diff(table[:, 0])
-        cost = cost + table[segment, 1] + slopes[segment] * (p - table[segment, 0])
+        cost = cost + table_cost(table, p)
     return np.column_stack([p, cost]), float(gaps.max()) if curved and greatest > least else 0.0
 
 
@@ -100,4 +107,4 @@ def _fit_names(grid: Grid, notes: list[str]) -> Grid:
 
 
 def _quotable(names: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(" ".join(name.replace('"', "'").split()) for name in names)
+    return tuple(" ".join(printable(name).replace('"', "'").split()) for name in names)

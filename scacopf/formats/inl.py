@@ -5,12 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from scacopf.arrays import Floats
-from scacopf.formats.elements import Elements, device_name, nearest_device
+from scacopf.formats.elements import Elements, device_name, find_unit
 from scacopf.formats.findings import Findings
 from scacopf.formats.records import RecordFile
 from scacopf.grid import Grid
 
 FIELDS = 7
+_LAST_LINES = ("0", "0.0")
+"""A spreadsheet or a data frame may give the closing 0 a decimal point."""
 
 
 def read_inl(path: Path, grid: Grid, elements: Elements, findings: Findings) -> Floats | None:
@@ -19,21 +21,19 @@ def read_inl(path: Path, grid: Grid, elements: Elements, findings: Findings) -> 
     participation = np.zeros(len(grid.units))
     first_lines: dict[int, int] = {}
     last = None
-    while (record := source.next_record("unit")) and record.text(0) != "0":
+    while (record := source.next_record("unit")) and record.text(0) not in _LAST_LINES:
         if record.is_empty():
             continue
         last = record
         key = record.integer(0, "I"), record.identifier(1)
         record.identify(device_name("unit", key))
         factor = record.number(5, "R")
-        unit = elements.units.get(key)
         if any(extra.strip() for extra in record.fields[FIELDS:]):
             record.refuse(
                 "it has more than seven fields", "Write I, ID, H, PMAX, PMIN, R, D with decimal points"
             )
-        elif unit is None:
-            remedy = nearest_device("unit", key, elements.units) if findings.wants_detail else ""
-            record.refuse("it is not in the network", remedy)
+        elif (unit := find_unit(record, key, elements)) is None:
+            continue
         elif first_lines.setdefault(unit, record.line) != record.line:
             record.refuse(f"it is already listed on line {first_lines[unit]}", "Remove one of the two")
         elif factor < 0:

@@ -13,12 +13,9 @@ UNITS = 1_000_000
 OUTAGES = 4_000_000
 
 
-def check_file_size(path: str | PathLike[str]) -> None:
-    """Refuse a file that is too large. One that cannot be opened is left to its reader."""
-    try:
-        size = Path(path).stat().st_size
-    except (OSError, ValueError):
-        return
+def check_file_size(path: Path) -> None:
+    """Refuse a file that is too large."""
+    size = path.stat().st_size
     if size > FILE_BYTES:
         cause = f"The file has {size:,} bytes, and the limit is {FILE_BYTES // MEBIBYTE:,} MiB"
         raise InputError(Fault(cause, "Check that it is the right file, or reduce the case", str(path)))

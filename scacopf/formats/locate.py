@@ -8,6 +8,8 @@ from scacopf.errors import Fault, InputError
 
 _NETWORK, _COSTS, _PARTICIPATION, _OUTAGES = (".raw",), (".rop",), (".inl",), (".con", ".cont")
 MATPOWER, PANDAPOWER = (".m", ".mat"), (".json",)
+NET_IN_MEMORY = "pandapower net"
+"""Stands for the file's name where there is no file."""
 _SINGLE_FILE = MATPOWER + PANDAPOWER
 _EXPECTED = "Give a PSS/E .raw, a MATPOWER .m or .mat, or a pandapower .json file, or a folder that holds one"
 

@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple
 from scacopf.errors import Fault
 from scacopf.formats.elements import Elements, branch_name, device_name, nearest_branch, nearest_device
 from scacopf.formats.findings import Findings
-from scacopf.formats.limits import check_counts
 from scacopf.grid import Outage
 
 Kind = Literal["unit", "load", "line", "transformer", "branch"]
@@ -34,7 +33,6 @@ def resolve(
     listed: list[ListedOutage], elements: Elements, file: str, findings: Findings
 ) -> tuple[Outage, ...]:
     """The outages of a list. Elements that do not exist and labels that repeat are faults."""
-    check_counts(file, outages=len(listed))
     resolver = _Resolver(elements, file, findings)
     first_lines: dict[str, int] = {}
     for outage in listed:

@@ -180,7 +180,7 @@ class RecordFile:
     def __init__(self, path: Path, findings: Findings) -> None:
         self.name = str(path)
         self.findings = findings
-        self.lines = read_lines(path)
+        self.lines = read_lines(path, findings)
         self.position = 0
         """The number of lines read."""
         self.closed = False

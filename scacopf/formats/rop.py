@@ -11,7 +11,8 @@ from typing import TypeVar
 import numpy as np
 
 from scacopf.errors import Fault
-from scacopf.formats.elements import Elements, device_name, nearest_device
+from scacopf.formats.conventions import CONVEXITY_TOLERANCE
+from scacopf.formats.elements import Elements, device_name, find_unit
 from scacopf.formats.findings import Findings
 from scacopf.formats.records import Record, RecordFile
 from scacopf.grid import Costs, Grid
@@ -37,8 +38,6 @@ SECTIONS = (
     "linear constraint",
     "DC line constraint",
 )
-CONVEXITY_TOLERANCE = 1e-6
-"""A slope may fall by this fraction through the rounding of the points."""
 
 _Entry = TypeVar("_Entry")
 
@@ -73,11 +72,10 @@ def read_rop(path: Path, grid: Grid, elements: Elements, findings: Findings) -> 
     for record in tables.dispatch:
         key = record.integer(0, "BUS"), record.identifier(1)
         record.identify(device_name("unit", key))
-        unit = elements.units.get(key)
+        unit = find_unit(record, key, elements)
         if unit is None:
-            remedy = nearest_device("unit", key, elements.units) if findings.wants_detail else ""
-            record.refuse("it is not in the network", remedy)
-        elif first_lines.setdefault(unit, record.line) != record.line:
+            continue
+        if first_lines.setdefault(unit, record.line) != record.line:
             record.refuse(f"it already has a cost on line {first_lines[unit]}", "Remove one of the two")
         elif curve := _find_curve(record, tables, grid.units.in_service[unit]):
             polynomial[unit] = curve.coefficients

@@ -11,9 +11,9 @@ import numpy as np
 
 from scacopf.arrays import Flags
 from scacopf.errors import Fault, InputError
+from scacopf.formats.conventions import STAR_VOLTAGE_LIMITS
 from scacopf.formats.findings import Findings
 from scacopf.formats.limits import check_counts
-from scacopf.formats.raw.transformers import STAR_VOLTAGE_LIMITS
 from scacopf.grid import Grid, Outage
 
 if TYPE_CHECKING:

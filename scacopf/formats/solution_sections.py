@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TextIO
 
 from scacopf.errors import Fault, InputError
+from scacopf.formats.text import read_error
 
 CHUNK_CHARACTERS = 1 << 20
 
@@ -46,9 +47,7 @@ def read_sections(path: str | os.PathLike[str]) -> Iterator[Section]:
                     raise InputError(Fault(cause, "Give a solution in the competition's format", file, line))
                 line += len(lines)
     except OSError as error:
-        raise InputError(
-            Fault(f"The file cannot be read ({error.strerror})", "Check the path", file)
-        ) from error
+        raise read_error(file, error) from error
     except UnicodeError as error:
         raise InputError(Fault("The file is not valid UTF-16 text", "Write the file again", file)) from error
 

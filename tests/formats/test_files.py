@@ -3,7 +3,7 @@ import errno
 import pytest
 
 from scacopf.errors import ScacopfError
-from scacopf.formats.files import atomic_stream, write_atomically
+from scacopf.formats.files import atomic_stream, write_atomically, write_error
 
 
 def test_the_old_file_stays_until_the_new_one_is_complete(tmp_path):
@@ -37,6 +37,11 @@ def test_a_failed_write_leaves_only_the_old_file(tmp_path, failure, raised, mess
 def test_a_missing_folder_is_named_with_the_remedy(tmp_path):
     with pytest.raises(ScacopfError, match="absent/summary.json: cannot be written.*Create its folder"):
         write_atomically(tmp_path / "absent" / "summary.json", b"")
+
+
+def test_a_folder_that_is_there_is_not_asked_for(tmp_path):
+    error = FileNotFoundError(errno.ENOENT, "No such file or directory", str(tmp_path / "run"))
+    assert "Choose a folder" in str(write_error(tmp_path / "run" / "case.raw", error))
 
 
 def test_permissions_are_those_of_an_ordinary_file(tmp_path):

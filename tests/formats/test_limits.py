@@ -4,7 +4,7 @@ import pytest
 
 from scacopf.errors import InputError
 from scacopf.formats import limits
-from scacopf.formats.text import read_lines
+from scacopf.formats.text import read_bytes
 
 
 def test_a_huge_file_is_refused_unread(tmp_path):
@@ -12,7 +12,7 @@ def test_a_huge_file_is_refused_unread(tmp_path):
     path.touch()
     os.truncate(path, limits.FILE_BYTES + 1)
     with pytest.raises(InputError, match="the limit is 1,024 MiB"):
-        read_lines(path)
+        read_bytes(path)
     path.unlink()
 
 

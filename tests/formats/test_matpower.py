@@ -94,7 +94,6 @@ TWINS = {
     "crlf": TEXT.replace("\n", "\r\n"),
     "bom": TEXT.encode("utf-8-sig"),
     "utf16": TEXT.encode("utf-16"),
-    "latin1": TEXT.encode("latin-1"),
     "tabs": edited((" 0 ", "\t0\t")),
     "trailing blanks": TEXT.replace("\n", "  \n"),
     "no final newline": TEXT.rstrip(),
@@ -123,6 +122,13 @@ def test_an_ordinary_file_equals_its_clean_twin(read, assert_same, name):
     twin = read(TWINS[name])
     assert_same(twin, read())
     assert not twin.warnings
+
+
+def test_another_code_page_gives_a_warning(read, assert_same):
+    assert_same(read(TEXT.encode("latin-1")), read())
+    for encoding in ("latin-1", "gbk"):
+        (warning,) = read(TEXT.encode(encoding)).warnings
+        assert "Windows-1252" in warning and "line 26" in warning
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def test_a_competition_case_keeps_its_balances_and_costs(clean, tmp_path):
     case = replace(clean, grid=replace(grid, branches=branches, buses=buses))
     state = replace(case.start, b=case.start.b + 0.1)
     notes = " ".join(write_matpower(case, state, tmp_path / "out.m"))
-    for subject in ("outage list", "switched shunts", "line-end", "current", "hard", "1 is added"):
+    for subject in ("outage list", "switched shunts", "line-end", "current", "hard", "raised by 1"):
         assert subject in notes
 
     def demands(grid, state):
@@ -87,6 +87,15 @@ def test_a_curve_on_a_table_is_sampled(clean, tmp_path):
     p = np.array([0.77, 0.33])
     back = load_case(tmp_path / "out.m", "none")
     assert unit_costs(back.grid, p) == pytest.approx(unit_costs(case.grid, p), rel=1e-3)
+
+
+def test_a_sample_on_a_corner_is_written_once(clean, tmp_path):
+    units = clean.grid.units
+    tables = tuple(np.array([[np.nextafter(least, 9), 1], [3, 500]]) for least in units.p_min)
+    case = replace(clean, grid=replace(clean.grid, costs=Costs(np.array([[0.0, 0, 30]] * 2), tables)))
+    write_matpower(case, case.start, tmp_path / "out.m")
+    for table in load_case(tmp_path / "out.m", "none").grid.costs.tables:
+        assert np.diff(table[:, 0]).min() > 0.01
 
 
 def test_names_stay_text(clean, tmp_path):

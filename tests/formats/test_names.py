@@ -85,7 +85,7 @@ def test_matpower_files_keep_the_names(tmp_path, file):
 
 def test_a_raw_file_keeps_the_names_of_transformers_though_it_puts_them_last(tmp_path):
     case = matpower(tmp_path)
-    branches = replace(case.grid.branches, name=('A "b",\n/ c', "Coast"))
+    branches = replace(case.grid.branches, name=('A "b",\n\0/ c', "Coast"))
     fitted, notes = fit_to_competition(replace(case, grid=replace(case.grid, branches=branches)))
     write_case(fitted, tmp_path / "out")
     back = load_case(tmp_path / "out").grid.branches

@@ -108,6 +108,13 @@ def test_all_faults_are_listed(net):
     assert [fault.cause.split()[0] for fault in error.value.faults] == ["line", "load", "svc"]
 
 
+@pytest.mark.parametrize(("name", "value"), [("f_hz", np.nan), ("f_hz", "50"), ("sn_mva", 0)])
+def test_a_bad_base_is_named(net, name, value):
+    net[name] = value
+    with pytest.raises(scacopf.InputError, match=f"{name} is {value!r}. Give it a positive number"):
+        scacopf.load_case(net)
+
+
 @pytest.mark.parametrize("text", ["", "[]", '{"bus": 1}', '{"_object": {"bus": {"_class": "DataFrame"}}}'])
 def test_other_json_is_refused(tmp_path, text):
     (tmp_path / "net.json").write_text(text)

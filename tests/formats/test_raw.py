@@ -1,6 +1,7 @@
 """The syntax of a .raw file, and its buses, units and lines."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -111,7 +112,8 @@ def upgrade(small, revision):
 @pytest.mark.parametrize("revision", [34, 35])
 def test_later_revisions(small, clean, assert_same, revision):
     case = upgrade(small, revision).load()
-    assert_same(case, clean)
+    named = replace(clean.grid.branches, name=("A NAME", "", "STEP DOWN"))
+    assert_same(case, replace(clean, grid=replace(clean.grid, branches=named)))
     assert case.warnings == ()
 
 

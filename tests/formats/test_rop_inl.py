@@ -88,3 +88,7 @@ def test_a_unit_that_is_not_listed_does_not_respond(small):
     case = small.edit("inl", "2,G,4.0,100,0,3.0,0\n", "").load()
     assert case.grid.units.participation.tolist() == [5, 0]
     assert "unit 'G' at bus 2" in case.warnings[0]
+
+
+def test_the_closing_zero_may_have_a_point(small, clean, assert_same):
+    assert_same(small.edit("inl", "\n0\n", "\n0.0,,,,,,\n").load(), clean)

@@ -31,7 +31,18 @@ def test_the_way_a_file_is_saved_does_not_matter(small, clean, assert_same, savi
 @pytest.mark.parametrize("encoding", ["latin-1", "utf-8", "utf-16"])
 def test_names_keep_their_accents(small, encoding):
     small.texts["raw"] = small.texts["raw"].replace("TOWN", "MÜNCHEN").encode(encoding)
-    assert small.load().grid.buses.name[2] == "MÜNCHEN"
+    case = small.load()
+    assert case.grid.buses.name[2] == "MÜNCHEN"
+    assert any("Windows-1252" in warning for warning in case.warnings) == (encoding == "latin-1")
+
+
+def test_a_stray_byte_leaves_the_other_names_as_they_are(small):
+    text = small.texts["raw"].replace("NORTH", "Łódź").encode()
+    small.texts["raw"] = text.replace(b"TOWN", "Œuvre".encode("cp1252"))
+    case = small.load()
+    assert case.grid.buses.name == ("Łódź", "SOUTH", "Œuvre")
+    (warning,) = case.warnings
+    assert "save the file as UTF-8: first on line 6" in warning
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import numpy as np
 from scacopf.errors import Fault, InputError
 from scacopf.formats.matpower.container import unpacked
 from scacopf.formats.matpower.tables import COLUMNS, NAME_FIELDS, Contents, Matrix
+from scacopf.formats.text import read_bytes
 
 _REMEDY = "Save the case again with savecase, or with save -v7"
 
@@ -42,11 +43,7 @@ def read_binary(path: Path) -> Contents:
 def _variables(path: Path) -> dict[str, Any]:
     from scipy.io import loadmat  # Slow to load.
 
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        cause = f"The file cannot be read ({error.strerror})"
-        raise InputError(Fault(cause, "Check the path", str(path))) from None
+    content = read_bytes(path)
     try:
         with warnings.catch_warnings(action="error"):
             return dict(loadmat(io.BytesIO(unpacked(content))))

@@ -3,12 +3,12 @@
 import numpy as np
 
 from scacopf.arrays import Floats
+from scacopf.formats.conventions import CONVEXITY_TOLERANCE
 from scacopf.formats.matpower.tables import COLUMNS, LARGEST_NUMBER, PIECEWISE, POLYNOMIAL, Table
 from scacopf.grid import Costs, Units
 
 _FIRST_VALUE = len(COLUMNS["gencost"])
 _LEAST_TERMS, _MOST_TERMS = 3, 16
-_SLOPE_TOLERANCE = 1e-6
 
 
 def read_costs(table: Table, units: Units, base_mva: float) -> Costs | None:
@@ -38,7 +38,7 @@ def read_costs(table: Table, units: Units, base_mva: float) -> Costs | None:
         elif (points := _points(table, row, values)) is not None:
             tables[row] = points / (base_mva, 1.0)
             slopes = np.diff(points[:, 1]) / np.diff(points[:, 0])
-            concave[row] = (np.diff(slopes) < -_SLOPE_TOLERANCE * np.abs(slopes).max()).any()
+            concave[row] = (np.diff(slopes) < -CONVEXITY_TOLERANCE * np.abs(slopes).max()).any()
     concave[:count] &= units.in_service
     table.warn(concave, "Costs that are not convex may lead to a local optimum")
     table.warn(reactive, "Costs of reactive power are not applied")

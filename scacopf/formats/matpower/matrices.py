@@ -3,30 +3,24 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from scacopf.arrays import Floats, Ints
+from scacopf.formats.conventions import ISOLATED_BUS
+from scacopf.formats.fitting import sampled_cost
 from scacopf.formats.matpower import tables
 from scacopf.grid import Costs, Grid, State
 from scacopf.physics.flows import add_by_bus, ends_of
-from scacopf.physics.score import table_cost
 from scacopf.physics.situation import Situation
-
-_SAMPLES = 21
 
 
 def case_matrices(grid: Grid, state: State) -> tuple[dict[str, Floats], list[str]]:
     """The matrices by name, and a sentence on each thing that had to be changed."""
     notes: list[str] = []
-    number = grid.buses.number
-    if (offset := 1 - number.min()) > 0:
-        notes.append(f"MATPOWER's bus numbers are positive, so {offset} is added to each.")
-        number = number + offset
     matrices = {
-        "bus": _buses(grid, state, number, notes),
-        "gen": _units(grid, state, number),
-        "branch": _branches(grid, state, number),
+        "bus": _buses(grid, state, notes),
+        "gen": _units(grid, state),
+        "branch": _branches(grid, state),
     }
     if grid.costs is not None:
         matrices["gencost"] = _costs(grid, grid.costs, notes)
@@ -40,7 +34,7 @@ def _matrix(name: str, rows: int, **columns: ArrayLike) -> Floats:
     return matrix
 
 
-def _buses(grid: Grid, state: State, number: Ints, notes: list[str]) -> Floats:
+def _buses(grid: Grid, state: State, notes: list[str]) -> Floats:
     buses, branches = grid.buses, grid.branches
     if (buses.b_min < buses.b_max).any():
         notes.append("MATPOWER has no switched shunts, so they are fixed at their solved values, in BS.")
@@ -54,7 +48,7 @@ def _buses(grid: Grid, state: State, number: Ints, notes: list[str]) -> Floats:
     return _matrix(
         "bus",
         len(buses),
-        BUS_I=number,
+        BUS_I=buses.number,
         BUS_TYPE=_bus_types(grid, (buses.p_load != 0) | (buses.q_load != 0) | (shunt != 0), notes),
         PD=buses.p_load * grid.base_mva,
         QD=buses.q_load * grid.base_mva,
@@ -76,21 +70,21 @@ def _bus_types(grid: Grid, has_demand: np.ndarray, notes: list[str]) -> Ints:
     live = np.flatnonzero(units.in_service)
     by_size = units.bus[live[np.argsort(-units.p_max[live], kind="stable")]]
     supplied, largest = np.unique(island[by_size], return_index=True)
-    types = np.where((np.bincount(island)[island] == 1) & ~has_demand, tables.ISOLATED_BUS, tables.LOAD_BUS)
+    types = np.where((np.bincount(island)[island] == 1) & ~has_demand, ISOLATED_BUS, tables.LOAD_BUS)
     types[by_size] = tables.VOLTAGE_BUS
     types[by_size[largest]] = tables.REFERENCE_BUS
-    if (stranded := ~np.isin(island, supplied) & (types != tables.ISOLATED_BUS)).any():
+    if (stranded := ~np.isin(island, supplied) & (types != ISOLATED_BUS)).any():
         notes.append(f"Islands without a unit have no reference bus. Buses in them: {stranded.sum()}.")
     return types
 
 
-def _units(grid: Grid, state: State, number: Ints) -> Floats:
+def _units(grid: Grid, state: State) -> Floats:
     units, base = grid.units, grid.base_mva
     by_capacity = np.array_equal(units.participation, np.maximum(units.p_max, 0.0))
     return _matrix(
         "gen",
         len(units),
-        GEN_BUS=number[units.bus],
+        GEN_BUS=grid.buses.number[units.bus],
         PG=state.p * base,
         QG=state.q * base,
         QMAX=units.q_max * base,
@@ -105,7 +99,7 @@ def _units(grid: Grid, state: State, number: Ints) -> Floats:
     )
 
 
-def _branches(grid: Grid, state: State, number: Ints) -> Floats:
+def _branches(grid: Grid, state: State) -> Floats:
     branches, base = grid.branches, grid.base_mva
     bare = replace(branches, shunt_from=0 * branches.shunt_from, shunt_to=0 * branches.shunt_to)
     flows = ends_of(bare).power(state.v, state.theta).reshape(2, -1) * branches.in_service * base
@@ -117,8 +111,8 @@ def _branches(grid: Grid, state: State, number: Ints) -> Floats:
     return _matrix(
         "branch",
         len(branches),
-        F_BUS=number[branches.from_bus],
-        T_BUS=number[branches.to_bus],
+        F_BUS=grid.buses.number[branches.from_bus],
+        T_BUS=grid.buses.number[branches.to_bus],
         BR_R=branches.r,
         BR_X=branches.x,
         BR_B=branches.charging,
@@ -144,13 +138,9 @@ def _costs(grid: Grid, costs: Costs, notes: list[str]) -> Floats:
             per_mw = terms / grid.base_mva ** np.arange(len(terms))
             rows.append([tables.POLYNOMIAL, 0, 0, len(terms), *per_mw[::-1]])
             continue
-        p, cost = table.T
-        if terms[2:].any():
-            sampled += 1
-            p = np.union1d(p, np.linspace(grid.units.p_min[unit], grid.units.p_max[unit], _SAMPLES).round(6))
-            cost = table_cost(table, p)
-        points = np.column_stack([p * grid.base_mva, cost + polyval(p, terms)])
-        rows.append([tables.PIECEWISE, 0, 0, len(p), *points.ravel()])
+        sampled += terms[2:].any()
+        points = sampled_cost(grid.units, costs, unit)[0] * (grid.base_mva, 1.0)
+        rows.append([tables.PIECEWISE, 0, 0, len(points), *points.ravel()])
     if sampled:
         notes.append(
             f"A cost that adds a curve to a table is sampled into a table. Units with one: {sampled}."

@@ -1,19 +1,22 @@
 """Turns MATPOWER's bus, gen, branch and dcline matrices into the parts of a grid."""
 
-from collections import Counter
-from collections.abc import Hashable, Iterable
-
 import numpy as np
 
 from scacopf.arrays import Flags, Floats, Ints
+from scacopf.formats.conventions import (
+    ISOLATED_BUS,
+    ON_ISOLATED_BUS,
+    REACTANCE_FLOOR,
+    ZERO_IMPEDANCE,
+    circuit_ids,
+    unit_ids,
+)
 from scacopf.formats.elements import own_names
-from scacopf.formats.matpower.tables import ISOLATED_BUS, LOAD_BUS, NO_ANGLE_LIMIT, Table
-from scacopf.formats.raw.lines import REACTANCE_FLOOR, ZERO_IMPEDANCE
+from scacopf.formats.matpower.tables import LOAD_BUS, NO_ANGLE_LIMIT, Table
 from scacopf.grid import Branches, Buses, State, Units
 
 UNLIMITED_OUTPUT = 10.0
 """An infinite limit of a unit becomes this many times the total demand, or the MVA base if that is more."""
-_LEFT_OUT = "Equipment in service on an isolated bus (type 4) is left out"
 
 
 class Network:
@@ -33,7 +36,7 @@ class Network:
         )
         self.isolated = self.kind == ISOLATED_BUS
         demand = np.array([table.numbers(column) for column in ("PD", "QD", "GS", "BS")]) / base_mva
-        table.warn(self.isolated & demand.any(axis=0), _LEFT_OUT)
+        table.warn(self.isolated & demand.any(axis=0), ON_ISOLATED_BUS)
         demand[:, self.isolated] = 0.0
         v_min, v_max = table.numbers("VMIN"), table.numbers("VMAX")
         table.refuse(v_min > v_max, "VMIN is above VMAX", "Correct the limits")
@@ -146,7 +149,7 @@ class Network:
                 cause = f"bus {numbers[row]} is not in the bus data"
                 table.refuse_row(row, cause, "Add the bus or correct the number")
         dead = self.isolated[ends].any(axis=0)
-        table.warn(switched_on & dead, _LEFT_OUT)
+        table.warn(switched_on & dead, ON_ISOLATED_BUS)
         return ends, switched_on & ~dead
 
     def _output_limits(self, table: Table, least: str, most: str, in_service: Flags) -> tuple[Floats, Floats]:
@@ -180,21 +183,3 @@ def _angle_limits(table: Table, in_service: Flags) -> Floats | None:
     most[free | (most >= NO_ANGLE_LIMIT)] = np.inf
     limits = np.radians([least, most])
     return limits if np.isfinite(limits).any() else None
-
-
-def unit_ids(bus: Ints) -> tuple[str, ...]:
-    return _count_up(bus.tolist())
-
-
-def circuit_ids(from_bus: Ints, to_bus: Ints) -> tuple[str, ...]:
-    return _count_up(zip(*np.sort([from_bus, to_bus], axis=0).tolist(), strict=True))
-
-
-def _count_up(places: Iterable[Hashable]) -> tuple[str, ...]:
-    """IDs 1, 2, … for the elements that share a place."""
-    seen: Counter[Hashable] = Counter()
-    names = []
-    for place in places:
-        seen[place] += 1
-        names.append(str(seen[place]))
-    return tuple(names)

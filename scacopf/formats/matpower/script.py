@@ -34,7 +34,7 @@ _MOST_PADDING = 50
 
 def read_script(path: Path, findings: Findings) -> Contents:
     """The fields that a file assigns. Any statement that might compute something is a fault."""
-    return _Script(read_lines(path), str(path), findings).read()
+    return _Script(read_lines(path, findings), str(path), findings).read()
 
 
 class _Script:

@@ -24,7 +24,7 @@ COLUMNS = {name: header.split() for name, header in _HEADERS.items()}
 NAME_FIELDS = {"bus_name": "bus", "gen_name": "gen", "branch_name": "branch"}
 """The fields that name the rows of a matrix."""
 LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 7}
-LOAD_BUS, VOLTAGE_BUS, REFERENCE_BUS, ISOLATED_BUS = 1, 2, 3, 4
+LOAD_BUS, VOLTAGE_BUS, REFERENCE_BUS = 1, 2, 3
 PIECEWISE, POLYNOMIAL = 1, 2
 NO_ANGLE_LIMIT = 360.0
 LARGEST_NUMBER = 1e15

@@ -10,9 +10,10 @@ from scipy.io import savemat
 
 from scacopf.arrays import Floats
 from scacopf.errors import Fault, InputError
+from scacopf.formats.conventions import circuit_ids, unit_ids
 from scacopf.formats.files import write_atomically
+from scacopf.formats.fitting import numbered_from_one, printable
 from scacopf.formats.matpower.matrices import case_matrices
-from scacopf.formats.matpower.network import circuit_ids, unit_ids
 from scacopf.formats.matpower.tables import COLUMNS, NAME_FIELDS
 from scacopf.grid import Case, Grid, State
 
@@ -25,15 +26,15 @@ def write_matpower(case: Case, state: State, path: str | PathLike[str]) -> list[
     encode = {".m": _script, ".mat": _binary}.get(path.suffix.lower())
     if encode is None:
         raise InputError(Fault("This is not the name of a MATPOWER file", "End it in .m or .mat", str(path)))
+    case, renumbering = numbered_from_one(case)
     matrices, notes = case_matrices(case.grid, state)
     write_atomically(path, encode(path.stem, case.grid.base_mva, matrices, _names(case.grid)))
-    return notes + _left_out(case)
+    return renumbering + notes + _left_out(case)
 
 
 def _names(grid: Grid) -> dict[str, list[str]]:
-    # A line end in a name would let the rest of it run as a MATLAB statement.
     return {
-        field: ["".join(sign if sign.isprintable() else " " for sign in name) for name in names]
+        field: list(map(printable, names))
         for field, names in zip(
             NAME_FIELDS, (grid.buses.name, grid.units.name, grid.branches.name), strict=True
         )

@@ -10,8 +10,8 @@ from scacopf.arrays import Flags, Floats
 from scacopf.formats.fitting import sampled_cost
 from scacopf.formats.pandapower.conversion import quietly
 from scacopf.formats.pandapower.document import Net
-from scacopf.formats.pandapower.filling import islands
 from scacopf.grid import Costs, Grid, State
+from scacopf.physics.situation import Situation
 
 
 def build_net(grid: Grid, state: State) -> tuple[Net, list[str]]:
@@ -101,7 +101,7 @@ def _add_branches(net: Net, grid: Grid, kv: Floats, is_line: Flags) -> None:
 
 def _add_units(net: Net, grid: Grid, state: State) -> Floats:
     """The largest unit of each island is its slack. Returns the angles from the slacks."""
-    units, base, island = grid.units, grid.base_mva, islands(grid)
+    units, base, island = grid.units, grid.base_mva, Situation.intact(grid).island
     slacks = {island[units.bus[unit]]: unit for unit in np.argsort(units.p_max) if units.in_service[unit]}
     pandapower.create_gens(
         net,

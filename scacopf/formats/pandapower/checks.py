@@ -1,5 +1,7 @@
 """What is wrong with a net, and what in it cannot be modelled."""
 
+from numbers import Real
+
 import numpy as np
 import pandas as pd
 
@@ -41,6 +43,9 @@ def check_net(net: Net, file: str, findings: Findings) -> None:
             Fault(f"{table} {index} {cause}", remedy, file) for index in net[table].index[rows]
         ]
 
+    for name in ("sn_mva", "f_hz"):
+        if not (isinstance(net[name], Real) and 0 < net[name] < np.inf):
+            findings.faults.append(Fault(f"{name} is {net[name]!r:.40}", "Give it a positive number", file))
     for table in ("bus", *TERMINALS):
         index = net[table].index
         refuse(table, index.duplicated(), "is there twice", "Give each row its own index")

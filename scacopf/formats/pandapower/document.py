@@ -10,7 +10,8 @@ import pandas as pd
 from pandapower.convert_format import convert_format
 
 from scacopf.errors import Fault, InputError
-from scacopf.formats.limits import check_file_size
+from scacopf.formats.findings import Findings
+from scacopf.formats.text import read_text
 
 Net = Any
 OBJECT_TABLES = ("controller", "characteristic", "q_capability_characteristic", "protection", "output_writer")
@@ -21,22 +22,12 @@ _PLAIN_TYPE = re.compile(r"bool|boolean|object|string|(u?int|float)(8|16|32|64)"
 _SAVE_AGAIN = "Save the net with pandapower.to_json"
 
 
-def load_net(path: Path) -> tuple[Net, dict[str, Any]]:
+def load_net(path: Path, findings: Findings | None = None) -> tuple[Net, dict[str, Any]]:
     """The net, and apart from it the entries that hold Python objects, which stay undecoded."""
     file = str(path)
+    text = read_text(path, findings or Findings())
     try:
-        check_file_size(path)
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(
-            Fault(f"The file cannot be read ({error.strerror})", "Check the path", file)
-        ) from None
-    try:
-        try:
-            document = json.loads(content)
-        except UnicodeDecodeError:
-            document = json.loads(content.decode("latin-1"))
-        return _decode(document)
+        return _decode(json.loads(text))
     except json.JSONDecodeError as error:
         cause = f"The file is not valid JSON ({error.msg})"
         raise InputError(Fault(cause, _SAVE_AGAIN, file, error.lineno)) from None

@@ -4,24 +4,23 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from scacopf.arrays import Ints
 from scacopf.formats.findings import Findings
+from scacopf.formats.locate import NET_IN_MEMORY
 from scacopf.formats.pandapower.conversion import Conversion, quietly
 from scacopf.formats.pandapower.costs import CONSUMERS
 from scacopf.formats.pandapower.document import Net
-from scacopf.formats.pandapower.reader import IN_MEMORY, convert
+from scacopf.formats.pandapower.reader import convert
 from scacopf.formats.solution import read_solution1
 from scacopf.grid import Grid, State
+from scacopf.physics.situation import Situation
 
 BALANCED_PER_UNIT = 1e-4
 
 
 def fill_net(net: Net, solution: Path, cost: float) -> list[str]:
     """Fill set points and `res_*` tables from a `solution1.txt`. Returns what the user should know."""
-    conversion, grid = convert(net, IN_MEMORY, Findings())
+    conversion, grid = convert(net, NET_IN_MEMORY, Findings())
     state = _turned_to_slacks(net, conversion, grid, read_solution1(solution, grid))
     with quietly():
         results, imbalance = conversion.results(state, cost)
@@ -35,16 +34,9 @@ def fill_net(net: Net, solution: Path, cost: float) -> list[str]:
     return [f"The solution leaves {imbalance:.3g} MVA unbalanced at a bus of this net, so runpp will differ."]
 
 
-def islands(grid: Grid) -> Ints:
-    """A label for each bus, shared by those that are connected."""
-    branches, count = grid.branches, len(grid.buses)
-    ends = branches.from_bus[branches.in_service], branches.to_bus[branches.in_service]
-    return connected_components(coo_array((np.ones(len(ends[0])), ends), (count, count)), directed=False)[1]
-
-
 def _turned_to_slacks(net: Net, conversion: Conversion, grid: Grid, state: State) -> State:
     """The first slack of each island keeps its angle, unless a slack gen, which is always at 0, is there."""
-    island = islands(grid)
+    island = Situation.intact(grid).island
     turns: dict[int, float] = {}
     for bus, (table, row) in zip(grid.units.bus, conversion.units, strict=True):
         if table == "ext_grid":

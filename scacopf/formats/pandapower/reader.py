@@ -10,13 +10,13 @@ from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from scacopf.errors import Fault, InputError
 from scacopf.formats.elements import Elements, own_names
 from scacopf.formats.findings import Findings
+from scacopf.formats.locate import NET_IN_MEMORY
 from scacopf.formats.pandapower.checks import TERMINALS, check_net, raise_faults
 from scacopf.formats.pandapower.conversion import Conversion, quietly
 from scacopf.formats.pandapower.costs import read_costs
 from scacopf.formats.pandapower.document import MALFORMED, Net, load_net
 from scacopf.grid import Branches, Buses, Grid, State, Units
 
-IN_MEMORY = "pandapower net"
 NO_LIMIT_MW = 1e9
 """What pandapower puts in the place of a missing limit."""
 HEADROOM = 10.0
@@ -27,11 +27,11 @@ _BRANCH_LETTERS = {"line": "L", "trafo": "T", "trafo3w": "W", "impedance": "Z", 
 
 def read_pandapower(source: str | PathLike[str] | Net, findings: Findings) -> tuple[Grid, State, Elements]:
     """Read a JSON file, or a net in memory, which is left as it is. Faults raise `InputError`."""
-    file, net = IN_MEMORY, source
+    file, net = NET_IN_MEMORY, source
     if isinstance(source, str | PathLike):
         file = str(source)
         with quietly():
-            net, undecoded = load_net(Path(source))
+            net, undecoded = load_net(Path(source), findings)
         for name in undecoded:
             findings.warn(file, "Python objects in the file are neither loaded nor run", name)
     conversion, grid = convert(net, file, findings)
@@ -217,6 +217,6 @@ def _elements(net: Net, conversion: Conversion, grid: Grid) -> Elements:
         bus = int(conversion.position[load.bus])
         if 0 <= bus < len(number) and ("load", row) not in dispatched:
             scale = load.scaling / grid.base_mva
-            demand = (load.p_mw * scale, load.q_mvar * scale) if load.in_service else (0.0, 0.0)
-            elements.loads[int(load.bus), f"L{load.Index}"] = (bus, *demand)
+            p, q = (load.p_mw * scale, load.q_mvar * scale) if load.in_service else (0.0, 0.0)
+            elements.loads[int(load.bus), f"L{load.Index}"] = (bus, p, q)
     return elements

@@ -2,11 +2,11 @@
 
 import math
 
+from scacopf.formats.conventions import ISOLATED_BUS
 from scacopf.formats.elements import device_name
 from scacopf.formats.raw.draft import BusRow, Draft, UnitRow
 from scacopf.formats.records import Record
 
-ISOLATED = 4
 NO_LIMIT = 9999.0
 """The format's default for a unit's limits, in MW or Mvar."""
 SHUNT_BLOCKS = 8
@@ -25,7 +25,7 @@ def read_bus(draft: Draft, record: Record) -> None:
         number=number,
         name=record.text(1),
         base_kv=record.number(2, "BASKV", 0.0),
-        isolated=record.code(3, "IDE", range(1, 5)) == ISOLATED,
+        isolated=record.code(3, "IDE", range(1, 5)) == ISOLATED_BUS,
         area=record.integer(4, "AREA", 1),
         v=record.number(7, "VM", 1.0),
         theta=math.radians(record.number(8, "VA", 0.0)),

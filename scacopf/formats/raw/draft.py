@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from scacopf.formats.conventions import ON_ISOLATED_BUS
 from scacopf.formats.elements import Elements, own_names
 from scacopf.formats.records import Record
 from scacopf.grid import Branches, Buses, Grid, State, Units
@@ -105,7 +106,7 @@ class Draft:
         """Whether equipment that is marked as in service can be, with a warning if not."""
         for position in positions:
             if self.buses[position].isolated:
-                record.warn("Equipment in service on an isolated bus (type 4) is left out")
+                record.warn(ON_ISOLATED_BUS)
                 return False
         return True
 
@@ -138,6 +139,7 @@ class Draft:
             bus=_column(self.units, "bus", np.int64),
             id=tuple(unit.id for unit in self.units),
             in_service=_column(self.units, "in_service", np.bool_),
+            name=(),
             participation=np.maximum(_column(self.units, "p_max"), 0.0),
             **_columns(self.units, "p_min", "p_max", "q_min", "q_max"),
         )

@@ -2,13 +2,10 @@
 
 import math
 
+from scacopf.formats.conventions import REACTANCE_FLOOR, ZERO_IMPEDANCE
 from scacopf.formats.elements import BranchKey, branch_name
 from scacopf.formats.raw.draft import BranchRow, Draft
 from scacopf.formats.records import Record
-
-ZERO_IMPEDANCE = 1e-9
-REACTANCE_FLOOR = 1e-4
-"""Stands in for a zero impedance. It is PSS/E's default threshold for one."""
 
 
 def read_line(draft: Draft, record: Record) -> None:

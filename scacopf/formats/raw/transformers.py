@@ -8,14 +8,13 @@ for a transformer whose codes CW, CZ and CM are all 1.
 import math
 from dataclasses import dataclass
 
+from scacopf.formats.conventions import STAR_VOLTAGE_LIMITS
 from scacopf.formats.elements import branch_name
 from scacopf.formats.raw.draft import BranchRow, BusRow, Draft
 from scacopf.formats.raw.lines import add_branch, find_ends
 from scacopf.formats.records import Record, split_fields
 
 WATTS_PER_MW = 1e6
-STAR_VOLTAGE_LIMITS = (0.5, 1.5)
-"""Wide enough never to bind: a star point is no real bus."""
 _OPEN_WINDING = {2: 1, 3: 2, 4: 0}
 """The one winding that is out of service, counted from 0, by STAT."""
 _CORRECTION_TABLE_FIELD = {32: 13, 33: 13, 34: 22, 35: 23}
