@@ -74,7 +74,10 @@ def _violated(summary: Mapping[str, Any]) -> str:
             "Outages", f"{outages or 0:,}", "", "" if outages else "only the base case was studied"
         )
     return _figure(
-        "Violated outages", f"{violated:,}", f"of {outages:,}", "leave a violation after the response"
+        "Violated outages",
+        f"{violated:,}",
+        f"of {outages:,}",
+        "with a limit exceeded, or power out of balance",
     )
 
 

@@ -32,7 +32,7 @@ def payload(summary: Mapping[str, Any], tables: Tables, history: Table) -> dict[
         "violations": _take(tables["violations"], range(MOST_VIOLATIONS)),
         "violations_before": _take(tables["violations_before"], range(MOST_VIOLATIONS)),
     }
-    packed = {
+    packed: dict[str, dict[str, Any]] = {
         name: _pack(shown.get(name, tables[name]), types, UNUSED.get(name, ""), texts)
         | {"total": _length(tables[name])}
         for name, types in COLUMNS.items()
@@ -44,11 +44,10 @@ def payload(summary: Mapping[str, Any], tables: Tables, history: Table) -> dict[
         "tables": packed,
         "texts": list(texts),
         "folder": str(summary.get("folder") or "DIR"),
-        **{
-            key: _finite(summary.get(key)) for key in ("seconds", "score_without_outages", "violated_outages")
-        },
+        **{key: _finite(summary.get(key)) for key in ("seconds", "score_without_outages")},
         "status": str(summary.get("status") or ""),
-        "outages_before": _outages_before(tables["outages"]),
+        "before": _tally(tables["outages"]["violations_before"]),
+        "after": _tally(tables["outages"]["violations"]),
         "kinds": {name: _kinds(tables[name]) for name in ("violations", "violations_before")},
         "phase_seconds": _seconds(summary.get("phase_seconds") or {}),
         "worker_seconds": [[name, _seconds(s)] for name, s in (summary.get("worker_seconds") or {}).items()],
@@ -129,9 +128,10 @@ def _places(buses: Table, branches: Table) -> Complexes:
     return place_buses(len(buses["bus"]), from_bus, to_bus, length)
 
 
-def _outages_before(outages: Table) -> dict[str, int]:
-    counts = _floats(outages["violations_before"])
-    return {"known": int(np.isfinite(counts).sum()), "violated": int((counts > 0).sum())}
+def _tally(violations_per_outage: Sequence[Any]) -> dict[str, int]:
+    counts = _floats(violations_per_outage)
+    counts = counts[np.isfinite(counts)]
+    return {"solved": len(counts), "outages": int((counts > 0).sum()), "violations": int(counts.sum())}
 
 
 def _kinds(violations: Table) -> list[dict[str, Any]]:

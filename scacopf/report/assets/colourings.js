@@ -6,7 +6,11 @@ const OPEN_BRANCH = { colour: "grey", rank: 0, dashed: true };
 const PLAIN_BUS = { colour: "muted", size: 0.8, plain: true };
 const UNRATED_BRANCH = { colour: "sand", rank: 0 };
 const LOADING_STEPS = [50, 80, 98];
-const LOADING_STYLES = ["below 50", "50–80", "80–98", "98–100", "overloaded"].map((text, rank) => ({ colour: `load-${rank}`, rank, text }));
+const LOADING_STYLES = ["below 50", "50–80", "80–98", "98–100", "overloaded"].map((text, rank) => ({
+  colour: `load-${rank}`,
+  rank,
+  text,
+}));
 
 const classOf = (value, steps) => steps.filter((step) => value >= step).length;
 
@@ -15,10 +19,15 @@ function byLoading(name, percent, rating) {
   return {
     name,
     title: `${name}, % of rating`,
-    keys: [...LOADING_STYLES.map((style) => [style.colour, style.text, "line"]), unrated && ["sand", "no rating", "line"]],
+    keys: [
+      ...LOADING_STYLES.map((style) => [style.colour, style.text, "line"]),
+      unrated && ["sand", "no rating", "line"],
+    ],
     branch(branch) {
       if (branch[percent] == null) return UNRATED_BRANCH;
-      return LOADING_STYLES[isOverload(branch[percent], branch[rating]) ? 4 : classOf(branch[percent], LOADING_STEPS)];
+      return LOADING_STYLES[
+        isOverload(branch[percent], branch[rating]) ? 4 : classOf(branch[percent], LOADING_STEPS)
+      ];
     },
     bus: () => PLAIN_BUS,
     branchText: (branch) => branch[percent] != null && `${fixed(branch[percent])}%`,
@@ -42,12 +51,18 @@ function byBusValue(name, unit, field, shownDigits) {
   const styles = [...limits, null].map((_, k) => ({
     colour: `ramp-${Math.round((5 * k) / limits.length)}`,
     size: 1.5,
-    text: k === 0 ? `below ${texts[0]}` : k === limits.length ? `${texts[k - 1]} and more` : `${texts[k - 1]} to ${texts[k]}`,
+    text:
+      k === 0
+        ? `below ${texts[0]}`
+        : k === limits.length
+          ? `${texts[k - 1]} and more`
+          : `${texts[k - 1]} to ${texts[k]}`,
   }));
+  const used = new Set(values.map((value) => classOf(value, limits)));
   return {
     name,
     title: `${name}, ${unit}`,
-    keys: styles.map((style) => [style.colour, style.text, "dot"]),
+    keys: styles.filter((_, k) => used.has(k)).map((style) => [style.colour, style.text, "dot"]),
     branch: () => PLAIN_BRANCH,
     bus: (bus) => (bus[field] == null ? PLAIN_BUS : styles[classOf(bus[field], limits)]),
     busText: (bus) => bus[field] != null && amount(bus[field], unit, shownDigits),
@@ -61,12 +76,19 @@ function byRedispatch() {
   return {
     name: "Redispatch",
     title: `Redispatch, by area up to ${amount(largest, "MW")}`,
-    keys: [["blue", "raised", "up"], ["orange", "lowered", "down"]],
+    keys: [
+      ["blue", "raised", "up"],
+      ["orange", "lowered", "down"],
+    ],
     branch: () => PLAIN_BRANCH,
     bus(bus) {
       const mw = moved(bus);
       if (Math.abs(mw) <= LEAST_POWER) return PLAIN_BUS;
-      return { colour: mw > 0 ? "blue" : "orange", points: Math.sign(mw), radius: Math.max(3, 16 * Math.sqrt(Math.abs(mw) / largest)) };
+      return {
+        colour: mw > 0 ? "blue" : "orange",
+        points: Math.sign(mw),
+        radius: Math.max(3, 16 * Math.sqrt(Math.abs(mw) / largest)),
+      };
     },
     busText: (bus) => Math.abs(moved(bus)) > LEAST_POWER && `${signed(moved(bus), 1)} MW`,
   };

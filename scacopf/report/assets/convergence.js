@@ -15,17 +15,35 @@ function objectiveChart(rows) {
   const [low, high] = [least(values), most(values)];
   const up = (low > 0 && high > 20 * low ? logAxis : linearAxis)("Objective, $/h", low, high);
   const across = linearAxis("Wall clock, s", 0, most(rows.map((row) => row.seconds)));
-  const key = legend([["blue", "all outages", "dot"], ["orange", "outages in the working set", "dot"], floor != null && ["grey", "no outages", "dashed"]]);
+  const key = legend([
+    ["blue", "all outages", "dot"],
+    ["orange", "outages in the working set", "dot"],
+    floor != null && ["grey", "no outages", "dashed"],
+  ]);
   return chart("Cost plus penalties", 280, key, (width) => {
     const frame = plotFrame(width, 280, across, up);
     const at = (row) => frame.at(row.seconds, row.objective);
     return [
       frame.marks,
-      floor != null && curve([[frame.left, frame.y(floor)], [frame.right, frame.y(floor)]], "grey", "limit"),
+      floor != null &&
+        curve(
+          [
+            [frame.left, frame.y(floor)],
+            [frame.right, frame.y(floor)],
+          ],
+          "grey",
+          "limit",
+        ),
       curve(rows.filter(isSweep).map(at), "blue"),
-      rows.filter((row) => !isSweep(row)).map((row) => dot(at(row), 2.5, row.phase === "base" ? "grey" : "orange")),
+      rows
+        .filter((row) => !isSweep(row))
+        .map((row) => dot(at(row), 2.5, row.phase === "base" ? "grey" : "orange")),
       rows.filter(isSweep).map((row) => dot(at(row), 4, "blue")),
-      hoverSheet(width, 280, rows.map((row) => ({ at: at(row), lines: () => iterationLines(row) }))),
+      hoverSheet(
+        width,
+        280,
+        rows.map((row) => ({ at: at(row), lines: () => iterationLines(row) })),
+      ),
     ];
   });
 }
@@ -34,33 +52,55 @@ function gainChart(rows) {
   const gains = rows.map((row) => row.predicted_decrease);
   const up = logAxis("Gain, $/h", least(gains), most(gains));
   const across = linearAxis("Iteration", 0, most(rows.map((row) => row.iteration)), { leastStep: 1 });
-  return chart("What each step promised to gain", 280, legend([["orange", "step taken", "dot"], ["grey", "no step", "dot"]]), (width) => {
-    const frame = plotFrame(width, 280, across, up);
-    const at = (row) => frame.at(row.iteration, row.predicted_decrease);
-    return [
-      frame.marks,
-      curve(rows.map(at), "rule"),
-      rows.map((row) => dot(at(row), rows.length > 100 ? 2 : 3.5, row.step_length === 0 ? "grey" : "orange")),
-      hoverSheet(width, 280, rows.map((row) => ({ at: at(row), lines: () => iterationLines(row) }))),
-    ];
-  });
+  return chart(
+    "What each step promised to gain",
+    280,
+    legend([
+      ["orange", "step taken", "dot"],
+      ["grey", "no step", "dot"],
+    ]),
+    (width) => {
+      const frame = plotFrame(width, 280, across, up);
+      const at = (row) => frame.at(row.iteration, row.predicted_decrease);
+      return [
+        frame.marks,
+        curve(rows.map(at), "rule"),
+        rows.map((row) =>
+          dot(at(row), rows.length > 100 ? 2 : 3.5, row.step_length === 0 ? "grey" : "orange"),
+        ),
+        hoverSheet(
+          width,
+          280,
+          rows.map((row) => ({ at: at(row), lines: () => iterationLines(row) })),
+        ),
+      ];
+    },
+  );
 }
 
-const iterationTable = () => dataTable({
-  name: "iterations",
-  views: [{ name: "All", rows: iterations }],
-  columns: [
-    { title: "Iteration", value: "iteration", digits: 0 },
-    { title: "Phase", value: "phase" },
-    { title: "Wall clock", unit: "s", value: "seconds", digits: 1 },
-    { title: "Objective", unit: "$/h", value: "objective", digits: 2 },
-    { title: "Outages", value: "outages", digits: 0 },
-    { title: "Violation", unit: "p.u.", value: "violation", digits: 0, show: (row) => scientific(row.violation), help: "Of the base case's constraints" },
-    { title: "Step taken", unit: "share", value: "step_length", digits: 2 },
-    { title: "Predicted gain", unit: "$/h", value: "predicted_decrease", digits: 2 },
-    { title: "Event", value: "event" },
-  ],
-});
+const iterationTable = () =>
+  dataTable({
+    name: "iterations",
+    views: [{ name: "All", rows: iterations }],
+    columns: [
+      { title: "Iteration", value: "iteration", digits: 0 },
+      { title: "Phase", value: "phase" },
+      { title: "Wall clock", unit: "s", value: "seconds", digits: 1 },
+      { title: "Objective", unit: "$/h", value: "objective", digits: 2 },
+      { title: "Outages", value: "outages", digits: 0 },
+      {
+        title: "Violation",
+        unit: "p.u.",
+        value: "violation",
+        digits: 0,
+        show: (row) => scientific(row.violation),
+        help: "Of the base case's constraints",
+      },
+      { title: "Step taken", unit: "share", value: "step_length", digits: 2 },
+      { title: "Predicted gain", unit: "$/h", value: "predicted_decrease", digits: 2 },
+      { title: "Event", value: "event" },
+    ],
+  });
 
 function convergenceSection() {
   const rows = iterations.filter((row) => row.objective != null && row.seconds != null);
@@ -71,8 +111,10 @@ function convergenceSection() {
   const gains = rows.filter((row) => row.predicted_decrease > 0 && row.iteration != null);
   return [
     sentences(
-      sweeps.length > 1 && `In ${count(steps, "iteration")}, the objective with all outages went from ${fixed(sweeps[0].objective, 2)} to ${money(sweeps.at(-1).objective)}.`,
-      ending),
+      sweeps.length > 1 &&
+        `In ${count(steps, "iteration")}, the objective with all outages went from ${fixed(sweeps[0].objective, 2)} to ${money(sweeps.at(-1).objective)}.`,
+      ending,
+    ),
     el("div", { class: "pair" }, objectiveChart(rows), gains.length > 0 && gainChart(gains)),
     folded("Table of the iterations", iterationTable),
   ];

@@ -1,5 +1,6 @@
 // What can be chosen: an outage, a violation, a branch or a bus. A choice has a `title`, the `content` of the panel
-// beside the drawing, the buses of its `place`, the places `lost` and `violated`, and other `related` buses.
+// beside the drawing, the buses of its `place`, the places `lost`, `violated` and `violatedBefore`, and other
+// `related` buses.
 
 const MOST_LISTED = 6;
 
@@ -8,9 +9,14 @@ function facts(...pairs) {
   return el("dl", { class: "facts" }, pairs.filter((pair) => pair && pair[1] && pair[1] !== "–").map(line));
 }
 
-function listing(title, rows, line, limit = MOST_LISTED) {
-  const more = rows.length > limit && note(`And ${fixed(rows.length - limit)} more.`);
-  return rows.length > 0 && [el("h4", {}, title), facts(...rows.slice(0, limit).map(line)), more];
+function listing(title, rows, line, { limit = MOST_LISTED, total } = {}) {
+  const unlisted = Math.max(total ?? 0, rows.length) - Math.min(rows.length, limit);
+  const more = unlisted > 0 && note(`And ${fixed(unlisted)} more.`);
+  if (!rows.length)
+    return (
+      unlisted > 0 && [el("h4", {}, title), note(`The CSV files list the worst of these ${fixed(unlisted)}.`)]
+    );
+  return [el("h4", {}, title), facts(...rows.slice(0, limit).map(line)), more];
 }
 
 function command(outage) {
@@ -18,7 +24,10 @@ function command(outage) {
   const code = el("code", {}, explainCommand(run.folder, outage));
   function click({ target }) {
     getSelection().selectAllChildren(code);
-    navigator.clipboard?.writeText(code.textContent).then(() => put(target, "Copied"), () => put(target, "Selected: press Ctrl+C"));
+    navigator.clipboard?.writeText(code.textContent).then(
+      () => put(target, "Copied"),
+      () => put(target, "Selected: press Ctrl+C"),
+    );
   }
   return [el("h4", {}, "Explain the outage"), code, el("button", { click }, "Copy")];
 }
@@ -37,14 +46,24 @@ const lostBy = (outage) => (outageByLabel.has(outage) ? [busesOf(outageByLabel.g
 
 function outageChoice(name) {
   const outage = outageByLabel.get(name) ?? {};
-  const [after, before] = [violationsAfter, violationsBefore].map((rows) => rows.filter((row) => row.outage === name));
-  const loaded = descending(branches.filter((branch) => branch.peakOutage === name && branch.peak >= 80), (branch) => branch.peak);
+  const [after, before] = [violationsAfter, violationsBefore].map((rows) =>
+    rows.filter((row) => row.outage === name),
+  );
+  const loaded = descending(
+    branches.filter((branch) => branch.peakOutage === name && branch.peak >= 80),
+    (branch) => branch.peak,
+  );
   return {
     title: `Outage ${name}`,
     place: busesOf(outage),
     lost: lostBy(name),
     violated: after.map(busesOf),
-    related: [...after.flatMap(busesOf), ...loaded.flatMap((branch) => [branch.from, branch.to]), ...before.flatMap(busesOf)],
+    violatedBefore: after.length ? [] : before.map(busesOf),
+    related: [
+      ...after.flatMap(busesOf),
+      ...loaded.flatMap((branch) => [branch.from, branch.to]),
+      ...before.flatMap(busesOf),
+    ],
     content: [
       outage.lost && sentences(`Loses ${outage.lost}.`),
       facts(
@@ -52,10 +71,11 @@ function outageChoice(name) {
         ["Share of the redispatch", money(outage.redispatch_cost_per_h)],
         ["Penalty", money(outage.penalty_per_h)],
         ["Penalty before", money(outage.penalty_before_per_h)],
-        outage.cut_off_mw > 0 && ["Load cut off", amount(outage.cut_off_mw, "MW")]),
+        outage.cut_off_mw > 0 && ["Load cut off", amount(outage.cut_off_mw, "MW")],
+      ),
       command(name),
-      listing("Remaining violations", after, violationLine),
-      listing("Violations before", before, violationLine),
+      listing("Remaining violations", after, violationLine, { total: outage.violations }),
+      listing("Violations before", before, violationLine, { total: outage.violations_before }),
       listing("It is the worst outage for", loaded, branchLine),
     ],
   };
@@ -67,7 +87,7 @@ function violationChoice(row) {
     title: `${capital(row.kind)}, ${row.element}`,
     place: busesOf(row),
     lost: lostBy(row.outage),
-    violated: [busesOf(row)],
+    [isBefore ? "violatedBefore" : "violated"]: [busesOf(row)],
     related: lostBy(row.outage).flat(),
     content: [
       isBefore && sentences("This is before the redispatch. The drawing's colours are those after it."),
@@ -76,7 +96,8 @@ function violationChoice(row) {
         ["Limit", row.hard ? "hard" : "priced"],
         ["Penalty", money(row.penalty_per_h)],
         ["Outage", outageLink(row.outage) || "none: the base case"],
-        ...busesOf(row).map((bus) => ["Bus", busLink(bus)])),
+        ...busesOf(row).map((bus) => ["Bus", busLink(bus)]),
+      ),
       command(row.outage),
     ],
   };
@@ -99,16 +120,22 @@ function branchChoice(branch) {
         ["Base-case loading", amount(branch.loading_percent, "%")],
         ["Emergency rating", amount(branch.emergency_rating_mva, "MVA")],
         ["Worst after an outage", amount(branch.worst_loading_percent, "%")],
-        ["Worst outage", outageLink(branch.worst_outage)]),
+        ["Worst outage", outageLink(branch.worst_outage)],
+      ),
       command(branch.worst_outage),
     ],
   };
 }
 
 function busChoice(bus) {
-  const moved = (unit) => (Math.abs(unit.redispatch_mw) > LEAST_POWER ? ` (${signed(unit.redispatch_mw, 1)})` : "");
-  const unitLine = (unit) => [`Unit ${unit.unit} ${unit.name}`, unit.in_service ? amount(unit.p_mw, "MW") + moved(unit) : "out of service"];
-  const extreme = (name, v, outage) => v != null && [[`${name} `, outage && ["after ", outageLink(outage)]], amount(v, "p.u.", 3)];
+  const moved = (unit) =>
+    Math.abs(unit.redispatch_mw) > LEAST_POWER ? ` (${signed(unit.redispatch_mw, 1)})` : "";
+  const unitLine = (unit) => [
+    `Unit ${unit.unit} ${unit.name}`,
+    unit.in_service ? amount(unit.p_mw, "MW") + moved(unit) : "out of service",
+  ];
+  const extreme = (name, v, outage) =>
+    v != null && [[`${name} `, outage && ["after ", outageLink(outage)]], amount(v, "p.u.", 3)];
   return {
     title: `Bus ${busName(bus)}`,
     place: [bus],
@@ -121,20 +148,28 @@ function busChoice(bus) {
         ["Price without outages", amount(bus.price_without_outages_per_mwh, "$/MWh", 2)],
         ["Base-case voltage", amount(bus.v_pu, "p.u.", 3)],
         extreme("Lowest", bus.lowest_v_pu, bus.lowest_v_outage),
-        extreme("Highest", bus.highest_v_pu, bus.highest_v_outage)),
-      listing("Output (and redispatch)", bus.units, unitLine, 30),
-      listing("Worst loading of its branches", bus.branches, branchLine, 30),
+        extreme("Highest", bus.highest_v_pu, bus.highest_v_outage),
+      ),
+      listing("Output (and redispatch)", bus.units, unitLine, { limit: 30 }),
+      listing("Worst loading of its branches", bus.branches, branchLine, { limit: 30 }),
     ],
   };
 }
 
 function noChoice() {
   return {
-    title: "The whole grid",
+    title: "Explore the grid",
     place: [],
     content: [
-      note("Click a bus, a branch or a row of a table. Drag to move; zoom with the buttons, or with Ctrl and the wheel."),
-      listing("Most loaded branches", descending(branches, (branch) => branch.peak).slice(0, 12), branchLine, 12),
+      note(
+        "Click a bus, a branch or a row of a table. Drag to move; zoom with the buttons, or with Ctrl and the wheel.",
+      ),
+      listing(
+        "Most loaded branches",
+        descending(branches, (branch) => branch.peak).slice(0, 12),
+        branchLine,
+        { limit: 12 },
+      ),
     ],
   };
 }
@@ -151,6 +186,8 @@ function describePart({ bus, branch }) {
     `${branchName(branch)} ${branch.name}`,
     !branch.in_service ? "Out of service" : branch.peak == null && "No rating",
     branch.loading_percent != null && `${amount(branch.loading_percent, "%")} in the base case`,
-    branch.worst_outage && branch.worst_loading_percent != null && `${amount(branch.worst_loading_percent, "%")} after ${branch.worst_outage}`,
+    branch.worst_outage &&
+      branch.worst_loading_percent != null &&
+      `${amount(branch.worst_loading_percent, "%")} after ${branch.worst_outage}`,
   ];
 }

@@ -30,7 +30,17 @@ function legend(keys, title) {
 
 function chooser(label, names, choose) {
   const change = (event) => choose(event.target.selectedIndex);
-  return el("label", {}, label, " ", el("select", { change }, names.map((name) => el("option", {}, name))));
+  return el(
+    "label",
+    {},
+    label,
+    " ",
+    el(
+      "select",
+      { change },
+      names.map((name) => el("option", {}, name)),
+    ),
+  );
 }
 
 /** A closed part, whose content is made when it is first opened. */
@@ -44,7 +54,10 @@ function showTip(event, lines) {
   const tip = byId("tooltip");
   tip.hidden = !lines;
   if (!lines) return;
-  put(tip, present(lines).map((line) => el("div", {}, line)));
+  put(
+    tip,
+    present(lines).map((line) => el("div", {}, line)),
+  );
   const left = Math.min(event.clientX + 14, document.documentElement.clientWidth - tip.offsetWidth - 6);
   const fits = event.clientY + 16 + tip.offsetHeight < innerHeight;
   tip.style.left = `${Math.max(left, 0)}px`;

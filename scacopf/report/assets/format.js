@@ -4,7 +4,10 @@ const numberFormats = [];
 
 function fixed(value, digits = 0) {
   if (value == null) return "–";
-  numberFormats[digits] ??= new Intl.NumberFormat("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+  numberFormats[digits] ??= new Intl.NumberFormat("en-US", {
+    minimumFractionDigits: digits,
+    maximumFractionDigits: digits,
+  });
   return numberFormats[digits].format(Math.abs(value) < 0.5 * 10 ** -digits ? 0 : value).replace("-", "−");
 }
 
@@ -21,7 +24,8 @@ const known = (values) => values.filter((value) => value != null);
 const sum = (values) => values.reduce((total, value) => total + (value ?? 0), 0);
 const least = (values) => known(values).reduce((a, b) => Math.min(a, b), Infinity);
 const most = (values) => known(values).reduce((a, b) => Math.max(a, b), -Infinity);
-const descending = (rows, value) => rows.filter((row) => value(row) != null).sort((a, b) => value(b) - value(a));
+const descending = (rows, value) =>
+  rows.filter((row) => value(row) != null).sort((a, b) => value(b) - value(a));
 
 const shellWord = (word) => (/^[\w@%+:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'"'"'`)}'`);
 

@@ -10,7 +10,7 @@ function costSentence(costly) {
   const share = (cost) => `${fixed((100 * cost) / total)}%`;
   const [first] = costly;
   return [
-    `${fixed(costly.length)} of ${count(outages.length, "outage")} ${costly.length === 1 ? "adds" : "add"} to the cost.`,
+    `${costly.length === outages.length && outages.length < run.tables.outages.total ? "At least " : ""}${fixed(costly.length)} of ${count(run.tables.outages.total, "outage")} ${costly.length === 1 ? "adds" : "add"} to the cost.`,
     `The dearest is ${first.outage}, at ${money(outageCost(first))}${costly.length > 1 ? ` or ${share(outageCost(first))} of their total` : ""}.`,
     leading > 1 && leading < costly.length && `The first ${fixed(leading)} make up ${share(covered)}.`,
   ];
@@ -18,36 +18,83 @@ function costSentence(costly) {
 
 function outagesSection() {
   if (!outages.length) return sentences("This run has no outages.");
-  const costly = descending(outages.filter((outage) => outageCost(outage) >= LEAST_COST), outageCost);
-  const largest = most(outages.map((outage) => Math.max(outage.redispatch_cost_per_h, 0) + Math.max(outage.penalty_per_h, 0)));
+  const costly = descending(
+    outages.filter((outage) => outageCost(outage) >= LEAST_COST),
+    outageCost,
+  );
+  const largest = most(
+    outages.map((outage) => Math.max(outage.redispatch_cost_per_h, 0) + Math.max(outage.penalty_per_h, 0)),
+  );
   const hasShares = outages.some((outage) => outage.redispatch_cost_per_h != null);
   const bar = (outage) =>
-    meter(fixed(outageCost(outage), 2), costly.length ? [["blue", outage.redispatch_cost_per_h / largest], ["orange", outage.penalty_per_h / largest]] : []);
-  const worst = (outage) => outage.worst_kind && `${size(outage.worst_size, outage.worst_unit)} ${outage.worst_kind}, ${outage.worst_element}`;
+    meter(
+      fixed(outageCost(outage), 2),
+      costly.length
+        ? [
+            ["blue", outage.redispatch_cost_per_h / largest],
+            ["orange", outage.penalty_per_h / largest],
+          ]
+        : [],
+    );
+  const worst = (outage) =>
+    outage.worst_kind && `${size(outage.worst_size, outage.worst_unit)} ${outage.worst_kind}`;
   const table = dataTable({
     name: "outages",
     pick: (outage, origin) => network.reveal(outageChoice(outage.outage), origin),
     key: costly.length > 0 && legend([hasShares && ["blue", "redispatch"], ["orange", "penalty"]]),
     views: filledViews(
-      { name: "All", rows: outages, note: leftOut("outages", outages, "dearest") },
+      {
+        name: "All",
+        rows: descending(outages, (outage) => outage.penalty_before_per_h ?? 0),
+        note: leftOut("outages", outages, "dearest"),
+      },
       { name: "With a cost", rows: costly },
       { name: "Violated", rows: outages.filter((outage) => outage.violations > 0) },
       { name: "Violated before", rows: outages.filter((outage) => outage.violations_before > 0) },
-      { name: "Cutting off load", rows: outages.filter((outage) => outage.cut_off_mw > 0) }),
+      { name: "Cutting off load", rows: outages.filter((outage) => outage.cut_off_mw > 0) },
+    ),
     columns: [
-      { title: "Outage", value: "outage" },
-      { title: "Lost", value: "lost" },
-      { title: "Cost", unit: "$/h", value: outageCost, digits: 2, sorted: -1, show: bar, help: "Its share of the redispatch, plus its penalty" },
-      { title: "Redispatch", unit: "$/h", value: "redispatch_cost_per_h", digits: 2, help: "Its estimated share of the redispatch's cost" },
-      { title: "Penalty", unit: "$/h", value: (outage) => (hasShares ? outage.penalty_per_h : null), digits: 2, help: "Its part of the score" },
-      { title: "Before", unit: "$/h", value: "penalty_before_per_h", digits: 2, help: "Its penalty without the redispatch" },
+      { title: "Outage", value: "outage", below: "lost" },
+      {
+        title: "Cost",
+        unit: "$/h",
+        value: outageCost,
+        digits: 2,
+        sorted: -1,
+        show: bar,
+        help: "Its share of the redispatch, plus its penalty",
+      },
+      {
+        title: "Redispatch",
+        unit: "$/h",
+        value: "redispatch_cost_per_h",
+        digits: 2,
+        help: "Its estimated share of the redispatch's cost",
+      },
+      {
+        title: "Penalty",
+        unit: "$/h",
+        value: (outage) => (hasShares ? outage.penalty_per_h : null),
+        digits: 2,
+        help: "Its part of the score",
+      },
+      {
+        title: "Before",
+        unit: "$/h",
+        value: "penalty_before_per_h",
+        digits: 2,
+        help: "Its penalty without the redispatch",
+      },
       { title: "Violations", value: "violations", digits: 0, alert: (outage) => outage.violations > 0 },
-      { title: "Worst violation", value: worst },
+      { title: "Worst violation", value: worst, below: "worst_element" },
     ],
   });
   return [
-    sentences(costSentence(costly), "Click one to see its place."),
+    sentences(costSentence(costly), "Click an outage to see its place."),
     table,
-    hasShares && note("An outage costs its estimated share of the redispatch, plus the penalty that it still incurs. “Before” is its penalty without the redispatch."),
+    hasShares &&
+      note(
+        "An outage costs its estimated share of the redispatch, plus the penalty that it still incurs. “Before” is its penalty without the redispatch.",
+      ),
   ];
 }

@@ -1,15 +1,19 @@
 // Painting a scene on a canvas. A camera { x, y, scale } puts its point in the middle, at `scale` pixels a unit.
 
 const LABELS_FROM_SCALE = 24;
-const NAMES_FROM_SCALE = 55;
-const NO_MARKS = { chosen: [], lost: [], violated: [] };
+const NAMES_FROM_SCALE = 45;
+const NO_MARKS = { chosen: [], lost: [], violated: [], violatedBefore: [] };
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 function fitCamera(nodes, canvas, margin) {
   const [xs, ys] = [nodes.map((node) => node.x), nodes.map((node) => node.y)];
   const [width, height] = [most(xs) - least(xs), most(ys) - least(ys)];
-  const scale = Math.min((canvas.clientWidth - 2.6 * margin) / width, (canvas.clientHeight - 2 * margin) / height, 150);
+  const scale = Math.min(
+    (canvas.clientWidth - 2.6 * margin) / width,
+    (canvas.clientHeight - 2 * margin) / height,
+    150,
+  );
   return { x: least(xs) + width / 2, y: least(ys) + height / 2, scale: scale > 0 ? scale : 1 };
 }
 
@@ -25,7 +29,10 @@ function projection(canvas, { x, y, scale }) {
     return [ax + dx, ay + dy, bx + dx, by + dy];
   }
   const sees = (ax, ay, bx = ax, by = ay) =>
-    Math.max(ax, bx) > -20 && Math.min(ax, bx) < width + 20 && Math.max(ay, by) > -20 && Math.min(ay, by) < height + 20;
+    Math.max(ax, bx) > -20 &&
+    Math.min(ax, bx) < width + 20 &&
+    Math.max(ay, by) > -20 &&
+    Math.min(ay, by) < height + 20;
   return { width, height, scale, point, segment, sees };
 }
 
@@ -44,15 +51,24 @@ function paint(canvas, scene, camera, colouring, marks = NO_MARKS, labelled = tr
   pen.lineCap = pen.lineJoin = "round";
   pen.font = `12px ${page.fontFamily}`;
   const pointsOf = (places) =>
-    places.filter((place) => place.length && place.every((bus) => scene.nodeOf.has(bus))).map((place) => place.map((bus) => view.point(scene.nodeOf.get(bus))));
+    places
+      .filter((place) => place.length && place.every((bus) => scene.nodeOf.has(bus)))
+      .map((place) => place.map((bus) => view.point(scene.nodeOf.get(bus))));
 
   for (const points of pointsOf(marks.chosen)) paintHalo(stage, points);
   paintBranches(stage);
   paintBuses(stage);
+  for (const points of pointsOf(marks.violatedBefore)) paintRing(stage, middleOf(points), "grey", 11);
   for (const points of pointsOf(marks.violated)) paintRing(stage, middleOf(points), "red", 11);
   for (const points of pointsOf(marks.lost)) paintCross(stage, middleOf(points));
-  if (view.scale < LABELS_FROM_SCALE) for (const points of pointsOf(marks.chosen)) paintRing(stage, middleOf(points), "ink", 22);
-  else if (labelled) paintLabels(stage, new Set(Object.values(marks).flat(2)), pointsOf([...marks.lost, ...marks.violated]).map(middleOf));
+  if (view.scale < LABELS_FROM_SCALE && !scene.local)
+    for (const points of pointsOf(marks.chosen)) paintRing(stage, middleOf(points), "ink", 22);
+  else if (labelled)
+    paintLabels(
+      stage,
+      new Set(Object.values(marks).flat(2)),
+      pointsOf([...marks.lost, ...marks.violated, ...marks.violatedBefore]).map(middleOf),
+    );
 }
 
 const middleOf = (points) => [0, 1].map((axis) => (points[0][axis] + points.at(-1)[axis]) / 2);
@@ -71,16 +87,19 @@ function paintHalo({ pen, ink }, points) {
   strokeLine(pen, ink("band"), points.length > 1 ? 24 : 34, ...points[0], x + 0.01, y);
 }
 
-function paintRing({ pen, ink }, [x, y], colour, radius) {
+function paintRing({ pen, ink }, [x, y], colour, radius, width = 2) {
   pen.strokeStyle = ink(colour);
-  pen.lineWidth = 2;
+  pen.lineWidth = width;
   pen.beginPath();
   pen.arc(x, y, radius, 0, 2 * Math.PI);
   pen.stroke();
 }
 
 function paintCross({ pen, ink }, [x, y]) {
-  for (const [colour, width] of [["card", 7], ["ink", 3]]) {
+  for (const [colour, width] of [
+    ["card", 7],
+    ["ink", 3],
+  ]) {
     for (const side of [-6, 6]) strokeLine(pen, ink(colour), width, x - 6, y - side, x + 6, y + side);
   }
 }
@@ -96,10 +115,12 @@ function paintBranches({ pen, ink, view, scene, colouring }) {
   for (const [branch, style, [ax, ay, bx, by]] of layers.flat()) {
     pen.setLineDash(style.dashed ? [3, 5] : []);
     strokeLine(pen, ink(style.colour), thinnest + [0, 0.3, 0.9, 2, 2.8][style.rank], ax, ay, bx, by);
-    if (branch.kind !== "transformer" || view.scale < NAMES_FROM_SCALE) continue;
+    const length = Math.hypot(bx - ax, by - ay);
+    if (branch.kind !== "transformer" || view.scale < NAMES_FROM_SCALE || length < 55) continue;
     pen.setLineDash([]);
-    const along = 3 / (Math.hypot(bx - ax, by - ay) || 1);
-    for (const share of [0.5 - along, 0.5 + along]) paintRing({ pen, ink }, [ax + (bx - ax) * share, ay + (by - ay) * share], style.colour, 5);
+    const along = 3 / length;
+    for (const share of [0.5 - along, 0.5 + along])
+      paintRing({ pen, ink }, [ax + (bx - ax) * share, ay + (by - ay) * share], style.colour, 4.5, 1.3);
   }
   pen.setLineDash([]);
 }
@@ -111,7 +132,13 @@ function paintBuses({ pen, ink, view, scene, colouring, radius }) {
     if (!view.sees(x, y) || (style.plain && view.scale < 10)) continue;
     const r = style.radius ?? Math.max(radius * style.size, style.plain ? 0 : 1.8);
     pen.beginPath();
-    if (style.points) for (const [dx, dy] of [[0, -1], [0.9, 0.6], [-0.9, 0.6]]) pen.lineTo(x + r * dx, y + r * dy * style.points);
+    if (style.points)
+      for (const [dx, dy] of [
+        [0, -1],
+        [0.9, 0.6],
+        [-0.9, 0.6],
+      ])
+        pen.lineTo(x + r * dx, y + r * dy * style.points);
     else if (node.bus.units.length) pen.rect(x - r * 1.1, y - r * 1.1, r * 2.2, r * 2.2);
     else pen.arc(x, y, r, 0, 2 * Math.PI);
     pen.closePath();
@@ -126,5 +153,6 @@ function paintBuses({ pen, ink, view, scene, colouring, radius }) {
 
 /** A canvas keeps its pixels, so it must be painted again in other colours. */
 function onColourChange(repaint) {
-  for (const query of ["(prefers-color-scheme: dark)", "print"]) matchMedia(query).addEventListener("change", repaint);
+  for (const query of ["(prefers-color-scheme: dark)", "print"])
+    matchMedia(query).addEventListener("change", repaint);
 }

@@ -1,10 +1,13 @@
 // The section "Redispatch".
 
 const extraCost = (unit) =>
-  unit.cost_per_h == null || unit.cost_without_outages_per_h == null ? null : unit.cost_per_h - unit.cost_without_outages_per_h;
+  unit.cost_per_h == null || unit.cost_without_outages_per_h == null
+    ? null
+    : unit.cost_per_h - unit.cost_without_outages_per_h;
 
 function redispatchSentence(moved) {
-  if (!units.some((unit) => unit.redispatch_mw != null)) return "This run has no dispatch without outages, and so no redispatch. These are the units' outputs.";
+  if (!units.some((unit) => unit.redispatch_mw != null))
+    return "This run has no dispatch without outages, and so no redispatch. These are the units' outputs.";
   if (!moved.length) return "No unit had to move for security.";
   function part(verb, sign) {
     const moves = moved.map((unit) => sign * unit.redispatch_mw).filter((mw) => mw > 0);
@@ -13,35 +16,69 @@ function redispatchSentence(moved) {
   const costs = known(units.map(extraCost));
   return [
     `Security ${known([part("raises", 1), part("lowers", -1)]).join(", and ")}.`,
-    costs.length > 0 && `Generation costs ${money(Math.abs(sum(costs)))} ${sum(costs) < 0 ? "less" : "more"} than without outages.`,
+    costs.length > 0 &&
+      `Generation costs ${money(Math.abs(sum(costs)))} ${sum(costs) < 0 ? "less" : "more"} than without outages.`,
   ];
 }
 
 function redispatchSection() {
   if (!units.length) return sentences("The case has no units.");
   const move = (unit) => Math.abs(unit.redispatch_mw);
-  const moved = descending(units.filter((unit) => move(unit) > LEAST_POWER), move);
+  const moved = descending(
+    units.filter((unit) => move(unit) > LEAST_POWER),
+    move,
+  );
   function bar(unit) {
     const half = moved.length ? move(unit) / move(moved[0]) / 2 : 0;
-    const parts = unit.redispatch_mw < 0 ? [["", 0.5 - half], ["orange", half]] : [["", 0.5], ["blue", half]];
+    const parts =
+      unit.redispatch_mw < 0
+        ? [
+            ["", 0.5 - half],
+            ["orange", half],
+          ]
+        : [
+            ["", 0.5],
+            ["blue", half],
+          ];
     return meter(signed(unit.redispatch_mw, 2), parts, "wide signed");
   }
   const all = { name: "All", rows: [...units].sort((a, b) => move(b) - move(a) || b.p_mw - a.p_mw) };
   const table = dataTable({
     name: "units",
     pick: (unit, origin) => network.reveal(busChoice(busByNumber.get(unit.bus)), origin, "Redispatch"),
-    key: moved.length > 0 && legend([["orange", "lowered"], ["blue", "raised"]]),
+    key:
+      moved.length > 0 &&
+      legend([
+        ["orange", "lowered"],
+        ["blue", "raised"],
+      ]),
     views: moved.length ? [{ name: "Moved", rows: moved }, all] : [all],
     columns: [
       { title: "Bus", value: (unit) => busName({ bus: unit.bus, name: unit.bus_name }) },
-      { title: "Unit", value: (unit) => present([unit.unit, unit.name, !unit.in_service && "(out of service)"]).join(" ") },
-      { title: "Redispatch", unit: "MW", value: "redispatch_mw", digits: 2, show: bar, help: "How far security moved it" },
+      {
+        title: "Unit",
+        value: (unit) => present([unit.unit, unit.name, !unit.in_service && "(out of service)"]).join(" "),
+      },
+      {
+        title: "Redispatch",
+        unit: "MW",
+        value: "redispatch_mw",
+        digits: 2,
+        show: bar,
+        help: "How far security moved it",
+      },
       { title: "Without outages", unit: "MW", value: "p_without_outages_mw", digits: 1 },
       { title: "Output", unit: "MW", value: "p_mw", digits: 1 },
       { title: "Minimum", unit: "MW", value: "p_min_mw", digits: 1 },
       { title: "Maximum", unit: "MW", value: "p_max_mw", digits: 1 },
       { title: "Reactive", unit: "Mvar", value: "q_mvar", digits: 1 },
-      { title: "Change in cost", unit: "$/h", value: extraCost, digits: 2, show: (unit) => signed(extraCost(unit), 2) },
+      {
+        title: "Change in cost",
+        unit: "$/h",
+        value: extraCost,
+        digits: 2,
+        show: (unit) => signed(extraCost(unit), 2),
+      },
     ],
   });
   return [sentences(redispatchSentence(moved)), table];

@@ -6,7 +6,8 @@ function rowsOf(name) {
   const { numbers, texts } = run.tables[name];
   const rows = Object.values(numbers)[0].map(() => ({}));
   for (const [column, cells] of Object.entries(numbers)) cells.forEach((cell, k) => (rows[k][column] = cell));
-  for (const [column, cells] of Object.entries(texts)) cells.forEach((cell, k) => (rows[k][column] = run.texts[cell]));
+  for (const [column, cells] of Object.entries(texts))
+    cells.forEach((cell, k) => (rows[k][column] = run.texts[cell]));
   return rows;
 }
 
@@ -44,10 +45,14 @@ const busesOf = (row) => known([busByNumber.get(row.bus), busByNumber.get(row.ot
 /** A name such as "BUS 7" says no more than the number. */
 const ownName = ({ bus, name }) => (name.replace(/^bus[ _-]*/i, "") === String(bus) ? "" : name);
 const busName = (bus) => `${bus.bus} ${ownName(bus)}`.trim();
-const branchName = (branch) => `${capital(branch.kind)} ${branch.from_bus}-${branch.to_bus} circuit ${branch.circuit}`;
+const branchName = (branch) =>
+  `${capital(branch.kind)} ${branch.from_bus}-${branch.to_bus} circuit ${branch.circuit}`;
 const situation = (label) => (label ? `after ${label}` : "in the base case");
 
 function leftOut(table, rows, which) {
   const { total } = run.tables[table];
-  return total > rows.length && `This page has the ${fixed(rows.length)} ${which} of ${fixed(total)} rows; ${table}.csv has all.`;
+  return (
+    total > rows.length &&
+    `This page has the ${fixed(rows.length)} ${which} of ${fixed(total)} rows; ${table}.csv has all.`
+  );
 }

@@ -1,6 +1,6 @@
 // What a drawing holds: `nodes` { bus, x, y }, and `edges` { branch, from, to, lane } between them.
 
-const MOST_NEIGHBOURS = 70;
+const MOST_NEIGHBOURS = 60;
 const FARTHEST_LINK = 8;
 
 function makeScene(members) {
@@ -15,7 +15,9 @@ function makeScene(members) {
       if (other.bus > bus.bus) corridors.set(other, [...(corridors.get(other) ?? []), branch]);
     }
     for (const [other, parallel] of corridors) {
-      parallel.forEach((branch, k) => edges.push({ branch, from, to: nodeOf.get(other), lane: k - (parallel.length - 1) / 2 }));
+      parallel.forEach((branch, k) =>
+        edges.push({ branch, from, to: nodeOf.get(other), lane: k - (parallel.length - 1) / 2 }),
+      );
     }
   }
   return { nodes: [...nodeOf.values()], edges, nodeOf };
@@ -39,13 +41,14 @@ function neighbourhood(seeds, related, depth) {
   const reached = explore(seeds, FARTHEST_LINK);
   const members = new Set(seeds);
   for (let bus of related) {
-    for (; reached.has(bus) && members.size < MOST_NEIGHBOURS / 2; bus = reached.get(bus).before) members.add(bus);
+    for (; reached.has(bus) && members.size < MOST_NEIGHBOURS / 2; bus = reached.get(bus).before)
+      members.add(bus);
   }
   const near = [...reached.keys()].filter((bus) => reached.get(bus).depth <= depth);
   for (const bus of near) if (members.size < MOST_NEIGHBOURS) members.add(bus);
   const scene = makeScene([...members]);
   relax(scene);
-  return Object.assign(scene, { local: true, cut: near.some((bus) => !members.has(bus)) });
+  return Object.assign(widen(scene), { local: true, cut: near.some((bus) => !members.has(bus)) });
 }
 
 /** Lays a small scene out afresh: moves pair after pair towards its distance in branches, ever more gently. */
@@ -64,8 +67,10 @@ function relax({ nodes, nodeOf }) {
       const [a, b, distance] = pairs[k - 1];
       const [dx, dy] = [a.x - b.x, a.y - b.y];
       const pull = (Math.min(1, rate / distance ** 2) * (1 - distance / (Math.hypot(dx, dy) + 1e-9))) / 2;
-      a.x -= pull * dx; a.y -= pull * dy;
-      b.x += pull * dx; b.y += pull * dy;
+      a.x -= pull * dx;
+      a.y -= pull * dy;
+      b.x += pull * dx;
+      b.y += pull * dy;
     }
   }
   layFlat(nodes);
@@ -74,9 +79,22 @@ function relax({ nodes, nodeOf }) {
 function layFlat(nodes) {
   const mean = (value) => sum(nodes.map(value)) / nodes.length;
   const [x, y] = [mean((node) => node.x), mean((node) => node.y)];
-  const angle = Math.atan2(mean((n) => 2 * (n.x - x) * (n.y - y)), mean((n) => (n.x - x) ** 2 - (n.y - y) ** 2)) / 2;
+  const angle =
+    Math.atan2(
+      mean((n) => 2 * (n.x - x) * (n.y - y)),
+      mean((n) => (n.x - x) ** 2 - (n.y - y) ** 2),
+    ) / 2;
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   for (const node of nodes) [node.x, node.y] = [node.x * cos + node.y * sin, node.y * cos - node.x * sin];
 }
 
-const wholeGrid = makeScene(buses);
+/** The drawing is no map, so a round one may be stretched to fill a wide screen. */
+function widen(scene) {
+  const extent = (axis) =>
+    most(scene.nodes.map((node) => node[axis])) - least(scene.nodes.map((node) => node[axis]));
+  const factor = Math.min(1.5, (1.5 * extent("y")) / extent("x"));
+  if (factor > 1 && innerWidth > 600) for (const node of scene.nodes) node.x *= factor;
+  return scene;
+}
+
+const wholeGrid = widen(makeScene(buses));

@@ -16,9 +16,18 @@ const SPARE_COLOURS = ["red", "ramp-1", "grey"];
 /** Every phase of the run, the known ones first: { id, name, colour }. */
 function phasesOf(timings) {
   const ids = new Set(timings.flatMap((timing) => [...timing.seconds.keys()]));
-  const usual = [...PHASES].filter(([id]) => ids.has(id)).map(([id, [name, colour]]) => ({ id, name, colour }));
+  const usual = [...PHASES]
+    .filter(([id]) => ids.has(id))
+    .map(([id, [name, colour]]) => ({ id, name, colour }));
   const others = [...ids].filter((id) => !PHASES.has(id));
-  return [...usual, ...others.map((id, k) => ({ id, name: id.replaceAll("_", " "), colour: SPARE_COLOURS[k % SPARE_COLOURS.length] }))];
+  return [
+    ...usual,
+    ...others.map((id, k) => ({
+      id,
+      name: id.replaceAll("_", " "),
+      colour: SPARE_COLOURS[k % SPARE_COLOURS.length],
+    })),
+  ];
 }
 
 const busy = (timing) => sum([...timing.seconds.values()]);
@@ -30,7 +39,10 @@ function groupWorkers(workers, phases) {
   return Array.from({ length: Math.ceil(workers.length / each) }, (_, k) => {
     const group = workers.slice(k * each, (k + 1) * each);
     const mean = ({ id }) => [id, sum(group.map((worker) => worker.seconds.get(id))) / group.length];
-    return { name: `${group[0].name}–${group.at(-1).name.split(" ").at(-1)}`, seconds: new Map(phases.map(mean)) };
+    return {
+      name: `${group[0].name}–${group.at(-1).name.split(" ").at(-1)}`,
+      seconds: new Map(phases.map(mean)),
+    };
   });
 }
 
@@ -48,9 +60,20 @@ function timeChart(bars, phases, wall) {
       const parts = phases.map(({ id, name, colour }) => {
         const [start, seconds] = [x(done), bar.seconds.get(id) ?? 0];
         done += seconds;
-        return box(start, top, x(done) - start, thickness, colour, tipped([`${bar.name}: ${name}`, amount(seconds, "s", 2)]));
+        return box(
+          start,
+          top,
+          x(done) - start,
+          thickness,
+          colour,
+          tipped([`${bar.name}: ${name}`, amount(seconds, "s", 2)]),
+        );
       });
-      return [label(left - 8, top + thickness / 2 + 4, clip(bar.name, 18), "end", "strong"), box(left, top, x(wall) - left, thickness, "rule"), ...parts];
+      return [
+        label(left - 8, top + thickness / 2 + 4, clip(bar.name, 18), "end", "strong"),
+        box(left, top, x(wall) - left, thickness, "rule"),
+        ...parts,
+      ];
     });
     return [bottomAxis(axis, x, 8, height - 40), rows];
   });
@@ -59,7 +82,10 @@ function timeChart(bars, phases, wall) {
 function timeSection() {
   const timing = ([name, seconds]) => ({ name, seconds: new Map(seconds) });
   const workers = run.worker_seconds.map(timing).filter((worker) => worker.name !== "master");
-  const master = timing([workers[0]?.name.startsWith("rank") ? "rank 0 (master)" : "master", run.phase_seconds]);
+  const master = timing([
+    workers[0]?.name.startsWith("rank") ? "rank 0 (master)" : "master",
+    run.phase_seconds,
+  ]);
   const all = [master, ...workers];
   const phases = phasesOf(all);
   if (!phases.length) return sentences("No times were recorded.");
@@ -67,24 +93,34 @@ function timeSection() {
   const [longest] = descending(phases, ({ id }) => master.seconds.get(id));
   const share = (seconds) => `${fixed((100 * seconds) / (wall || 1))}%`;
   const bars = groupWorkers(workers, phases);
-  const table = () => dataTable({
-    name: "processes",
-    views: [{ name: "All", rows: all }],
-    columns: [
-      { title: "Process", value: "name" },
-      ...phases.map(({ id, name }) => ({ title: capital(name), unit: "s", value: (row) => row.seconds.get(id), digits: 2 })),
-      { title: "Total", unit: "s", value: busy, digits: 2 },
-    ],
-  });
+  const table = () =>
+    dataTable({
+      name: "processes",
+      views: [{ name: "All", rows: all }],
+      columns: [
+        { title: "Process", value: "name" },
+        ...phases.map(({ id, name }) => ({
+          title: capital(name),
+          unit: "s",
+          value: (row) => row.seconds.get(id),
+          digits: 2,
+        })),
+        { title: "Total", unit: "s", value: busy, digits: 2 },
+      ],
+    });
   return [
     sentences(
       `The run took ${amount(wall, "s")}${workers.length ? "" : " in one process"}.`,
       longest && `Its longest phase, ${longest.name}, took ${share(master.seconds.get(longest.id))} of that.`,
-      workers.length > 0 && `${count(workers.length, "worker was", "workers were")} busy for ${share(sum(workers.map(busy)) / workers.length)} of the time.`),
+      workers.length > 0 &&
+        `${count(workers.length, "worker was", "workers were")} busy for ${share(sum(workers.map(busy)) / workers.length)} of the time.`,
+    ),
     timeChart([master, ...bars], phases, wall),
-    workers.length > 0 && note(
-      "The master's bar is the wall clock: in the phases that the workers have, it mostly waits for them.",
-      bars.length < workers.length && "Each other bar is the mean of a group of workers."),
+    workers.length > 0 &&
+      note(
+        "The master's bar is the wall clock: in the phases that the workers have, it mostly waits for them.",
+        bars.length < workers.length && "Each other bar is the mean of a group of workers.",
+      ),
     folded("Table of the processes", table),
   ];
 }

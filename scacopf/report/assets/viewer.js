@@ -8,7 +8,11 @@ function distanceToSegment(x, y, [ax, ay, bx, by]) {
 
 /** `describe` and `choose` are given a node or an edge. */
 function makeViewer({ describe, choose }) {
-  const canvas = el("canvas", { tabindex: 0, role: "img", "aria-label": "The network. Arrow keys move it; plus and minus zoom." });
+  const canvas = el("canvas", {
+    tabindex: 0,
+    role: "img",
+    "aria-label": "The network. Arrow keys move it; plus and minus zoom.",
+  });
   const pointers = new Map();
   let [shown, camera, home, dragged, waiting] = [null, null, null, 0, false];
 
@@ -30,7 +34,7 @@ function makeViewer({ describe, choose }) {
 
   function fit() {
     if (!canvas.clientWidth) return;
-    home = fitCamera(shown.scene.nodes, canvas, shown.scene.local ? 44 : 26);
+    home = fitCamera(shown.scene.nodes, canvas, Math.min(shown.scene.local ? 40 : 30, canvas.clientWidth / 18));
     camera = { ...home };
     draw();
   }
@@ -61,7 +65,11 @@ function makeViewer({ describe, choose }) {
     const toNode = (node) => Math.hypot(view.point(node)[0] - x, view.point(node)[1] - y);
     const toEdge = (edge) => distanceToSegment(x, y, view.segment(edge));
     const { nodes, edges } = shown.scene;
-    return nearest(nodes, toNode, clamp(camera.scale / 4, 3, 12)) ?? nearest(edges, toEdge, 6) ?? nearest(nodes, toNode, 12);
+    return (
+      nearest(nodes, toNode, clamp(camera.scale / 4, 3, 12)) ??
+      nearest(edges, toEdge, 6) ??
+      nearest(nodes, toNode, 12)
+    );
   }
 
   function pointermove(event) {
@@ -80,40 +88,63 @@ function makeViewer({ describe, choose }) {
   }
 
   const KEYS = {
-    ArrowLeft: () => pan(60, 0), ArrowRight: () => pan(-60, 0), ArrowUp: () => pan(0, 60), ArrowDown: () => pan(0, -60),
-    "+": () => zoom(1.6), "=": () => zoom(1.6), "-": () => zoom(1 / 1.6), 0: fit,
+    ArrowLeft: () => pan(60, 0),
+    ArrowRight: () => pan(-60, 0),
+    ArrowUp: () => pan(0, 60),
+    ArrowDown: () => pan(0, -60),
+    "+": () => zoom(1.6),
+    "=": () => zoom(1.6),
+    "-": () => zoom(1 / 1.6),
+    0: fit,
   };
   const release = (event) => pointers.delete(event.pointerId);
-  fill(canvas, {
-    pointermove, pointerup: release, pointercancel: release, pointerleave: hideTip,
-    pointerdown(event) {
-      if (event.button) return;
-      canvas.setPointerCapture(event.pointerId);
-      pointers.set(event.pointerId, [event.offsetX, event.offsetY]);
-      dragged = 0;
-      hideTip();
+  fill(
+    canvas,
+    {
+      pointermove,
+      pointerup: release,
+      pointercancel: release,
+      pointerleave: hideTip,
+      pointerdown(event) {
+        if (event.button) return;
+        canvas.setPointerCapture(event.pointerId);
+        pointers.set(event.pointerId, [event.offsetX, event.offsetY]);
+        dragged = 0;
+        hideTip();
+      },
+      click(event) {
+        const item = dragged < 5 && under(event);
+        if (item) choose(item);
+      },
+      wheel(event) {
+        if (!event.ctrlKey && !event.metaKey && document.activeElement !== canvas) return;
+        event.preventDefault();
+        zoom(Math.exp(-clamp(event.deltaY, -40, 40) / 150), event.offsetX, event.offsetY);
+      },
+      keydown(event) {
+        if (!KEYS[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+        event.preventDefault();
+        KEYS[event.key]();
+      },
     },
-    click(event) {
-      const item = dragged < 5 && under(event);
-      if (item) choose(item);
-    },
-    wheel(event) {
-      if (!event.ctrlKey && !event.metaKey && document.activeElement !== canvas) return;
-      event.preventDefault();
-      zoom(Math.exp(-clamp(event.deltaY, -40, 40) / 150), event.offsetX, event.offsetY);
-    },
-    keydown(event) {
-      if (!KEYS[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
-      event.preventDefault();
-      KEYS[event.key]();
-    },
-  }, []);
+    [],
+  );
   onWidth(canvas, fit);
   onColourChange(draw);
 
-  const button = (text, name, key) => el("button", { click: KEYS[key], title: name, "aria-label": name }, text);
+  const button = (text, name, key) =>
+    el("button", { click: KEYS[key], title: name, "aria-label": name }, text);
   return {
-    parts: [canvas, el("div", { class: "zoom" }, button("+", "Zoom in", "+"), button("−", "Zoom out", "-"), button("Fit", "Fit the drawing", 0))],
+    parts: [
+      canvas,
+      el(
+        "div",
+        { class: "zoom" },
+        button("+", "Zoom in", "+"),
+        button("−", "Zoom out", "-"),
+        button("Fit", "Fit the drawing", 0),
+      ),
+    ],
     show(scene, colouring, marks, keepCamera) {
       shown = { scene, colouring, marks };
       if (keepCamera) draw();

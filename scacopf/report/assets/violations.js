@@ -2,7 +2,10 @@
 
 function violationKinds() {
   const kinds = new Map();
-  for (const [side, table] of [["before", "violations_before"], ["after", "violations"]]) {
+  for (const [side, table] of [
+    ["before", "violations_before"],
+    ["after", "violations"],
+  ]) {
     for (const entry of run.kinds[table]) {
       const id = `${entry.kind} ${entry.unit}`;
       kinds.set(id, { kind: entry.kind, unit: entry.unit, ...kinds.get(id), [side]: entry });
@@ -22,43 +25,85 @@ function kindChart(title, kinds, sides, field, scaleOf, text) {
         const value = kind[side]?.[field] ?? 0;
         const length = value > 0 ? Math.max(1.5, ((width - 240) * value) / scaleOf(kind)) : 0;
         const [y, figure] = [top + 18 * row, kind[side] ? text(value, kind) : "none"];
-        return [box(140, y, length, 14, colour, tipped([`${capital(kind.kind)}, ${side}`, figure])), label(146 + length, y + 11, figure)];
+        return [
+          box(140, y, length, 14, colour, tipped([`${capital(kind.kind)}, ${side}`, figure])),
+          label(146 + length, y + 11, figure),
+        ];
       });
-      return [label(0, top + 9 * sides.length + 2, clip(capital(kind.kind), 20), "start", "strong"), ...bars.flat()];
-    }));
+      return [
+        label(0, top + 9 * sides.length + 2, clip(capital(kind.kind), 20), "start", "strong"),
+        ...bars.flat(),
+      ];
+    }),
+  );
 }
 
 function violationSentence(hasBefore) {
-  const { known: solved, violated } = run.outages_before;
-  const after = run.violated_outages ?? outages.filter((outage) => outage.violations > 0).length;
   const [all, inBase] = [run.tables.outages.total, violationsAfter.filter((row) => !row.outage).length];
-  const leave = (n, verb) => (n ? count(n, `outage ${verb}s`, `outages ${verb}`) : `no outage ${verb}s`);
+  const tally = (side) =>
+    side.outages
+      ? `${count(side.violations, "violation")} in ${count(side.outages, "outage")}`
+      : "no violation";
   return [
-    hasBefore && `At the cheapest dispatch that ignores them, ${violated ? count(violated, "outage") : "no outage"} would leave a violation.`,
-    all > 0 && `At this dispatch, ${leave(after, "leave")} ${hasBefore ? "one" : "a violation"}.`,
-    inBase ? `The base case has ${count(inBase, "violation")}.` : run.tables.violations.total === violationsAfter.length && "The base case has none.",
-    hasBefore && solved < all && `Only ${fixed(solved)} of ${fixed(all)} outages were solved for “before”.`,
+    hasBefore && `Before, at the cheapest dispatch that ignores the outages: ${tally(run.before)}.`,
+    all > 0 &&
+      (hasBefore
+        ? `After the redispatch: ${tally(run.after)}.`
+        : `After the responses: ${tally(run.after)}.`),
+    inBase
+      ? `The base case has ${count(inBase, "violation")}.`
+      : run.tables.violations.total === violationsAfter.length && "The base case has no violation.",
+    hasBefore &&
+      run.before.solved < all &&
+      `Only ${fixed(run.before.solved)} of ${fixed(all)} outages were solved for “before”.`,
     !hasBefore && all > 0 && "This run has no “before” to compare with.",
   ];
 }
 
 function violationsSection() {
-  const hasBefore = run.outages_before.known > 0 || violationsBefore.length > 0;
+  const hasBefore = run.before.solved > 0 || violationsBefore.length > 0;
   const kinds = violationKinds();
-  if (!kinds.length) return sentences(outages.length ? "No limit is violated, in the base case or after any outage." : "No limit is violated.");
+  if (!kinds.length)
+    return sentences(
+      outages.length
+        ? "No limit is violated, in the base case or after any outage."
+        : "No limit is violated.",
+    );
   const sides = known([hasBefore ? ["before", "grey"] : null, ["after", "red"]]);
   const top = (field, among) => most(among.flatMap((kind) => [kind.before?.[field], kind.after?.[field]]));
   const isPower = (kind) => /^M(W|VA|var)$/i.test(kind.unit);
-  const comparable = (kind) => kinds.filter((other) => other.unit === kind.unit || (isPower(other) && isPower(kind)));
+  const comparable = (kind) =>
+    kinds.filter((other) => other.unit === kind.unit || (isPower(other) && isPower(kind)));
   const views = [
-    { name: hasBefore ? "After" : "All", rows: violationsAfter, note: leftOut("violations", violationsAfter, "worst") },
+    {
+      name: hasBefore ? "After" : "All",
+      rows: violationsAfter,
+      note: leftOut("violations", violationsAfter, "worst"),
+    },
     { name: "Before", rows: violationsBefore, note: leftOut("violations_before", violationsBefore, "worst") },
   ].filter((view) => view.rows.length);
   return [
     sentences(violationSentence(hasBefore)),
-    el("div", { class: "pair" },
-      kindChart("Number of violations", kinds, sides, "count", () => top("count", kinds), (value) => fixed(value)),
-      kindChart("Largest violation", kinds, sides, "largest", (kind) => top("largest", comparable(kind)), (value, kind) => size(value, kind.unit))),
+    el(
+      "div",
+      { class: "pair" },
+      kindChart(
+        "Number of violations, up to 20 of each outage",
+        kinds,
+        sides,
+        "count",
+        () => top("count", kinds),
+        (value) => fixed(value),
+      ),
+      kindChart(
+        "Largest violation",
+        kinds,
+        sides,
+        "largest",
+        (kind) => top("largest", comparable(kind)),
+        (value, kind) => size(value, kind.unit),
+      ),
+    ),
     !violationsAfter.length && el("h3", {}, "Violations that the redispatch removed"),
     dataTable({
       name: "violations",
@@ -66,12 +111,18 @@ function violationsSection() {
       pick: (row, origin) => network.reveal(violationChoice(row), origin),
       columns: [
         { title: "Element", value: "element" },
-        { title: "Kind", value: (row) => row.kind + (row.hard ? " (hard limit)" : ""), alert: (row) => row.hard },
+        {
+          title: "Kind",
+          value: (row) => row.kind + (row.hard ? " (hard limit)" : ""),
+          alert: (row) => row.hard,
+        },
         { title: "Outage", value: (row) => row.outage || "base case" },
         { title: "Size", value: "size", digits: 2, show: (row) => size(row.size, row.unit) },
         { title: "Penalty", unit: "$/h", value: "penalty_per_h", digits: 2, help: "Its part of the score" },
       ],
     }),
-    note("Up to 20 violations of each outage are listed and counted. An imbalance is power that the response lacks or cannot place; a voltage that cannot be held shows as a reactive one."),
+    note(
+      "The 20 worst violations of each outage are listed. An imbalance is power that the response lacks or cannot place; a voltage that cannot be held shows as a reactive one.",
+    ),
   ];
 }
