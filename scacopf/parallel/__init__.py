@@ -1,11 +1,11 @@
 """Runs tasks in this process, in local processes or on MPI ranks, behind one interface.
 
-This layer knows nothing of grids. Importing it loads neither NumPy nor an MPI library.
+A bottom layer: of the package it imports only `errors`. Importing it loads neither NumPy nor an MPI library.
 """
 
 from scacopf.parallel.job import on_master, open_pool
 from scacopf.parallel.launcher import is_master
 from scacopf.parallel.pool import Pool
-from scacopf.parallel.threads import ONE_THREAD, single_threaded
+from scacopf.parallel.threads import ONE_THREAD
 
-__all__ = ["ONE_THREAD", "Pool", "is_master", "on_master", "open_pool", "single_threaded"]
+__all__ = ["ONE_THREAD", "Pool", "is_master", "on_master", "open_pool"]

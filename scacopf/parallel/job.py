@@ -84,21 +84,22 @@ def _has_other_ranks() -> bool:
     if launch is None or launch.size == 1:
         return False
     try:
-        from scacopf.parallel.mpi import world_size
+        from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         _let_master_report(launch)
+        cause = str(error).partition("\n")[0]
         raise ScacopfError(
-            f"An MPI launcher started this program, but MPI cannot be loaded ({str(error).splitlines()[0]}). "
+            f"An MPI launcher started this program, but MPI cannot be loaded ({cause}). "
             "Load your site's MPI module, or install scacopf[mpi]."
         ) from error
-    if world_size() == 1 and (launch.size is not None or launch.rank > 0):
+    if MPI.COMM_WORLD.size == 1 and (launch.size is not None or launch.rank > 0):
         _let_master_report(launch)
         raise ScacopfError(
             "The launcher started several processes, but MPI sees each of them alone. Use the mpiexec of the "
             "MPI library that mpi4py loads, or give srun the matching --mpi option (pmi2 for MPICH, pmix "
             "for Open MPI)."
         )
-    return world_size() > 1
+    return MPI.COMM_WORLD.size > 1
 
 
 def _let_master_report(launch: Launch) -> None:

@@ -36,16 +36,12 @@ _handlers: dict[int, Handler] = {}
 """On a worker, the handler of each pool, by the pool's key."""
 
 
-def world_size() -> int:
-    return MPI.COMM_WORLD.size
-
-
 class Workers:
     """The master's view of the other ranks, which can serve any number of pools."""
 
     def __init__(self, executor: MPIPoolExecutor) -> None:
         self.executor = executor
-        self.size = world_size() - 1
+        self.size = MPI.COMM_WORLD.size - 1
         self.open_keys: set[int] = set()
         self.setting_up: list[Future[None]] = []
         self._keys = itertools.count()

@@ -58,3 +58,30 @@ def test_a_launcher_that_mpi_does_not_understand_is_refused(tmp_path):
     job = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=120)
     assert job.returncode == 1
     assert "MPI sees each of them alone" in job.stderr
+
+
+@pytest.mark.usefixtures("mpiexec")
+def test_a_missing_mpi_library_is_named(tmp_path):
+    environment = os.environ | {
+        "PMI_RANK": "0",
+        "PMI_SIZE": "2",
+        "MPI4PY_LIBMPI": str(tmp_path / "libmpi.so"),
+    }
+    command = [sys.executable, "-m", "scacopf", "--version"]
+    job = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
+    assert job.returncode == 1
+    assert "MPI cannot be loaded" in job.stderr
+    assert "Traceback" not in job.stderr
+
+
+def test_another_import_error_is_not_blamed_on_mpi(mpiexec, tmp_path):
+    program = tmp_path / "damaged.py"
+    program.write_text(
+        "import sys\n"
+        "from scacopf.parallel import on_master\n"
+        "sys.modules['scacopf.parallel.parcel'] = None\n"
+        "on_master(int)\n"
+    )
+    job = mpiexec(2, program, cwd=tmp_path)
+    assert "scacopf.parallel.parcel" in job.stderr
+    assert "MPI cannot be loaded" not in job.stderr
