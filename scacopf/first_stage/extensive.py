@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scacopf.arrays import Floats
 from scacopf.first_stage.base_case import IPOPT_OPTIONS, within_limits
 from scacopf.formulation.costs import add_costs
 from scacopf.formulation.network import Scope, add_point
@@ -33,38 +32,18 @@ LATER_STAGES: IpoptOptions = {
 class ExtensiveForm:
     """The program for the whole score, with both response rules smoothed."""
 
-    def __init__(
-        self,
-        intact: Situation,
-        outages: Sequence[Outage],
-        start: State,
-        *,
-        responses: Sequence[State | None] | None = None,
-        scopes: Sequence[Scope] | None = None,
-        base_scope: Scope | None = None,
-        weights: Floats | None = None,
-    ) -> None:
-        """`responses`, `scopes` and `weights` are per outage.
-
-        By default each response starts at the base case, and every limit and violation is in the program.
-        Give `weights` if the outages are only a part of a case's list.
-        """
+    def __init__(self, intact: Situation, outages: Sequence[Outage], start: State) -> None:
+        """Each response starts at the base case, and every limit and violation is in the program."""
         builder, whole = Builder(), Scope.whole(intact.grid)
         start = within_limits(intact, start)
-        self.base = add_point(builder, intact, start, BASE_WEIGHT, base_scope or whole)
+        self.base = add_point(builder, intact, start, BASE_WEIGHT, whole)
         add_costs(builder, intact.grid, self.base.p, start.p)
         self.responses: list[Response] = []
         self._clips: list[SmoothClip] = []
-        for outage, given, scope, weight in zip(
-            outages,
-            [None] * len(outages) if responses is None else responses,
-            [whole] * len(outages) if scopes is None else scopes,
-            outage_weights(outages) if weights is None else weights,
-            strict=True,
-        ):
+        for outage, weight in zip(outages, outage_weights(outages), strict=True):
             situation = intact.after(outage)
-            first = given or legal_response(situation, start, start.v, start.theta, start.b, 0.0)
-            response = Response(builder, situation, first, weight, scope, self.base.p, self.base.voltages.v)
+            first = legal_response(situation, start, start.v, start.theta, start.b, 0.0)
+            response = Response(builder, situation, first, weight, whole, self.base.p, self.base.voltages.v)
             self._clips += add_smoothed_rules(builder, response, start, first, SMOOTHING[0])
             self.responses.append(response)
         self.program = builder.build()
@@ -73,14 +52,14 @@ class ExtensiveForm:
             outputs = response.point.p[response.units]
             self.program.lower[outputs], self.program.upper[outputs] = -np.inf, np.inf
 
-    def solve(self, seconds: float = np.inf, smoothing: Sequence[float] = SMOOTHING) -> State:
+    def solve(self, seconds: float = np.inf) -> State:
         """Lower ε in stages, each starting where the last converged one ended.
 
         Returns the base case of the last stage that converged, or of the last iterate if none did. It keeps
         every hard limit. Its responses obey only the smoothed rules, so score it with `assess`.
         """
         deadline, program, converged = time.monotonic() + seconds, self.program, False
-        for epsilon in smoothing:
+        for epsilon in SMOOTHING:
             for clip in self._clips:
                 clip.epsilon = epsilon
             options = LATER_STAGES if converged else FIRST_STAGE

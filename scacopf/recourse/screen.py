@@ -39,10 +39,8 @@ class Screen:
     """Solves outages of one grid. `move_to` a base case first. No result depends on earlier outages."""
 
     def __init__(self, intact: Situation) -> None:
-        self.intact, self._nothing_lost = (
-            intact,
-            replace(intact.after(Outage("")), responding=intact.live_units),
-        )
+        self.intact = intact
+        self._nothing_lost = replace(intact.after(Outage("")), responding=intact.live_units)
         self.admittances, self._islands = Admittances(intact), Islands(intact)
         self.jacobian = Jacobian(self.admittances, self._islands)
         self.tolerance = TOLERANCE_PER_BUS * max(len(intact.island), 50)
