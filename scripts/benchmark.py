@@ -32,7 +32,10 @@ def parse() -> argparse.Namespace:
     count = {"type": positive, "metavar": "N"}
     parser.add_argument("folder", metavar="FOLDER", type=Path, help="a folder of case folders")
     add("--only", None, f"some of {', '.join(PARTS)}", nargs="+", choices=PARTS, metavar="PART")
-    add("--cases", None, "some of the cases in FOLDER", nargs="+", metavar="NAME")
+    some = (
+        "some of the cases in FOLDER (default: all; for the part cases, those with a target, if any has one)"
+    )
+    add("--cases", None, some, nargs="+", metavar="NAME", dest="names")
     targets = Path(__file__).with_name("benchmark_targets.csv")
     add("--targets", targets, "time limits and scores to reach", type=Path, metavar="FILE")
     add("--out", Path("runs/benchmark"), "the folder for rows and runs", type=Path, metavar="DIR")
@@ -56,7 +59,7 @@ def main() -> int:
     record, failed = Record(arguments.out), False
     parts = {name: import_module(f"benchmarks.{name}") for name in arguments.only or PARTS}
     if not arguments.tables:
-        arguments.cases = find_cases(arguments.folder, arguments.cases)
+        arguments.cases = find_cases(arguments.folder, arguments.names)
         arguments.targets = read_targets(arguments.targets)
         arguments.out.mkdir(parents=True, exist_ok=True)
         for name, part in parts.items():

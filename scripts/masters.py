@@ -1,9 +1,6 @@
-"""Compares the masters on one case.
+"""Compares the masters on one case."""
 
-python scripts/masters.py [CASE] [SECONDS]
-"""
-
-import sys
+import argparse
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,12 +9,16 @@ from scacopf.study.options import METHODS
 
 
 def main() -> None:
-    case = sys.argv[1] if len(sys.argv) > 1 else Path(__file__).parent.parent / "data" / "ieee14"
-    limit = float(sys.argv[2]) if len(sys.argv) > 2 else None
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("case", nargs="?", default=Path(__file__).parent.parent / "data" / "ieee14")
+    parser.add_argument("seconds", nargs="?", type=float, help="the time limit of each")
+    arguments = parser.parse_args()
     print("| `--method` | Score | Iterations | Seconds | Status |\n|---|---|---|---|---|")
     for method in METHODS:
         with TemporaryDirectory() as out:
-            run = scacopf.solve(case, out, scacopf.Options(method=method, time_limit=limit))
+            run = scacopf.solve(
+                arguments.case, out, scacopf.Options(method=method, time_limit=arguments.seconds)
+            )
         print(f"| `{method}` | {run.score:,.2f} | {run.iterations} | {run.seconds:.0f} | {run.status} |")
 
 

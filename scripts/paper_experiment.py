@@ -17,6 +17,7 @@ from scacopf.first_stage.base_case import Dispatch, base_score, solve_base_case
 from scacopf.formats.solution import BlockFormatter, as_written, format_solution1
 from scacopf.grid import Case, State
 from scacopf.parallel import open_pool
+from scacopf.parallel.launcher import process_name
 from scacopf.physics.situation import Situation
 from scacopf.recourse.tasks import Effort
 from scacopf.recourse.worker import Briefing, Worker
@@ -51,7 +52,7 @@ def main() -> None:
     intact = Situation.intact(case.grid)
     start, _ = solve_base_case(intact, case.start, {}, np.inf)
     tolerance = options.tolerance * base_score(intact, start.state)
-    briefing = Briefing(case, {}, as_written, BlockFormatter(case.grid).format)
+    briefing = Briefing(case, {}, as_written, BlockFormatter(case.grid).format, process_name)
     with open_pool(Worker, briefing, arguments.workers) as pool:
         crew = Crew(case, pool, Journal(arguments.seconds, scacopf.Observer()))
         end, objectives, errors = published_run(intact, crew, start, tolerance)

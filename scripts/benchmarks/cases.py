@@ -18,8 +18,14 @@ def solve(case: Path, out: Path, ranks: int, target: Target, *options: str) -> R
     return row | {"limit": target.seconds, "floor": floor, "ranks": ranks}
 
 
+def _chosen(arguments: Namespace) -> dict[str, Path]:
+    """The cases that were named; else those with a target; else all."""
+    targeted = {name: case for name, case in arguments.cases.items() if name in arguments.targets}
+    return targeted if targeted and not arguments.names else arguments.cases
+
+
 def measure(arguments: Namespace) -> Iterator[Row]:
-    for name, case in arguments.cases.items():
+    for name, case in _chosen(arguments).items():
         target, out = arguments.targets.get(name, Target()), arguments.out / "cases" / name
         try:
             row = solve(case, out, arguments.ranks, target)
@@ -72,4 +78,4 @@ def tables(rows: list[Row]) -> Iterator[str]:
     for title, key, style in (("Seconds by phase", "phase_seconds", ",.1f"), ("Counts", "counts", ",")):
         columns = case | {name: (name, style) for row in solved for name in row[key]}
         yield Table(title, columns).show({"name": row["name"], **row[key]} for row in solved)
-    yield estimate.table(solved)
+    yield estimate.table([row for row in solved if "worker_seconds" in row])

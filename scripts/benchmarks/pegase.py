@@ -1,4 +1,4 @@
-"""pandapower's networks as cases: `converted("case1354pegase")` gives the case and its base state."""
+"""pandapower's networks as cases, with the loss of each branch that does not split them."""
 
 import warnings
 from dataclasses import replace
@@ -26,17 +26,11 @@ def solved_network(name: str) -> pandapower.pandapowerNet:
     return network
 
 
-def converted(name: str, full_rules: bool = False) -> tuple[Case, State]:
-    """A network with the loss of each branch that does not split it, and its solved power flow.
-
-    By default the controls are a plain power flow's: one slack unit, and no limits on outputs or voltages.
-    """
-    case = (ruled_case if full_rules else plain_case)(solved_network(name))
-    return case, case.start
-
-
 def plain_case(network: pandapower.pandapowerNet) -> Case:
-    """Branches keep pandapower's order: lines, then transformers."""
+    """With a plain power flow's controls: one slack unit, and no limits on outputs or voltages.
+
+    Branches keep pandapower's order: lines, then transformers.
+    """
     tables, base_mva = network._ppc, float(network.sn_mva)
     bus, unit = tables["bus"].real.T, tables["gen"].real.T
     grid = Grid(base_mva, _buses(bus, base_mva), _units(bus, unit), _branches(network), None)

@@ -61,7 +61,7 @@ def test_a_harmless_outage_has_no_value_and_no_slope(case):
 @pytest.mark.parametrize("outage", [UNIT, LINE, OTHER_LINE])
 def test_subgradient_of_the_worker_matches_finite_differences(case, insecure, outage):
     """The step is short, as the value jumps by a few $/h wherever the repair takes another path."""
-    worker = Worker(Briefing(case, {}, as_written, BlockFormatter(case.grid).format))
+    worker = Worker(Briefing(case, {}, as_written, BlockFormatter(case.grid).format, str))
 
     def answer(base):
         return worker(Task(base, (Job(outage),), Effort(tolerance=1e-6, reach=0.0), slopes=True)).answers[0]
