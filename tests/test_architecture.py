@@ -1,0 +1,95 @@
+"""The package's import statements, wherever they stand, against the layers in docs/architecture.md."""
+
+import ast
+import re
+from graphlib import CycleError, TopologicalSorter
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+LAYERS = {name: int(layer) for layer, name in re.findall(r"^\| (\d+) \| `(\w+)` \|", PAGE, re.MULTILINE)}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in sorted((ROOT / "scacopf").rglob("*.py"))
+}
+
+
+def imported(source, package):
+    """Our modules that a source in `package` imports. The version is a constant that any layer may read."""
+    names = set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            origin = resolve_name("." * node.level + (node.module or ""), package)
+            members = {f"{origin}.{alias.name}" for alias in node.names} - {"scacopf.__version__"}
+            names |= {member if member in MODULES else origin for member in members}
+    return names & MODULES.keys()
+
+
+def part(module):
+    return module.removeprefix("scacopf.").partition(".")[0]
+
+
+@pytest.fixture(scope="module")
+def imports():
+    return {
+        module: imported(path.read_bytes(), ".".join(path.parent.relative_to(ROOT).parts))
+        for module, path in MODULES.items()
+    }
+
+
+@pytest.mark.parametrize(
+    ("source", "module"),
+    [
+        ("import numpy, scacopf.study.run as run", "scacopf.study.run"),
+        ("def late():\n    from scacopf.study.run import Run", "scacopf.study.run"),
+        ("if TYPE_CHECKING:\n    from scacopf.study import run", "scacopf.study.run"),
+        ("from ..study import run", "scacopf.study.run"),
+        ("from scacopf import __version__, solve", "scacopf"),
+    ],
+)
+def test_every_kind_of_import_is_seen(source, module):
+    assert imported(source, "scacopf.physics") == {module}
+
+
+def test_every_part_has_a_layer():
+    assert set(map(part, MODULES)) == LAYERS.keys()
+
+
+def test_parts_import_only_from_lower_layers(imports):
+    assert not [
+        f"{module} imports {other}"
+        for module, others in imports.items()
+        for other in sorted(others)
+        if part(other) != part(module) and LAYERS[part(other)] >= LAYERS[part(module)]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "allowed"),
+    [
+        ("parallel", {"errors"}),
+        ("optimize", {"arrays", "errors", "parallel"}),
+        ("report", {"arrays", "errors"}),
+    ],
+)
+def test_some_parts_know_nothing_of_grids(imports, name, allowed):
+    used = {part(other) for module, others in imports.items() if part(module) == name for other in others}
+    assert used - {name} <= allowed
+
+
+def test_modules_have_no_cycles(imports):
+    try:
+        TopologicalSorter(imports).prepare()
+    except CycleError as error:
+        pytest.fail(" imports ".join(reversed(error.args[1])))
+
+
+def test_the_files_that_the_page_names_exist():
+    names = re.findall(r"`([\w/]+\.py)`", PAGE)
+    assert names
+    assert not [name for name in names if not ((ROOT / "scacopf" / name).exists() or (ROOT / name).exists())]
