@@ -75,7 +75,7 @@ function byRedispatch() {
   if (!(largest > LEAST_POWER)) return null;
   return {
     name: "Redispatch",
-    title: `Redispatch, by area up to ${amount(largest, "MW")}`,
+    title: `Redispatch (the largest mark is ${amount(largest, "MW")})`,
     keys: [
       ["blue", "raised", "up"],
       ["orange", "lowered", "down"],

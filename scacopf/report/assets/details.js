@@ -14,7 +14,10 @@ function listing(title, rows, line, { limit = MOST_LISTED, total } = {}) {
   const more = unlisted > 0 && note(`And ${fixed(unlisted)} more.`);
   if (!rows.length)
     return (
-      unlisted > 0 && [el("h4", {}, title), note(`The CSV files list the worst of these ${fixed(unlisted)}.`)]
+      unlisted > 0 && [
+        el("h4", {}, title),
+        note(`${fixed(unlisted)}, which this page leaves out: see the CSV files.`),
+      ]
     );
   return [el("h4", {}, title), facts(...rows.slice(0, limit).map(line)), more];
 }

@@ -22,7 +22,9 @@ function paintLabels({ pen, ink, view, scene, colouring, radius }, marked, marke
   const nodes = scene.nodes.filter((node) => view.sees(...view.point(node)));
   if (nodes.length > 400) return;
   const square = ([x, y], r) => [x - r, y - r, x + r, y + r];
+  const zoomButtons = [view.width - 50, 0, view.width, 112];
   const taken = [
+    zoomButtons,
     ...nodes.map((node) => square(view.point(node), radius)),
     ...markers.map((point) => square(point, 9)),
   ];
@@ -35,15 +37,16 @@ function paintLabels({ pen, ink, view, scene, colouring, radius }, marked, marke
   const crossings = crossingCounter(view, scene);
   function write(lines, [x, y], gap, colour) {
     const [w, h] = [most(lines.map((line) => pen.measureText(line).width)) + 2, 13 * lines.length];
+    const slant = 0.6 * gap;
     const corners = [
       [-w / 2, -gap - h],
       [-w / 2, gap],
       [gap, -h / 2],
       [-gap - w, -h / 2],
-      [gap, gap],
-      [gap, -gap - h],
-      [-gap - w, gap],
-      [-gap - w, -gap - h],
+      [slant, slant],
+      [slant, -slant - h],
+      [-slant - w, slant],
+      [-slant - w, -slant - h],
     ];
     const free = corners.map(([dx, dy]) => [x + dx, y + dy, x + dx + w, y + dy + h]).filter(isFree);
     const [place] = descending(free, (rectangle) => -crossings(rectangle));
@@ -63,7 +66,7 @@ function paintLabels({ pen, ink, view, scene, colouring, radius }, marked, marke
   function writeBus(node) {
     const isMarked = marked.has(node.bus);
     const attempt = (lines) =>
-      write(lines, view.point(node), radius + (isMarked ? 8 : 4), isMarked || roomy ? "ink" : "muted");
+      write(lines, view.point(node), radius + (isMarked ? 8 : 5), isMarked || roomy ? "ink" : "muted");
     const [number, value] = [String(node.bus.bus), colouring.busText?.(node.bus)];
     if (!((roomy || isMarked) && attempt(present([clip(busName(node.bus), 20), value])))) attempt([number]);
   }

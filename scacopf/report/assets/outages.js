@@ -90,11 +90,11 @@ function outagesSection() {
     ],
   });
   return [
-    sentences(costSentence(costly), "Click an outage to see its place."),
+    sentences(costSentence(costly)),
     table,
     hasShares &&
       note(
-        "An outage costs its estimated share of the redispatch, plus the penalty that it still incurs. “Before” is its penalty without the redispatch.",
+        "Click an outage to see its place. It costs its estimated share of the redispatch, plus the penalty that it still incurs. “Before” is its penalty without the redispatch.",
       ),
   ];
 }

@@ -2,6 +2,7 @@
 
 const LABELS_FROM_SCALE = 24;
 const NAMES_FROM_SCALE = 45;
+const EXTRA_WIDTHS = [0, 0.3, 0.9, 2, 2.8];
 const NO_MARKS = { chosen: [], lost: [], violated: [], violatedBefore: [] };
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -76,6 +77,10 @@ const middleOf = (points) => [0, 1].map((axis) => (points[0][axis] + points.at(-
 function strokeLine(pen, colour, width, ax, ay, bx, by) {
   pen.strokeStyle = colour;
   pen.lineWidth = width;
+  strokeSegment(pen, ax, ay, bx, by);
+}
+
+function strokeSegment(pen, ax, ay, bx, by) {
   pen.beginPath();
   pen.moveTo(ax, ay);
   pen.lineTo(bx, by);
@@ -105,31 +110,38 @@ function paintCross({ pen, ink }, [x, y]) {
 }
 
 function paintBranches({ pen, ink, view, scene, colouring }) {
-  const layers = [[], [], [], [], []];
+  const byStyle = new Map();
   for (const edge of scene.edges) {
     const style = edge.branch.in_service ? colouring.branch(edge.branch) : OPEN_BRANCH;
     const segment = view.segment(edge);
-    if (view.sees(...segment)) layers[style.rank].push([edge.branch, style, segment]);
+    if (!byStyle.has(style)) byStyle.set(style, []);
+    if (view.sees(...segment)) byStyle.get(style).push([segment, edge.branch.kind]);
   }
-  const thinnest = clamp(view.scale / 16, 0.6, 2);
-  for (const [branch, style, [ax, ay, bx, by]] of layers.flat()) {
+  for (const [style, members] of [...byStyle].sort(([a], [b]) => a.rank - b.rank)) {
+    pen.strokeStyle = ink(style.colour);
+    pen.lineWidth = clamp(view.scale / 16, 0.6, 2) + EXTRA_WIDTHS[style.rank];
     pen.setLineDash(style.dashed ? [3, 5] : []);
-    strokeLine(pen, ink(style.colour), thinnest + [0, 0.3, 0.9, 2, 2.8][style.rank], ax, ay, bx, by);
-    const length = Math.hypot(bx - ax, by - ay);
-    if (branch.kind !== "transformer" || view.scale < NAMES_FROM_SCALE || length < 55) continue;
+    for (const [segment] of members) strokeSegment(pen, ...segment);
     pen.setLineDash([]);
-    const along = 3 / length;
-    for (const share of [0.5 - along, 0.5 + along])
-      paintRing({ pen, ink }, [ax + (bx - ax) * share, ay + (by - ay) * share], style.colour, 4.5, 1.3);
+    if (view.scale < NAMES_FROM_SCALE) continue;
+    for (const [segment, kind] of members)
+      if (kind === "transformer") paintWindings({ pen, ink }, segment, style.colour);
   }
-  pen.setLineDash([]);
+}
+
+function paintWindings(stage, [ax, ay, bx, by], colour) {
+  const length = Math.hypot(bx - ax, by - ay);
+  if (length < 55) return;
+  for (const share of [0.5 - 3 / length, 0.5 + 3 / length]) {
+    paintRing(stage, [ax + (bx - ax) * share, ay + (by - ay) * share], colour, 4.5, 1.3);
+  }
 }
 
 function paintBuses({ pen, ink, view, scene, colouring, radius }) {
   const styled = scene.nodes.map((node) => [node, colouring.bus(node.bus)]);
   for (const [node, style] of [...styled.filter(([, s]) => s.plain), ...styled.filter(([, s]) => !s.plain)]) {
     const [x, y] = view.point(node);
-    if (!view.sees(x, y) || (style.plain && view.scale < 10)) continue;
+    if (!view.sees(x, y) || (style.plain && view.scale < 10 && node.bus.branches.length)) continue;
     const r = style.radius ?? Math.max(radius * style.size, style.plain ? 0 : 1.8);
     pen.beginPath();
     if (style.points)

@@ -82,6 +82,7 @@ function timeChart(bars, phases, wall) {
 function timeSection() {
   const timing = ([name, seconds]) => ({ name, seconds: new Map(seconds) });
   const workers = run.worker_seconds.map(timing).filter((worker) => worker.name !== "master");
+  workers.sort((a, b) => collator.compare(a.name, b.name));
   const master = timing([
     workers[0]?.name.startsWith("rank") ? "rank 0 (master)" : "master",
     run.phase_seconds,

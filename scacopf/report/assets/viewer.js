@@ -34,7 +34,11 @@ function makeViewer({ describe, choose }) {
 
   function fit() {
     if (!canvas.clientWidth) return;
-    home = fitCamera(shown.scene.nodes, canvas, Math.min(shown.scene.local ? 40 : 30, canvas.clientWidth / 18));
+    home = fitCamera(
+      shown.scene.nodes,
+      canvas,
+      Math.min(shown.scene.local ? 40 : 30, canvas.clientWidth / 18),
+    );
     camera = { ...home };
     draw();
   }

@@ -53,8 +53,13 @@ function voltageChart(live, hasOutages) {
     ...[...normal, ...emergency].map(({ limit }) => limit),
   ];
   const up = linearAxis("Voltage, p.u.", least(values), most(values), { steps: 6 });
-  const across = linearAxis("Buses in the order of their base-case voltage, %", 0, 100);
   return chart("Voltage of every bus", 320, key, (width) => {
+    const across = linearAxis("Buses in the order of their base-case voltage, %", 0, 100);
+    const numberWidth = 8 + 8 * most(sorted.map((bus) => String(bus.bus).length));
+    if (numberWidth * sorted.length < width - 70) {
+      across.title = "Bus, in the order of base-case voltage";
+      across.ticks = sorted.map((bus, k) => [(100 * (k + 0.5)) / sorted.length, String(bus.bus)]);
+    }
     const frame = plotFrame(width, 320, across, up);
     const bars = Math.min(sorted.length, Math.floor((frame.right - frame.left) / 4));
     const thickness = Math.min(14, (0.7 * (frame.right - frame.left)) / bars);
