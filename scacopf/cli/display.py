@@ -58,22 +58,15 @@ def _security(result: Result) -> dict[str, str]:
 
 
 def _say_what_next(result: Result) -> None:
-    folder = str(result.folder)
+    if result.status == "time limit":
+        say("\nThe time limit ended the search. To go on from here, give this folder to --warm-start.")
     say(f"\nOpen {result.folder / 'report.html'} in a browser. The tables beside it are CSV. Next, try:")
     if worst := next(iter(result.costliest_outages(1)), None):
-        command, operands = "explain", [folder, worst]
+        operands = [str(result.folder), worst]
+        command = ["explain", *["--"] * any(each.startswith("-") for each in operands), *operands]
     else:
-        command, operands = "compare", [folder]
-    say(
-        "    "
-        + shlex.join(
-            ["scacopf", command, *["--"] * any(each.startswith("-") for each in operands), *operands]
-        )
-    )
-    if result.status == "time limit":
-        say(
-            "The time limit ended the search. A run with --warm-start on this folder goes on from its result."
-        )
+        command = ["export", str(result.folder), "--to", str(result.folder / "solved.m")]
+    say(f"    scacopf {shlex.join(command)}")
 
 
 def _bound(result: Result) -> dict[str, str]:

@@ -7,9 +7,7 @@ from scacopf.cli.console import Exit, say, warn
 
 
 def declare(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "case", metavar="CASE", nargs="?", help="the case (default: the one that the run names)"
-    )
+    parser.add_argument("case", metavar="CASE", nargs="?", help="the case (default: the run's own)")
     parser.add_argument("folder", metavar="DIR", help="the run's folder")
     parser.add_argument("--to", required=True, metavar="PATH", help="a .m file, a .json file or a folder")
     parser.add_argument(

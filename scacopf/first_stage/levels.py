@@ -8,7 +8,6 @@ from scacopf.arrays import Floats
 from scacopf.formulation.network import Point, Scope
 from scacopf.formulation.response import Regimes, Response
 from scacopf.grid import State
-from scacopf.optimize.ipopt import IpoptResult
 from scacopf.optimize.program import Builder, Program
 from scacopf.physics.score import BASE_WEIGHT
 from scacopf.physics.situation import Situation
@@ -82,7 +81,7 @@ class EmbeddedLevel:
 
     def solved(self, x: Floats, multipliers: Floats) -> Level:
         """With the regimes switched where x sits on a corner that the multipliers push across."""
-        level, result = self._level, IpoptResult(0, "", x, np.nan, multipliers, np.zeros(len(x)), 0)
-        better = self._response.better_regimes(level.regimes, result, MULTIPLIER_NOISE)
+        level = self._level
+        better = self._response.better_regimes(level.regimes, x, multipliers, MULTIPLIER_NOISE)
         state = self._response.state(x)
         return Level(level.factor, state, better or level.regimes, multipliers[self.rows], better is not None)

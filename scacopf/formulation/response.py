@@ -7,7 +7,6 @@ import numpy as np
 from scacopf.arrays import Floats, Ints
 from scacopf.formulation.network import Point, Scope, add_point
 from scacopf.grid import State
-from scacopf.optimize.ipopt import IpoptResult
 from scacopf.optimize.program import Builder, Program
 from scacopf.physics.response import ramp_limits
 from scacopf.physics.situation import Situation
@@ -87,15 +86,17 @@ class Response:
             program.row_lower[rows] = np.where(regime > 0, -np.inf, 0.0)
             program.row_upper[rows] = np.where(regime < 0, np.inf, 0.0)
 
-    def better_regimes(self, regimes: Regimes, result: IpoptResult, noise: float) -> Regimes | None:
+    def better_regimes(
+        self, regimes: Regimes, x: Floats, multipliers: Floats, noise: float
+    ) -> Regimes | None:
         """Switched where a solution sits on a corner and its multipliers push beyond; None if nowhere."""
-        units, situation, state = self.situation.grid.units, self.situation, self.state(result.x)
+        units, situation, state = self.situation.grid.units, self.situation, self.state(x)
         real, reactive = regimes.real.copy(), regimes.reactive.copy()
         live, at = self.units, self.buses
         rooms = ((state.p - units.p_min)[live], (units.p_max - state.p)[live])
-        real[live] = _switched(real[live], *rooms, result.multipliers[self.droop], noise) * self._moves
+        real[live] = _switched(real[live], *rooms, multipliers[self.droop], noise) * self._moves
         rooms = (situation.by_bus(state.q - units.q_min)[at], situation.by_bus(units.q_max - state.q)[at])
-        reactive[at] = _switched(reactive[at], *rooms, result.multipliers[self.control], noise)
+        reactive[at] = _switched(reactive[at], *rooms, multipliers[self.control], noise)
         unchanged = np.array_equal(real, regimes.real) and np.array_equal(reactive, regimes.reactive)
         return None if unchanged else Regimes(real, reactive)
 
@@ -123,7 +124,7 @@ class Redispatch:
         """A unit without a ramp is pinned by its row. Its bounds would leave no interior."""
         program.lower[self._pinned], program.upper[self._pinned] = -np.inf, np.inf
 
-    def better_regimes(self, regimes: Regimes, result: IpoptResult, noise: float) -> None:
+    def better_regimes(self, regimes: Regimes, x: Floats, multipliers: Floats, noise: float) -> None:
         return None
 
 

@@ -20,6 +20,7 @@ from scacopf.optimize.problem import Problem, Smooth, Term
 from scacopf.optimize.semi_infinite import minimize_semi_infinite
 from scacopf.optimize.sqp import Outcome, Settings, Status, nonsmooth_sqp
 from scacopf.optimize.two_stage import minimize_two_stage
+from scacopf.parallel import is_master
 
 __all__ = [
     "ConvexifiedHessian",
@@ -32,6 +33,7 @@ __all__ = [
     "Smooth",
     "Status",
     "Term",
+    "is_master",
     "minimize",
     "minimize_semi_infinite",
     "minimize_two_stage",

@@ -37,7 +37,6 @@ class IpoptResult:
     multipliers: Floats
     bound_multipliers: Floats
     """The objective's slope along each variable: positive at a lower bound, negative at an upper one."""
-    iterations: int
 
     @property
     def solved(self) -> bool:
@@ -48,7 +47,6 @@ class _Callbacks:
     def __init__(self, program: Program, deadline: float) -> None:
         self.objective, self.gradient = program.objective, program.gradient
         self.constraints, self.jacobian = program.constraints, program.jacobian_entries
-        self.iterations = 0
         self._program, self._deadline = program, deadline
         self._lower_triangle = program.hessian_layout.rows >= program.hessian_layout.columns
 
@@ -62,8 +60,7 @@ class _Callbacks:
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
         return self._program.hessian_entries(x, multipliers, weight)[self._lower_triangle]
 
-    def intermediate(self, _mode: int, iteration: int, *_progress: float) -> bool:
-        self.iterations = iteration
+    def intermediate(self, *_progress: float) -> bool:
         return time.monotonic() < self._deadline
 
 
@@ -96,7 +93,6 @@ def solve_with_ipopt(program: Program, options: IpoptOptions, seconds: float = n
         objective=program.objective(x),
         multipliers=multipliers,
         bound_multipliers=program.gradient(x) + program.jacobian(x).T @ multipliers,
-        iterations=callbacks.iterations,
     )
 
 

@@ -74,7 +74,7 @@ class Subproblem:
             gain = np.inf if best is None else best.value - solution.value
             if not missed and gain > 0:
                 best = solution
-            switched = response.better_regimes(regimes, result, 1e-3 * self._price)
+            switched = response.better_regimes(regimes, result.x, result.multipliers, 1e-3 * self._price)
             complete = not missed and not (dear & ~scope.unbalanced).any()
             if complete and (switched is None or gain < tolerance) or (not missed and solution.value == 0):
                 break

@@ -7,12 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from scacopf.errors import Fault, InputError
-from scacopf.formats.case import load_case
 from scacopf.formats.files import write_atomically, write_error
-from scacopf.formats.fitting import fit_to_competition, numbered_from_one
+from scacopf.formats.fitting import fit_to_competition
+from scacopf.formats.selection import KEYWORDS
 from scacopf.formats.solution import read_solution1
 from scacopf.formats.writer import write_case
 from scacopf.grid import Case
+from scacopf.study.cases import resolve_case
+from scacopf.study.folder import RunFolder
+from scacopf.study.stored_case import read_stored_case
 
 _FORMATS = {".m": "matpower", ".mat": "matpower", ".json": "pandapower", "": "competition"}
 _COMPETITION_FILES = ("case.raw", "case.rop", "case.inl", "case.con")
@@ -29,7 +32,7 @@ def export(
 ) -> tuple[str, ...]:
     """Write `case` with the base case of the run in `folder`, and return what the format cannot hold.
 
-    With `case` None, it is the one that the run names. `format` is "matpower", "pandapower" or
+    With `case` None, it is the run's own. `format` is "matpower", "pandapower" or
     "competition"; by default it follows from the suffix of `to`, and is "competition" for a folder.
     """
     target, solution, summary = Path(to), Path(folder) / "solution1.txt", _summary(Path(folder))
@@ -42,11 +45,9 @@ def export(
         raise InputError(
             Fault("The file exists", "Choose another name, or give --overwrite", file) for file in taken
         )
-    if not isinstance(case, Case):
-        source = case or _named_case(summary, Path(folder))
-        case = load_case(source, contingencies if format == "competition" else "none")
-    elif contingencies is not None:
-        raise InputError(Fault("A loaded case already has its outages", "Give contingencies to load_case"))
+    if case is None:
+        case = _own_case(RunFolder(folder), summary, format, contingencies)
+    case = resolve_case(case, contingencies if format == "competition" else "none")
     solved = replace(case, start=read_solution1(solution, case.grid))
     try:
         files[0].parent.mkdir(parents=True, exist_ok=True)
@@ -75,18 +76,23 @@ def _summary(folder: Path) -> dict[str, Any]:
         return {}
 
 
-def _named_case(summary: dict[str, Any], folder: Path) -> str:
+def _own_case(
+    run: RunFolder, summary: dict[str, Any], format: str | None, contingencies: object
+) -> Case | str:
+    """The stored one, unless its file is needed: to name the elements of an outage list, or as the net."""
     source = summary.get("case")
+    is_net = format == "pandapower" and str(source).lower().endswith(".json")
+    if run.case.exists() and not is_net and (contingencies is None or contingencies in KEYWORDS):
+        return read_stored_case(run.case, "Give the case too")
     if not isinstance(source, str) or not source or not Path(source).exists():
-        raise InputError(Fault("The run names no case that can be found", "Give the case too", str(folder)))
+        raise InputError(Fault("The run names no case that can be found", "Give the case too", str(run.path)))
     return source
 
 
 def _write_matpower(solved: Case, target: Path) -> list[str]:
     from scacopf.formats.matpower.writer import write_matpower
 
-    solved, notes = numbered_from_one(solved)
-    return notes + write_matpower(solved, solved.start, target)
+    return write_matpower(solved, solved.start, target)
 
 
 def _write_pandapower(solved: Case, solution: Path, cost: float, target: Path) -> list[str]:

@@ -134,7 +134,9 @@ class Search:
         )  # fmt: skip
         standing.rounds, current.score = standing.rounds + 1, np.inf
         self._sweep(standing)
-        standing.status = "time limit" if outcome.status == Status.STOPPED else str(outcome.status)
+        # The outages are undefined only where time ran out before all were solved.
+        late = outcome.status in (Status.STOPPED, Status.UNDEFINED)
+        standing.status = "time limit" if late else str(outcome.status)
 
     def _escape(self, standing: Standing) -> None:
         """Start again from the best dispatch with other slopes, and go on from there only if that gains."""

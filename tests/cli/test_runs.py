@@ -1,7 +1,9 @@
 """`solve`, `assess` and `evaluate`, around one run under MPI."""
 
+import csv
 import json
 import pty
+import shlex
 import shutil
 import termios
 from concurrent.futures import ThreadPoolExecutor
@@ -108,3 +110,28 @@ def test_evaluate_refuses_a_missing_file(command, case, solved, tmp_path):
     shutil.copy(solved[0] / "solution1.txt", tmp_path)
     process = command("evaluate", case, tmp_path)
     assert process.returncode == 2 and "solution2.txt" in process.stderr
+
+
+def test_the_run_ends_with_its_verdict_and_a_command_that_works(command, solved):
+    folder, process = solved
+    assert summary_of(folder)["verdict"] in process.stdout
+    assert set(summary_of(folder)["worker_seconds"]) <= {"rank 1", "rank 2"}
+    program, *arguments = shlex.split(process.stdout.splitlines()[-1])
+    explained = command(*arguments)
+    assert (program, arguments[0], explained.returncode) == ("scacopf", "explain", 0)
+    assert "Units at limits" in explained.stdout and "output of unit 1 at bus 1" in explained.stdout
+
+
+def test_compare_keeps_a_folders_name_as_text(command, solved, tmp_path):
+    shutil.copytree(solved[0], tmp_path / "=cmd()")
+    first, _, mean = csv.DictReader(
+        command("compare", "=cmd()", solved[0], "--csv", cwd=tmp_path).stdout.splitlines()
+    )
+    assert first["run"] == "'=cmd()" and float(mean["score"]) == pytest.approx(summary_of(solved[0])["score"])
+    assert json.loads(command("compare", tmp_path, "--json").stdout)["finished"] == 1
+
+
+@pytest.mark.parametrize("arguments", [["report"], ["compare"], ["explain", "LINE-1-2-1"]])
+def test_a_folder_without_a_run_is_bad_input(command, tmp_path, arguments):
+    process = command(arguments[0], tmp_path, *arguments[1:])
+    assert process.returncode == 2 and "holds no run" in process.stderr

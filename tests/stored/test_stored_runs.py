@@ -20,6 +20,7 @@ def test_version_1_resumes_where_it_stopped(data, tmp_path):
     assert (folder / "solution2.txt").read_bytes().startswith((VERSION1 / "solution2.partial").read_bytes())
     assert result.score == pytest.approx(scacopf.evaluate(data / "ieee14", folder).score, rel=1e-12)
     assert result.feasible and not result.warnings
+    assert result.outages.delta_mw.notna().all() and result.cost_of_security == pytest.approx(1635, rel=1e-3)
 
 
 def test_version_1_serves_as_a_warm_start(data, tmp_path):

@@ -97,6 +97,7 @@ def test_a_range_that_cannot_be_held_names_level_and_limit(case, tmp_path):
 
 
 def test_a_resume_needs_the_same_range(case, ranged):
-    assert solve(case, ranged.folder, replace(RANGED, resume=True)).score == ranged.score
+    again = solve(case, ranged.folder, replace(RANGED, resume=True))
+    assert again.score == ranged.score and again.buses.equals(ranged.buses)
     with pytest.raises(InputError, match="another case"):
         solve(case, ranged.folder, Options(workers=1, resume=True))

@@ -11,6 +11,7 @@ from scacopf import InputError, Observer, Options
 from scacopf.errors import Interrupted
 from scacopf.recourse.tasks import Effort, Job, Memory, Method, Task
 from scacopf.recourse.worker import Briefing, Worker
+from scacopf.report.columns import COLUMNS
 
 SERIAL, RESUME = Options(workers=1), Options(workers=1, resume=True)
 
@@ -41,7 +42,8 @@ def undisturbed(case, tmp_path_factory):
 
 
 def interrupted(case, folder, *signalling):
-    with pytest.raises(Interrupted, match="--resume"):
+    with pytest.raises(Interrupted, match="--resume"), pytest.MonkeyPatch.context() as patch:
+        patch.setattr("scacopf.study.crew.BATCH_BUSES", 1)  # On a fast machine, one batch would hold all.
         scacopf.solve(case, folder, SERIAL, observer=Signalling(*signalling))
     return json.loads((folder / "summary.json").read_text())
 
@@ -59,6 +61,9 @@ def test_a_signal_saves_and_a_resumed_run_finishes(case, undisturbed, tmp_path, 
     assert result.score == pytest.approx(undisturbed.score, rel=1e-4 if moment == "sqp" else 1e-12)
     assert result.score == pytest.approx(scacopf.evaluate(case, tmp_path).score, rel=1e-12)
     assert not result.warnings
+    if moment != "sqp":
+        for name in COLUMNS:
+            assert getattr(result, name).equals(getattr(undisturbed, name))
 
 
 def test_damaged_responses_are_solved_again(case, undisturbed, tmp_path):
@@ -132,7 +137,7 @@ def test_a_run_survives_an_ipopt_that_never_converges(case, tmp_path):
 
 
 def test_an_outage_that_fails_is_retried_and_counted(case):
-    worker = Worker(Briefing(case, {}, None, None))
+    worker = Worker(Briefing(case, {}, None, None, str))
     broken = Memory(np.empty(0), np.array([10**6]), np.array([1j]))
     reply = worker(Task(case.start, (Job(0, broken),), Effort(-1.0)))
     assert (reply.counts["retries"], reply.counts["fallbacks"]) == (1, 0)
