@@ -38,7 +38,9 @@ def _graph(count: int, from_bus: Ints, to_bus: Ints, length: Floats) -> sparse.c
     low, high = np.minimum(from_bus, to_bus), np.maximum(from_bus, to_bus)
     _, first = np.unique(low * count + high, return_index=True)
     kept = first[low[first] != high[first]]
-    upper = sparse.csr_array((length[kept], (low[kept], high[kept])), shape=(count, count))
+    # Older SciPy's graph routines take only 32-bit indices.
+    ends = low[kept].astype(np.int32), high[kept].astype(np.int32)
+    upper = sparse.csr_array((length[kept], ends), shape=(count, count))
     return upper + upper.T
 
 

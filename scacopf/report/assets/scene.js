@@ -41,7 +41,7 @@ function neighbourhood(seeds, related, depth) {
   const reached = explore(seeds, FARTHEST_LINK);
   const members = new Set(seeds);
   for (let bus of related) {
-    for (; reached.has(bus) && members.size < MOST_NEIGHBOURS / 2; bus = reached.get(bus).before)
+    for (; reached.has(bus) && members.size < MOST_NEIGHBOURS / 3; bus = reached.get(bus).before)
       members.add(bus);
   }
   const near = [...reached.keys()].filter((bus) => reached.get(bus).depth <= depth);

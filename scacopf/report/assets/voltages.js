@@ -1,5 +1,9 @@
 // The section "Voltages".
 
+/** With more buses, a bar stands for several. */
+const MOST_SINGLE_BARS = 200;
+
+const median = (values) => Float64Array.from(values).sort()[values.length >> 1];
 const lowestOf = (bus) => Math.min(bus.v_pu, bus.lowest_v_pu ?? Infinity);
 const highestOf = (bus) => Math.max(bus.v_pu, bus.highest_v_pu ?? -Infinity);
 
@@ -41,9 +45,11 @@ function voltageChart(live, hasOutages) {
   );
   const limitKey = (limits, colour, name) =>
     limits.length > 0 && [colour, name + (limits.every((l) => l.ofAll) ? "" : " of most buses"), "dashed"];
+  const isCrowded = live.length > MOST_SINGLE_BARS;
   const key = legend([
     ["blue", "base case", "line"],
-    hasOutages && ["sky", "range after outages"],
+    hasOutages && ["sky", isCrowded ? "median range after outages" : "range after outages"],
+    hasOutages && isCrowded && ["band", "widest range"],
     limitKey(normal, "grey", "base-case limits"),
     limitKey(emergency, "red", "limits after an outage"),
   ]);
@@ -61,7 +67,7 @@ function voltageChart(live, hasOutages) {
       across.ticks = sorted.map((bus, k) => [(100 * (k + 0.5)) / sorted.length, String(bus.bus)]);
     }
     const frame = plotFrame(width, 320, across, up);
-    const bars = Math.min(sorted.length, Math.floor((frame.right - frame.left) / 4));
+    const bars = Math.min(sorted.length, MOST_SINGLE_BARS);
     const thickness = Math.min(14, (0.7 * (frame.right - frame.left)) / bars);
     const spots = Array.from({ length: bars }, (_, k) => {
       const group = sorted.slice(
@@ -70,10 +76,15 @@ function voltageChart(live, hasOutages) {
       );
       const [bus] = descending(group, (member) => -lowestOf(member));
       const at = frame.at((100 * (k + 0.5)) / bars, group[group.length >> 1].v_pu);
-      const [top, bottom] = [frame.y(most(group.map(highestOf))), frame.y(lowestOf(bus))];
+      const range = (low, high, colour) =>
+        box(at[0] - thickness / 2, frame.y(high), thickness, frame.y(low) - frame.y(high), colour);
+      const [lows, highs] = [group.map(lowestOf), group.map(highestOf)];
       return {
         at,
-        bar: box(at[0] - thickness / 2, top, thickness, bottom - top, "sky"),
+        bars: [
+          isCrowded && range(least(lows), most(highs), "band"),
+          range(median(lows), median(highs), "sky"),
+        ],
         lines: () => [
           ...voltageLines(bus),
           group.length > 1 && `The lowest of the ${group.length} buses in this bar`,
@@ -87,7 +98,7 @@ function voltageChart(live, hasOutages) {
         curve([frame.at(0, limit), frame.at(100, limit)], colour, "limit");
     return [
       frame.marks,
-      spots.map((spot) => spot.bar),
+      spots.map((spot) => spot.bars),
       normal.map(rule("grey")),
       emergency.map(rule("red")),
       bars > 40
