@@ -50,7 +50,10 @@ def _say_response(it: "Explanation") -> None:
         figures["before"] = f"{it.penalty_before:,.2f} $/h, at the dispatch without outages"
     if it.delta_mw is not None:
         figures["delta"] = f"{it.delta_mw:+,.3f} MW, times each responding unit's participation factor"
-    say_figures(figures | {"units add": f"{it.pick_up_mw:+,.2f} MW"})
+    say_figures(
+        figures
+        | {"units add": f"{it.pick_up_mw:+,.2f} MW", "imbalance": f"{it.imbalance_mw:,.2f} MW over all buses"}
+    )
     now, before = (
         [(v.kind, v.element, v.size, v.unit) for v in of] for of in (it.violations, it.violations_before)
     )

@@ -1,6 +1,6 @@
 """The kinds of violation, and what is kept of a state's violations and extremes once it is scored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,7 +25,9 @@ KINDS = {
 PRICED = ("real imbalance", "reactive imbalance", "overload")
 LEAST_MW = 0.01
 """A smaller imbalance or overload counts in the score, but not as a violation."""
-MOST_LISTED = 20
+MOST_LISTED = 30_000
+LEAST_LISTED = 20
+"""Of all outages together, and of each one even so."""
 ROW = np.dtype([("kind", "<i2"), ("element", "<i4"), ("size", "<f8"), ("hard", "?")])
 
 
@@ -36,6 +38,8 @@ class Finding:
     penalty: float
     """Before weighting."""
     delta: float
+    imbalance: float
+    """Of real power, added up over the buses whatever its sign."""
     count: int
     """Of its violations."""
     worst: np.ndarray
@@ -43,7 +47,7 @@ class Finding:
 
 
 def examine(
-    grid: Grid, state: State, soft: SoftViolations, hard: dict[str, Floats], most: int = MOST_LISTED
+    grid: Grid, state: State, soft: SoftViolations, hard: dict[str, Floats], most: int | None = None
 ) -> Finding:
     parts = []
     for number, kind in enumerate(KINDS):
@@ -56,7 +60,23 @@ def examine(
             parts.append(part)
     rows = np.concatenate(parts) if parts else np.empty(0, ROW)
     worst = rows[np.lexsort((-rows["size"], ~rows["hard"]))[:most]]
-    return Finding(soft.penalty(grid), state.delta, len(rows), worst)
+    imbalance = float(soft.by_kind["real imbalance"].sum())
+    return Finding(soft.penalty(grid), state.delta, imbalance, len(rows), worst)
+
+
+def shorten(findings: dict[int, Finding]) -> None:
+    """Cut the longest lists to one length, so that all fit in MOST_LISTED rows.
+
+    That length only falls as findings are added, so the order of their arrival does not matter.
+    """
+    lengths = np.sort([finding.count for finding in findings.values()])
+    if lengths.sum() <= MOST_LISTED:
+        return
+    room = (MOST_LISTED - np.cumsum(lengths) + lengths) // np.arange(len(lengths), 0, -1)
+    most = max(int(room[np.argmax(room < lengths)]), LEAST_LISTED)
+    for outage, finding in findings.items():
+        if len(finding.worst) > most:
+            findings[outage] = replace(finding, worst=finding.worst[:most].copy())
 
 
 def loading(situation: Situation, state: State, soft: SoftViolations) -> Floats:

@@ -13,7 +13,7 @@ from scacopf.optimize.ipopt import IpoptOptions
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import outage_weights, soft_violations
 from scacopf.physics.situation import Situation
-from scacopf.physics.violations import ROW, Extremes, Finding, examine
+from scacopf.physics.violations import LEAST_LISTED, ROW, Extremes, Finding, examine
 from scacopf.recourse.corrective import responder_for
 from scacopf.recourse.responder import Response
 from scacopf.recourse.tasks import Answer, Effort, Job, Method, Reply, Task
@@ -113,7 +113,9 @@ class Worker:
         written, broken = judged(situation, task.base, self._briefing.as_written(grid, response.state()))
         hard = float(max(amounts.max(initial=0.0) for amounts in broken.values()))
         soft = soft_violations(situation, written)
-        finding = examine(grid, written, soft, broken)
+        finding = examine(
+            grid, written, soft, broken, LEAST_LISTED if response.method == Method.FALLBACK else None
+        )
         return _Solved(
             Answer(job.outage, finding.penalty, response.method, hard_violation=hard, finding=finding),
             self._briefing.formatter(self._outages[job.outage].label, written) if task.text else b"",
@@ -124,7 +126,7 @@ class Worker:
 def _finding(response: Response) -> Finding:
     """Most responses have no penalty, and are not looked at."""
     if response.penalty == 0:
-        return Finding(0.0, np.nan, 0, np.empty(0, ROW))
+        return Finding(0.0, np.nan, 0.0, 0, np.empty(0, ROW))
     situation, state = response.situation, response.state()
     return examine(situation.grid, state, soft_violations(situation, state), {})
 

@@ -41,7 +41,7 @@ COLUMNS: dict[str, dict[str, type]] = {
         **_numbers("weight cost_per_h penalty_per_h redispatch_cost_per_h penalty_before_per_h"),
         **{"violations": int, "violations_before": int},
         **{"worst_kind": str, "worst_element": str, "worst_size": float, "worst_unit": str},
-        **{"delta_mw": float, "cut_off_mw": float, "method": str},
+        **{"delta_mw": float, "imbalance_mw": float, "cut_off_mw": float, "method": str},
     },
     "violations": _VIOLATIONS,
     "violations_before": _VIOLATIONS,

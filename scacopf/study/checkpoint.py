@@ -32,7 +32,7 @@ from scacopf.study.standing import Baseline, Candidate, Standing
 
 FORMAT_VERSION = 2
 
-_FINDING = ("penalty", "delta", "count")
+_FINDING = ("penalty", "delta", "imbalance", "count")
 _STATE = ("v", "theta", "b", "p", "q")
 _MEMORY = ("b", "relief_buses", "relief", "watched")
 _STANDING = ("rho", "rounds", "expected", "settled", "escapes", "status")

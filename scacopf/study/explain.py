@@ -56,6 +56,8 @@ class Explanation:
     """Δ of the droop rule; None for a corrective response."""
     pick_up_mw: float
     """What the remaining units add to their outputs, in all."""
+    imbalance_mw: float
+    """The real power that buses lack or cannot place, in all."""
     violations: tuple[Violation, ...]
     violations_before: tuple[Violation, ...]
     most_loaded: tuple[BranchLoading, ...]
@@ -79,7 +81,7 @@ def explain(folder: str | PathLike[str], label: str) -> Explanation:
     outage, weight = case.outages[k], float(replay.weights[k])
     situation, state, hard = replay.response(k)
     soft = soft_violations(situation, state)
-    finding = examine(grid, state, soft, hard, most=len(soft.amounts))
+    finding = examine(grid, state, soft, hard)
     before = None if baseline is None else baseline.findings.get(k)
     spent = not finding.count
     warnings = []
@@ -96,6 +98,7 @@ def explain(folder: str | PathLike[str], label: str) -> Explanation:
         penalty_before=None if before is None else weight * before.penalty,
         delta_mw=None if grid.corrective else float(grid.base_mva * state.delta),
         pick_up_mw=float(grid.base_mva * (state.p - base.p) @ situation.live_units),
+        imbalance_mw=grid.base_mva * finding.imbalance,
         violations=tuple(listed(grid, finding, outage.label)),
         violations_before=() if before is None else tuple(listed(grid, before, outage.label)),
         most_loaded=_most_loaded(replay.intact, base, situation, state),

@@ -7,6 +7,7 @@ import numpy as np
 
 from scacopf.arrays import Ints
 from scacopf.grid import State
+from scacopf.physics.violations import shorten
 from scacopf.recourse.tasks import Effort, Job, Memory, Method, Reply, Task
 from scacopf.study.crew import BATCH_SHARE, Crew
 from scacopf.study.keeper import Keeper
@@ -86,6 +87,8 @@ class FinalSweep:
     def _keep_findings(self, reply: Reply) -> None:
         ledger = self._keeper.ledger
         ledger.findings |= {answer.outage: answer.finding for answer in reply.answers if answer.finding}
+        if any(answer.finding and answer.finding.count for answer in reply.answers):
+            shorten(ledger.findings)
         ledger.extremes = reply.extremes and reply.extremes.joined(ledger.extremes)
 
     def _paced(self, task: Task) -> Iterator[Task]:

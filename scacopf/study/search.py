@@ -9,6 +9,7 @@ from scacopf.grid import Case
 from scacopf.optimize.sqp import Status
 from scacopf.physics.score import is_feasible
 from scacopf.physics.situation import Situation
+from scacopf.physics.violations import shorten
 from scacopf.recourse.tasks import Effort, Job, Task
 from scacopf.study.crew import Crew
 from scacopf.study.descent import Descent
@@ -28,6 +29,7 @@ IPOPT_SHARE = 0.05
 """Ipopt is not called for a gain below this share of all penalties: the dispatch is about to move anyway."""
 SWEEP_SHARE = 0.4
 """Of the time to spare, what the first sweep may take, and what is kept back for a later one."""
+SHORTEN_EVERY = 100
 
 
 class Search:
@@ -113,7 +115,11 @@ class Search:
                     current.memories[answer.outage] = answer.memory
                 if baseline is not None and answer.finding is not None:
                     baseline.findings[answer.outage] = answer.finding
+                    if len(baseline.findings) % SHORTEN_EVERY == 0:
+                        shorten(baseline.findings)
                 self._keeper.save_if_due()
+        if baseline is not None:
+            shorten(baseline.findings)
         seen = ~np.isnan(standing.swept)
         current.penalties[seen], standing.swept[seen] = standing.swept[seen], np.nan
         current.score = base_score(self._intact, base) + float(current.penalties.sum())

@@ -26,7 +26,7 @@ from scacopf.report.columns import COLUMNS, Cell, Table, Tables
 from scacopf.study.ledger import Ledger
 from scacopf.study.pricing import Prices
 from scacopf.study.standing import Baseline
-from scacopf.study.violations import branch_kind, element_buses, listed, lost_elements, lost_text
+from scacopf.study.violations import branch_kind, element_buses, listed, lost_elements, lost_text, worst_of
 
 DECIMALS = 6
 Columns = Mapping[str, Any]
@@ -166,7 +166,7 @@ def _outages(solved: Solved, before: Mapping[int, Finding]) -> Columns:
     grid, outages, ledger = solved.case.grid, solved.case.outages, solved.ledger
     findings = [ledger.findings[k] for k in range(len(outages))]
     earlier = [before.get(k) for k in range(len(outages))]
-    worst = [next(iter(listed(grid, finding, None)), None) for finding in findings]
+    worst = [worst_of(grid, finding) if finding.count else None for finding in findings]
     places = [element_buses(grid, *lost[0]) if lost else (None, None) for lost in map(lost_elements, outages)]
     penalties, caused = solved.weights * ledger.penalty, _redispatch_costs(solved)
     return {
@@ -186,6 +186,7 @@ def _outages(solved: Solved, before: Mapping[int, Finding]) -> Columns:
             for key in ("kind", "element", "size", "unit")
         },
         "delta_mw": [None if grid.corrective else grid.base_mva * finding.delta for finding in findings],
+        "imbalance_mw": [grid.base_mva * finding.imbalance for finding in findings],
         "cut_off_mw": solved.cut_off_mw,
         "method": [Method(method).name.lower() for method in ledger.method],
     }

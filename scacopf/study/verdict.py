@@ -7,7 +7,7 @@ from scacopf.recourse.tasks import Method
 from scacopf.study.journal import Journal
 from scacopf.study.level_scan import Scan
 from scacopf.study.tabulate import Solved
-from scacopf.study.violations import ViolationRecord, listed
+from scacopf.study.violations import ViolationRecord, worst_of
 
 NAMED_OUTAGES = 5
 
@@ -52,11 +52,11 @@ def sentence(solved: Solved, feasible: bool) -> str:
     grid, outages, findings = solved.case.grid, solved.case.outages, solved.ledger.findings
     opening = "Not secure" if feasible else "Not feasible"
     if solved.base_finding.count:
-        count, worst = solved.base_finding.count, listed(grid, solved.base_finding, None)[0]
+        count, worst = solved.base_finding.count, worst_of(grid, solved.base_finding)
         return f"{opening}: the base case itself has {_counted(count, 'violation')} (the worst: {worst})."
     if violated := violated_outages(solved):
         k = max(violated, key=lambda k: findings[k].worst[["hard", "size"]][0].item())
-        verb, worst = "leaves" if len(violated) == 1 else "leave", listed(grid, findings[k], None)[0]
+        verb, worst = "leaves" if len(violated) == 1 else "leave", worst_of(grid, findings[k])
         return (
             f"{opening}: {len(violated):,} of {_counted(len(outages), 'outage')} {verb} a violation "
             f"(the worst: {worst}, after {outages[k].label})."

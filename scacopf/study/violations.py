@@ -1,6 +1,6 @@
 """Violations and elements in the user's terms: by number and ID, and in MW."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,6 +39,10 @@ def named(grid: Grid, kind: str, position: int, outage: str | None, size: float)
 def listed(grid: Grid, finding: Finding, outage: str | None) -> list[Violation]:
     rows = finding.worst.tolist()
     return [named(grid, _KIND_NAMES[kind], position, outage, size) for kind, position, size, _ in rows]
+
+
+def worst_of(grid: Grid, finding: Finding) -> Violation:
+    return listed(grid, replace(finding, worst=finding.worst[:1]), None)[0]
 
 
 def element_name(grid: Grid, element: str, position: int) -> str:

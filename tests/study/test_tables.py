@@ -53,6 +53,8 @@ def test_before_is_what_assess_finds_at_the_cheapest_dispatch(secure, insecure):
 def test_violations_are_those_that_evaluate_finds_in_the_files(ieee14, insecure):
     evaluation, violations = scacopf.evaluate(ieee14, insecure.folder), insecure.violations
     assert violations.penalty_per_h.sum() == pytest.approx(evaluation.penalty, rel=1e-5)
+    imbalances = violations[violations.kind == "real imbalance"]["size"]
+    assert insecure.outages.imbalance_mw.sum() == pytest.approx(imbalances.sum(), abs=0.01)
     assert insecure.outages.penalty_per_h.sum() == pytest.approx(evaluation.penalty, rel=1e-6)
     sizes = violations.set_index(["outage", "kind", "element"])["size"]
     for found in evaluation.worst_soft:

@@ -86,6 +86,13 @@ function outagesSection() {
         help: "Its penalty without the redispatch",
       },
       { title: "Violations", value: "violations", digits: 0, alert: (outage) => outage.violations > 0 },
+      {
+        title: "Imbalance",
+        unit: "MW",
+        value: "imbalance_mw",
+        digits: 1,
+        help: "The real power that buses lack or cannot place, in all",
+      },
       { title: "Worst violation", value: worst, below: "worst_element" },
     ],
   });

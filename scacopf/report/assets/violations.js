@@ -88,7 +88,7 @@ function violationsSection() {
       "div",
       { class: "pair" },
       kindChart(
-        "Number of violations, up to 20 of each outage",
+        "Number of violations listed",
         kinds,
         sides,
         "count",
@@ -122,7 +122,7 @@ function violationsSection() {
       ],
     }),
     note(
-      "The 20 worst violations of each outage are listed. An imbalance is power that the response lacks or cannot place; a voltage that cannot be held shows as a reactive one.",
+      "An imbalance is power that the response lacks or cannot place; a voltage that cannot be held shows as a reactive one.",
     ),
   ];
 }
