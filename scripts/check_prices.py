@@ -1,4 +1,4 @@
-"""Compares a run's marginal prices with finite differences of the score, from its cheapest bus to its dearest.
+"""Compares marginal prices with finite differences of the score, from the cheapest bus to the dearest.
 
 The prices are those of a run with default options. Each difference takes a whole run. Those use a tight
 tolerance, lest its error drown the difference, and a warm start, to stay at the same local optimum.

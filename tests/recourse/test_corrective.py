@@ -47,8 +47,8 @@ def test_subgradient_matches_finite_differences(case, insecure, ramp):
 
     slopes = np.array([(penalty(unit, step) - penalty(unit, -step)) / (2 * step) for unit in units])
     assert np.abs(slopes).max() > 1e3
-    assert response.subgradient[: len(units)] == pytest.approx(slopes, abs=1e-3 * np.abs(slopes).max())
-    assert not response.subgradient[len(units) :].any()
+    assert response.ipopt.subgradient[: len(units)] == pytest.approx(slopes, abs=1e-3 * np.abs(slopes).max())
+    assert not response.ipopt.subgradient[len(units) :].any()
 
 
 def test_the_quadratic_penalty_approaches_the_exact_value_from_below(case, insecure):
