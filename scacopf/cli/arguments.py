@@ -3,7 +3,7 @@
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
 from dataclasses import fields
 
-from scacopf.study.options import Options
+from scacopf.study.options import RESPONSES, Options
 
 
 def declare_case(parser: ArgumentParser) -> None:
@@ -31,7 +31,7 @@ def declare_run(parser: ArgumentParser) -> None:
         metavar="SECONDS",
         help="wall clock for the whole run (default: none, or the rest of a Slurm job)",
     )
-    add("--response", choices=("droop", "corrective"), help="how units answer an outage (default: droop)")
+    add("--response", choices=RESPONSES, help="how units answer an outage (default: droop)")
     add("--ramp", type=float, metavar="SHARE", help="the corrective ramp limit, of each unit's capacity")
     add("--workers", type=int, metavar="N", help="local processes (default: all cores); ignored under MPI")
     add("--mu", type=float, help=f"penalty weight of the outage subproblems (default: {Options.mu:g})")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import scacopf
 from scacopf.cli.arguments import declare_case, declare_json
 from scacopf.cli.console import Exit, say, say_figures, say_json, verdict, warn
+from scacopf.study.options import RESPONSES
 
 if TYPE_CHECKING:
     from scacopf.study.violations import Violation
@@ -17,7 +18,7 @@ def declare(parser: ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", help="the folder of solution1.txt and solution2.txt")
     parser.add_argument(
         "--response",
-        choices=("droop", "corrective"),
+        choices=RESPONSES,
         help="the rules after an outage (default: as in DIR's summary.json, or else droop)",
     )
     parser.add_argument(

@@ -1,7 +1,7 @@
 """The score of Challenge 1, in $/h: cost + ½·penalty(base case) + ½·mean of penalty(outage)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from scacopf.arrays import Complexes, Floats
 from scacopf.grid import Grid, Outage, State
 from scacopf.physics.flows import add_by_bus
-from scacopf.physics.response import droop_output, reactive_output, voltage_control_violation
+from scacopf.physics.response import droop_output, ramp_violation, reactive_output, voltage_control_violation
 from scacopf.physics.situation import Situation
 
 BASE_WEIGHT = 0.5
@@ -119,6 +119,15 @@ def hard_violations(situation: Situation, state: State, base: State | None = Non
     if base is not None:
         violations["voltage control"] = voltage_control_violation(situation, base.v, state)
     return violations
+
+
+def judged(situation: Situation, base: State, written: State) -> tuple[State, dict[str, Floats]]:
+    """The state that counts, and its hard violations. Under droop, p follows from Δ, whatever is written."""
+    if situation.grid.corrective:
+        ramp = ramp_violation(situation, base.p, written.p)
+        return written, hard_violations(situation, written) | {"ramp": ramp}
+    response = replace(written, p=droop_output(situation, base.p, written.delta))
+    return response, hard_violations(situation, response, base)
 
 
 def base_violations(intact: Situation, state: State) -> dict[str, Floats]:

@@ -11,13 +11,12 @@ import numpy as np
 from scacopf.grid import Case, Grid, State
 from scacopf.optimize.ipopt import IpoptOptions
 from scacopf.physics.coupling import Coupling
-from scacopf.physics.score import outage_weights, soft_violations
+from scacopf.physics.score import judged, outage_weights, soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.physics.violations import LEAST_LISTED, ROW, Extremes, Finding, examine
 from scacopf.recourse.corrective import responder_for
 from scacopf.recourse.responder import Response
 from scacopf.recourse.tasks import Answer, Effort, Job, Method, Reply, Task
-from scacopf.recourse.verdict import judged
 
 LONGEST_SECONDS, LONGEST_SECONDS_PER_BUS = 60.0, 0.005
 """After this long, an outage keeps the best response found so far."""

@@ -10,12 +10,12 @@ from scacopf.parallel import on_master
 from scacopf.parallel.allocation import seconds_left
 from scacopf.study.cases import CaseSource, resolve_case
 from scacopf.study.journal import Journal
+from scacopf.study.opening import open_run
 from scacopf.study.operating_point import operating_point
 from scacopf.study.options import Options
 from scacopf.study.progress import Observer
 from scacopf.study.result import Result
 from scacopf.study.rules import with_response
-from scacopf.study.run import open_run
 
 ALLOCATION_MARGIN_SECONDS = 30.0
 """Of a Slurm job's time: for the ranks to end, and for the rest of the job script."""

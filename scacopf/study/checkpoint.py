@@ -1,6 +1,6 @@
 """`checkpoint.npz`: all that a run needs to go on.
 
-Version 1 has no baseline, findings, extremes or load levels.
+Version 1 has no baseline, prices, findings, extremes or load levels.
 """
 
 import hashlib
@@ -28,14 +28,14 @@ from scacopf.study.archive import (
 )
 from scacopf.study.journal import Record
 from scacopf.study.ledger import Ledger
-from scacopf.study.standing import Baseline, Candidate, Standing
+from scacopf.study.standing import Baseline, Candidate, Prices, Standing
 
 FORMAT_VERSION = 2
 
 _FINDING = ("penalty", "delta", "imbalance", "count")
 _STATE = ("v", "theta", "b", "p", "q")
 _MEMORY = ("b", "relief_buses", "relief", "watched")
-_STANDING = ("rho", "rounds", "expected", "settled", "escapes", "status")
+_STANDING = ("rho", "rounds", "expected", "settled", "escapes", "status", "base_converged")
 _LEDGER = ("done", "penalty", "hard_violation", "method")
 _GRID = {
     "buses": "number area v_min v_max v_min_emergency v_max_emergency "
@@ -115,6 +115,8 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     if (baseline := standing.baseline) is not None:
         arrays |= prefixed("baseline", _of_dispatch(baseline.dispatch))
         arrays |= prefixed("before", _of_findings(baseline.findings))
+    if (prices := standing.prices) is not None:
+        arrays |= prefixed("prices", {name: part for name, part in vars(prices).items() if part is not None})
     write_archive(path, FORMAT_VERSION, header, arrays)
 
 
@@ -129,6 +131,8 @@ def _assembled(header: Header, arrays: Arrays) -> Checkpoint:
     ledger = Ledger(**{name: arrays[f"ledger.{name}"] for name in _LEDGER} | header["text"])
     if stored := under("baseline", arrays):
         standing.baseline = Baseline(_dispatch(stored), _findings(under("before", arrays)))
+    if stored := under("prices", arrays):
+        standing.prices = Prices(stored["load"], stored.get("shares"))
     if stored := under("findings", arrays):
         ledger.findings = _findings(stored)
     if stored := under("extremes", arrays):

@@ -85,7 +85,7 @@ def _is_started(run: RunFolder) -> bool:
 def _row(run: RunFolder, summary: dict[str, Any]) -> dict[str, Any]:
     row = dict.fromkeys(COLUMNS)
     if summary.get("complete"):
-        row |= {name: summary.get(name) for name in COLUMNS} | {"workers": summary["pool"].get("workers")}
+        row |= {name: summary.get(name) for name in COLUMNS} | {"workers": summary["pool"]["workers"]}
     return row | {
         "run": str(run.path),
         "case": str(summary.get("case", "")),

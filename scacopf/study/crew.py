@@ -19,6 +19,8 @@ BATCH_BUSES = 250_000
 """Outages times buses in a batch: about 10 MB of text."""
 BATCH_SHARE = 0.3
 """Of the time to spare, what one batch may use. A worker holds two batches at once."""
+SCREEN_SECONDS = (1e-3, 1.5e-6)
+"""A first guess at a worker's time per outage: a constant, and a part per bus."""
 
 
 class Crew:
@@ -28,7 +30,7 @@ class Crew:
         self.pool, self.journal = pool, journal
         self.weights = outage_weights(case.outages)
         self.buses = len(case.grid.buses)
-        self.seconds = np.full(len(case.outages), 1e-3 + 1.5e-6 * self.buses)
+        self.seconds = np.full(len(case.outages), SCREEN_SECONDS[0] + SCREEN_SECONDS[1] * self.buses)
         """What each outage took last time, or a guess."""
         self._numbers: dict[str, int] = {}
 

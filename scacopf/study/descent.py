@@ -12,11 +12,10 @@ from scacopf.optimize.problem import Iterate
 from scacopf.optimize.sqp import Iteration, Settings, Status, nonsmooth_sqp
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.situation import Situation
-from scacopf.recourse.tasks import Effort, Method
 from scacopf.study.crew import Crew
 from scacopf.study.keeper import Keeper
 from scacopf.study.standing import FIRST_RHO, Standing
-from scacopf.study.working_set import WorkingSet
+from scacopf.study.working_set import WorkingSet, term_effort
 
 SAFEGUARD = 0.1
 """Solodov's p̄, in per unit: how far the base case may drift from its equations."""
@@ -53,12 +52,7 @@ class Descent:
         outside = float(np.delete(current.penalties, ranked).sum())
         at_stake = float(current.penalties.sum())
         gain, rounds = self.least_gain(tolerance), standing.rounds + 1
-        effort = Effort(
-            0.2 * max(gain, tolerance) / max(len(ranked), 1),
-            Method.REPAIR,
-            share=standing.roughness,
-            reach=reach,
-        )
+        effort = term_effort(max(gain, tolerance), len(ranked), reach, standing.roughness)
         working = WorkingSet(self.crew, ranked, current, effort, coupling, spare)
         master = Master(self.intact, current.dispatch, working, coupling)
         curvature = master.curvature(

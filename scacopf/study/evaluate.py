@@ -1,9 +1,7 @@
 """Scores the solution files of any solver as the competition's evaluator does, one outage at a time."""
 
-import json
 from dataclasses import asdict, dataclass
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,14 +15,16 @@ from scacopf.physics.score import (
     BASE_WEIGHT,
     HARD_TOLERANCE,
     base_violations,
+    judged,
     outage_weights,
     soft_violations,
     unit_costs,
 )
 from scacopf.physics.situation import Situation
-from scacopf.recourse.verdict import judged
 from scacopf.study.cases import CaseSource, resolve_case
+from scacopf.study.folder import RunFolder
 from scacopf.study.rules import with_response
+from scacopf.study.stored_run import peek_at_summary
 from scacopf.study.violations import Violation, ViolationRecord
 
 
@@ -73,25 +73,25 @@ def evaluate(
     The keywords are those of `Options`. By default they follow the folder's `summary.json`, if it has one:
     its response, its ramp, and its outages if a keyword chose them.
     """
-    folder = Path(folder)
-    recorded, doubts = _recorded_choices(folder / "summary.json")
+    run = RunFolder(folder)
+    recorded, doubts = _recorded_choices(run)
     contingencies = recorded.get("contingencies") if contingencies is None else contingencies
     rules: str = recorded.get("response", "droop") if response is None else response
     if ramp is None and rules == "corrective":
         ramp = recorded.get("ramp")
     case = with_response(resolve_case(case, contingencies), rules, ramp)
-    if not folder.is_dir():
+    if not run.path.is_dir():
         remedy = "Give the folder that holds solution1.txt and solution2.txt"
         raise InputError(Fault("There is no such folder", remedy, str(folder)))
 
     grid, audit = case.grid, _Audit(case.grid)
     intact = Situation.intact(grid)
-    base = read_solution1(folder / "solution1.txt", grid)
+    base = read_solution1(run.solution1, grid)
     base_penalty = BASE_WEIGHT * audit.examine(None, intact, base, base_violations(intact, base))
 
     penalties = np.zeros(len(case.outages))
-    if case.outages or (folder / "solution2.txt").exists():
-        for position, written in read_solution2(folder / "solution2.txt", grid, case.outages):
+    if case.outages or run.solution2.exists():
+        for position, written in read_solution2(run.solution2, grid, case.outages):
             outage = case.outages[position]
             situation = intact.after(outage)
             penalties[position] = audit.examine(outage.label, situation, *judged(situation, base, written))
@@ -117,16 +117,13 @@ def evaluate(
     )
 
 
-def _recorded_choices(path: Path) -> tuple[dict[str, Any], tuple[str, ...]]:
+def _recorded_choices(run: RunFolder) -> tuple[dict[str, Any], tuple[str, ...]]:
     """What a run's summary says about how to score it, and warnings. Another solver's file says nothing."""
     try:
-        summary = json.loads(path.read_bytes()) if path.is_file() else None
-    except (OSError, ValueError, RecursionError):
-        return {}, (
-            f"{path} cannot be read. Give its run's --contingencies, --response and --ramp yourself.",
-        )
-    if not isinstance(summary, dict):
-        return {}, ()
+        summary = peek_at_summary(run)
+    except InputError:
+        remedy = "Give its run's --contingencies, --response and --ramp yourself"
+        return {}, (f"{run.summary} cannot be read. {remedy}.",)
     choices, options = {}, summary.get("options")
     if isinstance(options, dict) and options.get("contingencies") in KEYWORDS:
         choices["contingencies"] = options["contingencies"]

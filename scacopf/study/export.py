@@ -1,6 +1,5 @@
 """`export`: a run's base case, in a format that other programs read."""
 
-import json
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 from scacopf.errors import Fault, InputError
 from scacopf.formats.files import write_atomically, write_error
 from scacopf.formats.fitting import fit_to_competition
+from scacopf.formats.matpower.writer import write_matpower
 from scacopf.formats.selection import KEYWORDS
 from scacopf.formats.solution import read_solution1
 from scacopf.formats.writer import write_case
@@ -16,6 +16,7 @@ from scacopf.grid import Case
 from scacopf.study.cases import resolve_case
 from scacopf.study.folder import RunFolder
 from scacopf.study.stored_case import read_stored_case
+from scacopf.study.stored_run import peek_at_summary
 
 _FORMATS = {".m": "matpower", ".mat": "matpower", ".json": "pandapower", "": "competition"}
 _COMPETITION_FILES = ("case.raw", "case.rop", "case.inl", "case.con")
@@ -35,7 +36,8 @@ def export(
     With `case` None, it is the run's own. `format` is "matpower", "pandapower" or
     "competition"; by default it follows from the suffix of `to`, and is "competition" for a folder.
     """
-    target, solution, summary = Path(to), Path(folder) / "solution1.txt", _summary(Path(folder))
+    target, run = Path(to), RunFolder(folder)
+    solution, (summary, notes) = run.solution1, _summary(run)
     format = format or _FORMATS.get("" if target.is_dir() else target.suffix.lower())
     if format not in _FORMATS.values():
         remedy = "Name a .m file, a .json file or a folder, or give matpower, pandapower or competition"
@@ -46,20 +48,19 @@ def export(
             Fault("The file exists", "Choose another name, or give --overwrite", file) for file in taken
         )
     if case is None:
-        case = _own_case(RunFolder(folder), summary, format, contingencies)
+        case = _own_case(run, summary, format, contingencies)
     case = resolve_case(case, contingencies if format == "competition" else "none")
     solved = replace(case, start=read_solution1(solution, case.grid))
     try:
         files[0].parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise write_error(target, error) from error
-    notes = ["The run's solution is not feasible."] if summary.get("feasible") is False else []
     if format == "competition":
         fitted, changes = fit_to_competition(solved)
         write_case(fitted, target)
         return (*notes, *changes)
     if format == "matpower":
-        notes += _write_matpower(solved, target)
+        notes += write_matpower(solved, solved.start, target)
     else:
         notes += _write_pandapower(solved, solution, summary.get("cost", float("nan")), target)
     return (
@@ -68,12 +69,15 @@ def export(
     )
 
 
-def _summary(folder: Path) -> dict[str, Any]:
-    """Empty for the solution of another solver."""
+def _summary(run: RunFolder) -> tuple[dict[str, Any], list[str]]:
+    """It is empty for the solution of another solver. The notes are what it says against the solution."""
     try:
-        return dict(json.loads((folder / "summary.json").read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return {}
+        summary = peek_at_summary(run)
+    except InputError as error:
+        return {}, [str(error)]
+    if summary and not summary.get("complete"):
+        return summary, ["The run is not finished: this is its best dispatch so far."]
+    return summary, ["The run's solution is not feasible."] * (summary.get("feasible") is False)
 
 
 def _own_case(
@@ -87,12 +91,6 @@ def _own_case(
     if not isinstance(source, str) or not source or not Path(source).exists():
         raise InputError(Fault("The run names no case that can be found", "Give the case too", str(run.path)))
     return source
-
-
-def _write_matpower(solved: Case, target: Path) -> list[str]:
-    from scacopf.formats.matpower.writer import write_matpower
-
-    return write_matpower(solved, solved.start, target)
 
 
 def _write_pandapower(solved: Case, solution: Path, cost: float, target: Path) -> list[str]:

@@ -9,15 +9,14 @@ from scacopf.arrays import Ints
 from scacopf.grid import State
 from scacopf.physics.violations import shorten
 from scacopf.recourse.tasks import Effort, Job, Memory, Method, Reply, Task
-from scacopf.study.crew import BATCH_SHARE, Crew
+from scacopf.study.crew import BATCH_SHARE, SCREEN_SECONDS, Crew
 from scacopf.study.keeper import Keeper
 
 MARGIN_SECONDS = 1.0
 MARGIN_SHARE = 0.01
 """Of the time limit; with MARGIN_SECONDS, for starting the program and for closing the files."""
 WRITING_SECONDS = (5e-4, 9e-7)
-SCREEN_SECONDS = (1e-3, 1.5e-6)
-"""First guesses at a worker's time per outage: a constant, and a part per bus."""
+"""A first guess, like SCREEN_SECONDS."""
 REPORT_SECONDS_PER_BUS = 3e-4
 
 

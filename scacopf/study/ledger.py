@@ -79,6 +79,12 @@ class ResponseFile:
             self._stream = None
         synchronise_folder(self._path.parent)
 
+    def discard(self, ledger: Ledger) -> None:
+        """For a run that goes on without the file, which could then never be completed."""
+        ledger.size = 0
+        with suppress(OSError):
+            self._partial.unlink()
+
     def append(self, text: bytes, ledger: Ledger) -> None:
         assert self._stream is not None
         self._stream.write(text)

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from scacopf.errors import Fault, InputError
 
 METHODS = ("default", "paper", "esqm", "sl1qp")
+RESPONSES = ("droop", "corrective")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,35 +8,27 @@ fixed variables.
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from scacopf.arrays import Floats
 from scacopf.first_stage.master import Master
 from scacopf.optimize.models import CutsPerTerm
+from scacopf.optimize.problem import Term
 from scacopf.optimize.qp import Step, elastic_step
 from scacopf.optimize.sqp import within_reach
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.situation import Situation
-from scacopf.recourse.tasks import Effort, Method
 from scacopf.study.crew import Crew
-from scacopf.study.standing import Standing
-from scacopf.study.working_set import OutageTerm, WorkingSet
+from scacopf.study.standing import FIRST_RHO, Prices, Standing
+from scacopf.study.working_set import REACH, OutageTerm, WorkingSet, term_effort
 
-RHO = 100.0
-REACH = 0.05
 MOST_ROUNDS = 12
 ROUND_BUSES = 1200
-"""Rounds times buses. A round checks the QP's step on the outages, and adds a cut where a model missed."""
+"""Rounds times buses. A round checks the QP's step on the outages, and adds a cut where a model missed.
 
-
-@dataclass(frozen=True, eq=False)
-class Prices:
-    load: Floats
-    """In $/h per unit, of shape (2, buses): real and reactive."""
-    shares: Floats | None
-    """Per outage, of the redispatch's cost. They add up to one, unless no outage holds the dispatch."""
+A corrective response has no models, so it gets all rounds on any grid.
+"""
 
 
 def find_prices(
@@ -47,16 +39,17 @@ def find_prices(
     ranked = standing.ranked(best)
     if not (standing.rounds or len(ranked)):
         return Prices(best.dispatch.load_prices, np.zeros(outages))
-    effort = Effort(0.2 * tolerance / max(len(ranked), 1), Method.REPAIR, reach=REACH)
+    effort = term_effort(tolerance, len(ranked), REACH)
     master = Master(intact, best.dispatch, WorkingSet(crew, ranked, best, effort, coupling, spare), coupling)
     problem, x = master.problem, master.start
     if (centre := problem.evaluate(x)) is None:
         return None
     model = CutsPerTerm(MOST_ROUNDS, MOST_ROUNDS, 0.01 * tolerance, coupling.thinned)
     gradient, kept_rows = problem.smooth.gradient(x), within_reach(problem, centre.rows)
-    matrix = master.curvature(RHO).matrix(problem, x, master.multipliers)
+    matrix = master.curvature(FIRST_RHO).matrix(problem, x, master.multipliers)
     found, seconds = None, 0.0
-    for left in reversed(range(int(np.clip(ROUND_BUSES // crew.buses, 1, MOST_ROUNDS)))):
+    rounds = MOST_ROUNDS if intact.grid.corrective else np.clip(ROUND_BUSES // crew.buses, 1, MOST_ROUNDS)
+    for left in reversed(range(rounds)):
         if spare() <= seconds:
             break
         started, terms = time.monotonic(), model.around(x[problem.coupled], centre.terms)
@@ -78,7 +71,12 @@ def find_prices(
 
 
 def _shares(
-    standing: Standing, coupling: Coupling, model: CutsPerTerm, step: Step, terms: tuple, weights: Floats
+    standing: Standing,
+    coupling: Coupling,
+    model: CutsPerTerm,
+    step: Step,
+    terms: tuple[Term, ...],
+    weights: Floats,
 ) -> Floats | None:
     """By how much each outage's penalty would rise, to first order, on the way back to the baseline."""
     if standing.baseline is None:

@@ -18,6 +18,7 @@ from scacopf.physics.coupling import Coupling
 from scacopf.physics.situation import Situation
 from scacopf.recourse.tasks import Effort, Job, Memory, Method, Task
 from scacopf.study.crew import Crew
+from scacopf.study.working_set import term_effort
 
 MOST_ITERATIONS = 300
 FIXED_AFTER, FIXED_RHO = 100, 1e6
@@ -61,7 +62,7 @@ def run_published(
     observe: Callable[[Iteration, Iterate], None] = lambda _row, _iterate: None,
 ) -> tuple[Dispatch, Outcome]:
     """`method` is "paper", whose outages are regularised by `mu`, or "esqm" or "sl1qp"."""
-    effort = Effort(0.2 * tolerance / len(crew.weights), Method.REPAIR)
+    effort = term_effort(tolerance, len(crew.weights))
     if method == "paper":
         effort = replace(effort, method=Method.IPOPT, mu=mu, regularised=True)
     master = Master(intact, start, AllOutages(intact, crew, effort, spare), Coupling(intact.grid))

@@ -5,12 +5,11 @@ from scacopf.errors import Fault, InputError
 from scacopf.first_stage.base_case import base_score
 from scacopf.formats.solution import as_written
 from scacopf.grid import State
-from scacopf.physics.score import outage_weights
+from scacopf.physics.score import judged, outage_weights
 from scacopf.physics.situation import Situation
 from scacopf.recourse.corrective import responder_for
 from scacopf.recourse.responder import Response
 from scacopf.recourse.tasks import Method
-from scacopf.recourse.verdict import judged
 from scacopf.study.checkpoint import layout, read_checkpoint
 from scacopf.study.final_sweep import final_effort
 from scacopf.study.folder import RunFolder
@@ -31,10 +30,12 @@ class Replay:
         labels = tuple(outage.label for outage in self.case.outages)
         if (checkpoint.layout, checkpoint.labels) != (layout(self.case), labels):
             raise InputError(Fault("The stored case is not the checkpoint's", RESUME, str(folder.case)))
+        if not checkpoint.ledger.done.all():
+            raise InputError(Fault("The run is not finished", RESUME, str(folder.path)))
         self.standing, self.ledger = checkpoint.standing, checkpoint.ledger
         self.intact, self.weights = Situation.intact(self.case.grid), outage_weights(self.case.outages)
         self.base = as_written(self.case.grid, self.standing.best.dispatch.state)
-        options = Options(tolerance=summary["options"].get("tolerance"))
+        options = Options(tolerance=summary["options"]["tolerance"])
         self._tolerance = options.tolerance_at(base_score(self.intact, self.base))
         self._responder = responder_for(self.intact, {})
 

@@ -7,8 +7,8 @@ import numpy as np
 from scacopf.arrays import Floats
 from scacopf.errors import Fault, InputError
 from scacopf.grid import Case
+from scacopf.study.options import RESPONSES
 
-RESPONSES = ("droop", "corrective")
 _GIVE_RAMP = "Give --ramp as a share of each unit's capacity, from 0 to 1, such as 0.1"
 
 

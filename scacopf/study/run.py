@@ -1,65 +1,28 @@
-"""One run, step by step: the base case, the search, the responses, the summary."""
+"""One run, step by step: the base case, the search, the responses, the prices, the summary."""
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from pathlib import Path
+from contextlib import nullcontext
 
-from scacopf.errors import Interrupted
 from scacopf.first_stage.base_case import Dispatch, base_score, is_operating_point, solve_base_case
-from scacopf.formats.solution import BlockFormatter, as_written
+from scacopf.formats.solution import as_written
 from scacopf.grid import Case, State
-from scacopf.optimize.ipopt import IpoptOptions, checked_options
-from scacopf.parallel import open_pool
-from scacopf.parallel.launcher import process_name
+from scacopf.optimize.ipopt import IpoptOptions
 from scacopf.physics.score import is_feasible
 from scacopf.physics.situation import Situation
 from scacopf.recourse.tasks import Method
-from scacopf.recourse.worker import Briefing, Worker
-from scacopf.study.checkpoint import fingerprint
 from scacopf.study.crew import Crew
 from scacopf.study.final_sweep import FinalSweep
-from scacopf.study.folder import RunFolder
-from scacopf.study.journal import Journal
 from scacopf.study.keeper import Keeper
 from scacopf.study.ledger import Ledger
 from scacopf.study.load_range import LoadRange
 from scacopf.study.options import Options
-from scacopf.study.pricing import Prices, find_prices
+from scacopf.study.pricing import find_prices
 from scacopf.study.ranking import lost_power, worst_first
 from scacopf.study.result import Result
 from scacopf.study.search import Search
-from scacopf.study.signals import StopRequested
-from scacopf.study.standing import Baseline, Standing
+from scacopf.study.standing import Baseline, Prices, Standing
 from scacopf.study.summary import Summary
 from scacopf.study.tabulate import Solved
-from scacopf.study.warm_start import WarmStart, read_warm_start
-
-
-@contextmanager
-def open_run(
-    case: Case, out: str | os.PathLike[str], options: Options, journal: Journal, given: State | None = None
-) -> Iterator["Run"]:
-    """Check the options, claim the folder and start the workers. `given` is the base case to assess."""
-    folder, ipopt_options = RunFolder(out), checked_options(options.ipopt_options)
-    keeper = Keeper(case, folder, journal, fingerprint(case, given, *map(float, options.load_range or ())))
-    warm = None if options.warm_start is None else read_warm_start(Path(options.warm_start), case)
-    with journal.signals.caught(), folder.claimed():
-        if options.resume and folder.checkpoint.exists():
-            keeper.load()
-        folder.prepare(case, options)
-        briefing = Briefing(case, ipopt_options, as_written, BlockFormatter(case.grid).format, process_name)
-        with open_pool(Worker, briefing, options.workers if case.outages else 1) as pool:
-            crew = Crew(case, pool, journal)
-            summary = Summary(case, folder, options, crew)
-            try:
-                yield Run(case, options, crew, keeper, summary, ipopt_options, warm)
-            except StopRequested as request:
-                keeper.save()
-                summary.write_interrupted(keeper.standing, keeper.ledger)
-                raise Interrupted(
-                    f"Stopped by {request}. Add --resume to go on from {folder.path}."
-                ) from None
+from scacopf.study.warm_start import WarmStart
 
 
 class Run:
@@ -87,8 +50,14 @@ class Run:
             )
 
     def solve(self) -> Result:
-        keeper, began_earlier = self.keeper, bool(self.keeper.standing or self._warm)
+        keeper = self.keeper
         standing = keeper.standing = keeper.standing or self._first_standing()
+        if not self._lacks_prices(standing) and (result := self._earlier_result()):
+            return result
+        if not standing.base_converged:
+            self._journal.warn(
+                "Ipopt did not converge on the base case, so the run goes on from its last point."
+            )
         keeper.save()
         reserve = self._final_sweep.expected_seconds
         search = Search(self._intact, self._case, self._crew, self._options, reserve, keeper)
@@ -98,37 +67,55 @@ class Run:
         if self._range and not keeper.ledger.done.any():
             self._restore_range(self._range, standing)
         base = self._respond(standing)
-        if began_earlier and standing.baseline is None and self._spare_seconds() > 0:
+        if standing.baseline is None and standing.base_converged and self._spare_seconds() > 0:
+            # A warm start has none, nor has a version 1 checkpoint.
             dispatch, converged = self._solve_without_outages(None)
             standing.baseline = Baseline(dispatch) if converged else None
-            keeper.save()
-        return self._finish(standing, base, self._prices(standing, search.iteration_seconds))
+        if self._lacks_prices(standing):
+            standing.prices = self._prices(standing, search.iteration_seconds)
+        return self._finish(standing, base)
 
     def assess(self, base: State) -> Result:
-        standing = self.keeper.standing = Standing.at(Dispatch.unpriced(self._case.grid, base), self._case)
-        standing.status = "assessed"
-        if self._warm is not None:
-            standing.best.memories = self._warm.memories
+        if result := self._earlier_result():
+            return result
+        if (standing := self.keeper.standing) is None:
+            standing = Standing.at(Dispatch.unpriced(self._case.grid, base), self._case)
+            standing.status, standing.best.memories = "assessed", self._warm.memories if self._warm else {}
+        self.keeper.standing = standing
         self.keeper.save()
-        return self._finish(standing, self._respond(standing), None)
+        return self._finish(standing, self._respond(standing))
+
+    def _earlier_result(self) -> Result | None:
+        """A finished run is left as it is, unless it lacks something that is asked for."""
+        result, keeper = self._summary.earlier_result(), self.keeper
+        return (
+            None
+            if result and self._options.solution2 and not keeper.responses.holds(keeper.ledger)
+            else result
+        )
+
+    def _lacks_prices(self, standing: Standing) -> bool:
+        return standing.prices is None and is_feasible(self._intact, standing.best.dispatch.state)
 
     def _first_standing(self) -> Standing:
-        journal, warm = self._journal, self._warm if self._case.outages else None
+        warm = self._warm if self._case.outages else None
         dispatch, converged = self._solve_without_outages(warm)
-        journal.record("base", base_score(self._intact, dispatch.state), 0)
+        self._journal.record("base", base_score(self._intact, dispatch.state), 0)
         standing = Standing.at(dispatch, self._case)
-        if not converged:
-            journal.warn("Ipopt did not converge on the base case, so the run goes on from its last point.")
+        standing.base_converged = converged
         if warm is not None or not converged:
             # Round zero would take a dispatch without penalties for the optimum.
             standing.rounds, standing.current.memories = 1, dict(warm.memories) if warm else {}
         else:
             standing.baseline = Baseline(dispatch)
-        if not self._case.outages:
-            standing.status = "converged" if converged else "stalled"
         if not is_feasible(self._intact, dispatch.state):
-            standing.status = "infeasible" if converged else "stalled"
+            standing.status = "infeasible" if converged else self._why_short()
+        elif not self._case.outages:
+            standing.status = "converged" if converged else self._why_short()
         return standing
+
+    def _why_short(self) -> str:
+        return "stalled" if self._spare_seconds() > 0 else "time limit"
 
     def _solve_without_outages(self, warm: WarmStart | None) -> tuple[Dispatch, bool]:
         """The cheapest dispatch, or one near the warm start's; and whether Ipopt converged."""
@@ -156,7 +143,7 @@ class Run:
         if held is not None:
             best.dispatch = held
         else:
-            standing.status = "stalled" if self._spare_seconds() > 0 else "time limit"
+            standing.status = self._why_short()
         self.keeper.save()
 
     def _spare_seconds(self) -> float:
@@ -175,7 +162,7 @@ class Run:
             self._journal.warn("The responses written so far are missing or damaged, and are solved again.")
             keeper.ledger = Ledger.empty(len(outages))
         if not written and not keeper.ledger.done.all():
-            keeper.ledger.size = 0
+            keeper.responses.discard(keeper.ledger)
         with (
             self._journal.phase("responses"),
             keeper.responses.continued(keeper.ledger) if written else nullcontext(),
@@ -187,8 +174,6 @@ class Run:
     def _prices(self, standing: Standing, iteration_seconds: float) -> Prices | None:
         """They take about as long as an iteration of the SQP, and must not make the run late."""
         journal, base = self._journal, standing.best.dispatch.state
-        if not is_feasible(self._intact, base):
-            return None
         with journal.phase("prices"), journal.signals.interruptible():
             prices = find_prices(
                 self._intact, self._crew, standing, self._tolerance(base),
@@ -200,6 +185,9 @@ class Run:
             journal.warn(f"The tables have no prices, as {cause}.")
         return prices
 
-    def _finish(self, standing: Standing, base: State, prices: Prices | None) -> Result:
-        solved = Solved(self._case, self._intact, base, self.keeper.ledger, standing.baseline, prices)
+    def _finish(self, standing: Standing, base: State) -> Result:
+        self.keeper.save()
+        solved = Solved(
+            self._case, self._intact, base, self.keeper.ledger, standing.baseline, standing.prices
+        )
         return self._summary.write_finished(standing.status, solved)

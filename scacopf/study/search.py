@@ -18,11 +18,11 @@ from scacopf.study.options import Options
 from scacopf.study.published import run_published
 from scacopf.study.ranking import lost_power, worst_first
 from scacopf.study.standing import FIRST_RHO, Standing
+from scacopf.study.working_set import REACH
 
 MOST_ROUNDS = 30
-REACH = 0.05
 ESCAPE_REACHES = (1.0, 0.0)
-"""Changes of a unit's output, in per unit, over which its slopes are averaged. See `Sensitivity`."""
+"""In place of the usual REACH."""
 ESCAPE_WORTH = 30.0
 """An escape is tried where security costs this many times the tolerance."""
 IPOPT_SHARE = 0.05

@@ -39,6 +39,14 @@ class Baseline:
     """By outage, from the first sweep."""
 
 
+@dataclass(frozen=True, eq=False)
+class Prices:
+    load: Floats
+    """In $/h per unit, of shape (2, buses): real and reactive."""
+    shares: Floats | None
+    """Per outage, of the redispatch's cost. They add up to one, unless no outage holds the dispatch."""
+
+
 @dataclass(eq=False)
 class Standing:
     current: Candidate
@@ -57,7 +65,10 @@ class Standing:
     """How many were tried."""
     status: str = ""
     """Why the search ended; empty while it goes on."""
+    base_converged: bool = True
+    """Whether Ipopt did, on the dispatch that the search began with."""
     baseline: Baseline | None = None
+    prices: Prices | None = None
 
     def ranked(self, candidate: Candidate) -> Ints:
         """The outages that have mattered, worst first."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from scacopf.errors import ScacopfError
+from scacopf.errors import InputError, ScacopfError
 from scacopf.first_stage.base_case import base_score
 from scacopf.grid import Case
 from scacopf.physics.score import unit_costs
@@ -17,6 +17,14 @@ from scacopf.study.ledger import Ledger
 from scacopf.study.options import Options
 from scacopf.study.result import Result
 from scacopf.study.standing import Standing
+from scacopf.study.stored_run import (
+    load_result,
+    write_history,
+    write_page,
+    write_report,
+    write_summary,
+    write_tables,
+)
 from scacopf.study.tabulate import Solved, tabulate
 from scacopf.study.verdict import check_feasible, check_responses, sentence, violated_outages
 
@@ -40,12 +48,27 @@ class Summary:
     folder: RunFolder
     options: Options
     crew: Crew
+    was_finished: bool
+    """Whether the folder held this run, complete, when it was opened."""
+
+    def earlier_result(self) -> Result | None:
+        """That of the finished run, if its tables are whole and it has any bound that is asked for."""
+        try:
+            result = load_result(self.folder.path) if self.was_finished else None
+        except InputError:
+            return None
+        if result is None or not result.verdict or (self.options.bound and result.lower_bound is None):
+            return None
+        if not self.folder.report.exists():
+            write_report(self.folder.path)
+        for warning in result.warnings:
+            self.crew.journal.warn(warning)
+        return result
 
     def write_finished(self, status: str, solved: Solved) -> Result:
         """The summary says that the run is complete, so only the report, which it can give, comes later."""
         journal, ledger, cheapest = self.crew.journal, solved.ledger, solved.score_without_outages
         score = base_score(solved.intact, solved.base) + float(solved.weights @ ledger.penalty)
-        journal.record("final", score, len(self.case.outages))
         cost = float(unit_costs(self.case.grid, solved.base.p).sum())
         feasible, violated = (
             check_feasible(solved, self.options.load_range, journal),
@@ -64,19 +87,22 @@ class Summary:
             "folder": self.folder.path,
             "complete": True,
         }
+        journal.record("final", score, len(self.case.outages))
         with journal.phase("tables"):
-            self.folder.write_tables(tables := tabulate(solved))
-            history = self.folder.write_history(journal.history)
-        summary = self.folder.write_summary(figures | self._details(True, True, ledger))
-        self.folder.write_report(summary, tables, history)
+            write_tables(self.folder, tables := tabulate(solved))
+            history = write_history(self.folder, journal.history)
+        summary = write_summary(self.folder, figures | self._details(True, True, ledger))
+        write_page(self.folder, summary, tables, history)
         return Result.of(summary, self.folder.path, tables)
 
     def write_interrupted(self, standing: Standing | None, ledger: Ledger) -> None:
         """There is no score, because the files are not complete."""
+        if self.was_finished and ledger.done.all():
+            return
         figures = {"status": "interrupted", **dict.fromkeys(["score", "cost", "penalty", "feasible"])}
         details = self._details(standing is not None, standing is not None and bool(standing.status), ledger)
-        self.folder.write_history(self.crew.journal.history)
-        self.folder.write_summary({**figures, "complete": False, **details})
+        write_history(self.folder, self.crew.journal.history)
+        write_summary(self.folder, {**figures, "complete": False, **details})
 
     def _gap(self, score: float) -> dict[str, float | None]:
         """If a bound is asked for and none can be proven, a warning says why."""

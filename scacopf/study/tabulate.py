@@ -24,8 +24,7 @@ from scacopf.physics.violations import KINDS, PRICED, Finding, examine, loading
 from scacopf.recourse.tasks import Method
 from scacopf.report.columns import COLUMNS, Cell, Table, Tables
 from scacopf.study.ledger import Ledger
-from scacopf.study.pricing import Prices
-from scacopf.study.standing import Baseline
+from scacopf.study.standing import Baseline, Prices
 from scacopf.study.violations import branch_kind, element_buses, listed, lost_elements, lost_text, worst_of
 
 DECIMALS = 6
@@ -100,8 +99,9 @@ def _dispatch(solved: Solved) -> Columns:
         **{"p_mw": mva * base.p, "p_min_mw": mva * units.p_min, "p_max_mw": mva * units.p_max},
         **{"q_mvar": mva * base.q, "q_min_mvar": mva * units.q_min, "q_max_mvar": mva * units.q_max},
         "v_pu": base.v[units.bus],
-        "cost_per_h": unit_costs(grid, base.p),
     }
+    if grid.costs is not None:
+        columns["cost_per_h"] = unit_costs(grid, base.p)
     if solved.baseline is not None:
         cheapest = solved.baseline.dispatch.state
         columns["p_without_outages_mw"], columns["q_without_outages_mvar"] = (

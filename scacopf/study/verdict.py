@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scacopf.physics.score import HARD_TOLERANCE, base_violations
+from scacopf.physics.score import HARD_TOLERANCE, base_violations, is_feasible
 from scacopf.recourse.tasks import Method
 from scacopf.study.journal import Journal
 from scacopf.study.level_scan import Scan
@@ -14,9 +14,10 @@ NAMED_OUTAGES = 5
 
 def check_feasible(solved: Solved, load_range: tuple[float, float] | None, journal: Journal) -> bool:
     """Warns of each reason why not."""
-    record, reasons = ViolationRecord(), []
-    record.add(None, base_violations(solved.intact, solved.base))
-    if not record.largest() <= HARD_TOLERANCE:
+    reasons = []
+    if not is_feasible(solved.intact, solved.base):
+        record = ViolationRecord()
+        record.add(None, base_violations(solved.intact, solved.base))
         reasons.append(
             f"The base case breaks hard limits: {'; '.join(map(str, record.worst(solved.case.grid)))}."
         )
@@ -51,7 +52,11 @@ def violated_outages(solved: Solved) -> list[int]:
 def sentence(solved: Solved, feasible: bool) -> str:
     grid, outages, findings = solved.case.grid, solved.case.outages, solved.ledger.findings
     opening = "Not secure" if feasible else "Not feasible"
-    if solved.base_finding.count:
+    hard = [k for k in violated_outages(solved) if findings[k].worst["hard"][0]]
+    base_is_hard = solved.base_finding.worst["hard"].any()
+    if not (feasible or hard or base_is_hard):
+        return "Not feasible: the dispatch does not hold the load range."
+    if base_is_hard or (solved.base_finding.count and not hard):
         count, worst = solved.base_finding.count, worst_of(grid, solved.base_finding)
         return f"{opening}: the base case itself has {_counted(count, 'violation')} (the worst: {worst})."
     if violated := violated_outages(solved):
@@ -61,8 +66,6 @@ def sentence(solved: Solved, feasible: bool) -> str:
             f"{opening}: {len(violated):,} of {_counted(len(outages), 'outage')} {verb} a violation "
             f"(the worst: {worst}, after {outages[k].label})."
         )
-    if not feasible:
-        return "Not feasible: the dispatch does not hold the load range."
     if not outages:
         return "The base case keeps all its limits, and no outages were studied."
     survived = "the one outage" if len(outages) == 1 else f"all {len(outages):,} outages"

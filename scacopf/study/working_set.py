@@ -9,7 +9,7 @@ from scacopf.arrays import Ints
 from scacopf.grid import State
 from scacopf.optimize.problem import Polyhedron, Term
 from scacopf.physics.coupling import Coupling
-from scacopf.recourse.tasks import Answer, Effort, Job, Task
+from scacopf.recourse.tasks import Answer, Effort, Job, Method, Task
 from scacopf.study.crew import Crew
 from scacopf.study.standing import Candidate
 
@@ -19,6 +19,13 @@ MODEL_ROWS = 300
 LEAST_ROWS, MOST_ROWS = 2, 16
 LUMPS = 20
 """The others are added up into this many terms."""
+REACH = 0.05
+"""The change of a unit's output, in per unit, over which its slopes are averaged. See `Sensitivity`."""
+
+
+def term_effort(tolerance: float, outages: int, reach: float = 0.0, share: float = 0.0) -> Effort:
+    """For a master's terms, which together must be known to a part of the `tolerance` on the score."""
+    return Effort(0.2 * tolerance / max(outages, 1), Method.REPAIR, share=share, reach=reach)
 
 
 @dataclass(frozen=True, eq=False)

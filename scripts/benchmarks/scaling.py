@@ -15,9 +15,9 @@ from scacopf.formats.writer import write_case
 from scacopf.grid import Case, State
 from scacopf.study.journal import Journal
 from scacopf.study.ledger import Ledger
+from scacopf.study.opening import open_run
 from scacopf.study.options import Options
 from scacopf.study.progress import Observer
-from scacopf.study.run import open_run
 
 ENOUGH_OUTAGES = 1000
 WORKERS = (1, 2)

@@ -4,8 +4,9 @@ import sys
 import time
 from pathlib import Path
 
+from extensive.form import ExtensiveForm
+
 from benchmarks.suite import base_optimum
-from scacopf.first_stage.extensive import ExtensiveForm
 from scacopf.formats.case import load_case
 from scacopf.formats.solution import format_solution1
 from scacopf.physics.situation import Situation

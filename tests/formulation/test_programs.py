@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from extensive.form import ExtensiveForm
+from extensive.smoothing import SmoothClip
 
 from scacopf.first_stage.base_case import BaseCase, base_score, flat_start
-from scacopf.first_stage.extensive import ExtensiveForm
 from scacopf.formats.case import load_case
 from scacopf.formulation.network import Scope
-from scacopf.formulation.smoothing import SmoothClip
 from scacopf.physics.situation import Situation
 
 STEP = 1e-6

@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 
 from scacopf.physics.coupling import Coupling
-from scacopf.physics.score import soft_violations
+from scacopf.physics.score import judged, soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.recourse.corrective import CorrectiveResponder
 from scacopf.recourse.subproblem import Subproblem
 from scacopf.recourse.tasks import Effort, Method
-from scacopf.recourse.verdict import judged
 from scacopf.study.rules import with_response
 
 

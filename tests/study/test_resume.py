@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 from dataclasses import replace
 
@@ -76,10 +77,32 @@ def test_damaged_responses_are_solved_again(case, undisturbed, tmp_path):
 
 def test_resume_starts_afresh_and_leaves_a_finished_run_as_it_is(case, undisturbed, tmp_path):
     first = scacopf.solve(case, tmp_path, RESUME)
-    written = (tmp_path / "solution2.txt").stat().st_mtime_ns
-    again = scacopf.solve(case, tmp_path, RESUME)
-    assert (again.score, again.iterations) == (first.score, first.iterations)
-    assert first.score == undisturbed.score and (tmp_path / "solution2.txt").stat().st_mtime_ns == written
+    written = {file: file.stat().st_mtime_ns for file in tmp_path.iterdir() if file.name != "case.npz"}
+    other = replace(RESUME, method="paper", tolerance=0.1, time_limit=1e-3, warm_start=tmp_path / "gone")
+    assert scacopf.solve(case, tmp_path, other) == first and first.score == undisturbed.score
+    assert {file: file.stat().st_mtime_ns for file in written} == written
+
+
+def test_a_resume_adds_what_a_finished_run_lacks_and_loses_nothing(case, undisturbed, tmp_path):
+    first = scacopf.solve(case, tmp_path, replace(SERIAL, bound=True, solution2=False))
+    (tmp_path / "buses.csv").unlink()
+    again = scacopf.solve(case, tmp_path, replace(RESUME, tolerance=0.5))
+    assert (again.score, again.lower_bound) == (first.score, first.lower_bound)
+    for name in ("solution2.txt", "buses.csv", "outages.csv"):
+        assert (tmp_path / name).read_bytes() == (undisturbed.folder / name).read_bytes()
+
+
+def test_a_resume_does_not_hide_that_the_base_case_was_cut_short(case, tmp_path):
+    for options in (replace(SERIAL, time_limit=1e-3), RESUME):
+        result = scacopf.solve(case, tmp_path, replace(options, contingencies="none"))
+        assert (result.status, result.cost_of_security) == ("time limit", None)
+        assert any("did not converge" in warning for warning in result.warnings)
+
+
+def test_with_overwrite_a_checkpoint_of_another_case_is_replaced(case, undisturbed, tmp_path):
+    folder = shutil.copytree(undisturbed.folder, tmp_path / "run")
+    result = scacopf.solve(case, folder, replace(RESUME, overwrite=True, contingencies="none"))
+    assert result.score == pytest.approx(undisturbed.score_without_outages)
 
 
 def test_a_checkpoint_of_another_case_is_refused(case, undisturbed):

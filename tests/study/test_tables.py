@@ -137,12 +137,13 @@ def test_names_stay_text(ieee14, tmp_path):
     assert scacopf.explain(tmp_path, "'=cmd()").outage == "=cmd()"
 
 
-def test_a_users_file_of_the_same_name_is_not_replaced(ieee14, tmp_path):
-    (tmp_path / "buses.csv").write_text("mine")
+@pytest.mark.parametrize("name", ["buses.csv", "history.csv", "case.npz"])
+def test_a_users_file_of_the_same_name_is_not_replaced(ieee14, tmp_path, name):
+    (tmp_path / name).write_text("mine")
     for options in (SERIAL, replace(SERIAL, resume=True)):
-        with pytest.raises(InputError, match="buses.csv"):
+        with pytest.raises(InputError, match=name):
             scacopf.solve(ieee14, tmp_path, options)
-    assert (tmp_path / "buses.csv").read_text() == "mine"
+    assert (tmp_path / name).read_text() == "mine"
 
 
 def test_the_report_is_made_again_from_the_tables_alone(secure, tmp_path):
@@ -157,6 +158,8 @@ def test_the_report_is_made_again_from_the_tables_alone(secure, tmp_path):
     [
         ("buses.csv", lambda text: text.replace("1.06", "high", 1), r"buses.csv:2: 'high' does not fit"),
         ("buses.csv", lambda text: text.replace(",", ";"), "buses.csv:1: The column bus is missing"),
+        ("buses.csv", lambda text: text.replace("\n4,", "\n44,"), "buses.csv: Other tables name bus 4,"),
+        ("summary.json", lambda text: text.replace('"master": {', '"a": 1, "b": {'), "'worker_seconds' is"),
         ("outages.csv", lambda text: text[:-30], "outages.csv:7: The row has"),
         ("summary.json", lambda text: text[:100], r"summary.json:\d+: The summary is not JSON"),
         ("summary.json", lambda text: "[]", "not the summary of a run"),

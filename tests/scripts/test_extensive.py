@@ -1,9 +1,9 @@
 """The decomposition against the whole problem as one nonlinear program, both scored by `assess`."""
 
 import pytest
+from extensive.form import SMOOTHING, ExtensiveForm
 
 from scacopf.first_stage.base_case import solve_base_case
-from scacopf.first_stage.extensive import SMOOTHING, ExtensiveForm
 from scacopf.formats.case import load_case
 from scacopf.formats.solution import format_solution1
 from scacopf.physics.response import droop_output

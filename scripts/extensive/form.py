@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from extensive.smoothing import SmoothClip, add_smoothed_rules
 from scacopf.first_stage.base_case import IPOPT_OPTIONS, within_limits
 from scacopf.formulation.costs import add_costs
 from scacopf.formulation.network import Scope, add_point
 from scacopf.formulation.response import Response
-from scacopf.formulation.smoothing import SmoothClip, add_smoothed_rules
 from scacopf.grid import Outage, State
 from scacopf.optimize.ipopt import IpoptOptions, solve_with_ipopt
 from scacopf.optimize.program import Builder
