@@ -13,7 +13,7 @@ demo: $(VENV)/installed
 
 test:
 	$(MAKE) -j 3 browser lint kernels
-	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/slurm
+	$(BIN)/pytest -n 2 --dist loadfile
 
 # Compiles the kernels once, before several test processes each would.
 kernels: $(VENV)/installed-dev

@@ -2,10 +2,13 @@
 
 import json
 import os
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import Any, TextIO
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 class Exit(IntEnum):
@@ -18,12 +21,16 @@ Column = tuple[str, str]
 """A heading and a format. Texts, whose format is "s", stand on the left."""
 
 
-def say(line: str = "", end: str = "\n") -> None:
-    _write(sys.stdout, line + end)
+def say(line: str = "") -> None:
+    _write(sys.stdout, _printable(line + "\n", sys.stdout))
+
+
+def say_bytes(content: bytes) -> None:
+    _write(sys.stdout, content)
 
 
 def complain(line: str) -> None:
-    _write(sys.stderr, line + "\n")
+    _write(sys.stderr, _printable(line + "\n", sys.stderr))
 
 
 def warn(message: str) -> None:
@@ -31,7 +38,7 @@ def warn(message: str) -> None:
 
 
 def flush() -> None:
-    _write(sys.stdout, "")
+    _write(sys.stdout, b"")
 
 
 def say_json(content: Mapping[str, Any]) -> None:
@@ -69,10 +76,22 @@ def verdict(score: float, cost: float, penalty: float, feasible: bool) -> dict[s
     return figures | {"feasible": _cell(feasible, "")}
 
 
-def _write(stream: TextIO, text: str) -> None:
-    encoding = stream.encoding or "utf-8"
+def _printable(text: str, stream: TextIO) -> bytes:
+    """A name cannot steer the terminal, and a path that the locale cannot decode keeps its bytes."""
+    text = _CONTROLS.sub(lambda control: repr(control[0])[1:-1], text)
     try:
-        stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        return text.encode(stream.encoding or "utf-8", "surrogateescape")
+    except UnicodeError:
+        return text.encode(stream.encoding or "utf-8", "backslashreplace")
+
+
+def _write(stream: TextIO, content: bytes) -> None:
+    try:
+        stream.flush()
+        if hasattr(stream, "buffer"):
+            stream.buffer.write(content)
+        else:
+            stream.write(content.decode(errors="replace"))
         stream.flush()
     except BrokenPipeError:
         with open(os.devnull, "wb") as nowhere:

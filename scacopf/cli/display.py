@@ -46,6 +46,8 @@ def show_run(run: Callable[[Observer], Result]) -> Exit:
 
 
 def _security(result: Result) -> dict[str, str]:
+    if result.secure is None or not result.feasible:
+        return {}
     figures = {}
     if (cost := result.cost_of_security) is not None and (cheapest := result.score_without_outages):
         share = abs(cost / cheapest)
@@ -59,13 +61,13 @@ def _security(result: Result) -> dict[str, str]:
 
 def _say_what_next(result: Result) -> None:
     if result.status == "time limit":
-        say("\nThe time limit ended the search. To go on from here, give this folder to --warm-start.")
+        say("\nThe time limit ended the search. To go on, give this run as --warm-start, with a new --out.")
     say(f"\nOpen {result.folder / 'report.html'} in a browser. The tables beside it are CSV. Next, try:")
-    if worst := next(iter(result.costliest_outages(1)), None):
-        operands = [str(result.folder), worst]
-        command = ["explain", *["--"] * any(each.startswith("-") for each in operands), *operands]
+    folder = "./" * str(result.folder).startswith("-") + str(result.folder)
+    if result.feasible and (worst := next(iter(result.costliest_outages(1)), None)):
+        command = ["explain", *["--"] * worst.startswith("-"), folder, worst]
     else:
-        command = ["export", str(result.folder), "--to", str(result.folder / "solved.m")]
+        command = ["export", folder, "--to", f"{folder}/solved.m"]
     say(f"    scacopf {shlex.join(command)}")
 
 

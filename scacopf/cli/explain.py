@@ -11,8 +11,11 @@ from scacopf.cli.console import Column, Exit, say, say_figures, say_json, say_ta
 
 if TYPE_CHECKING:
     from scacopf.study.explain import Explanation
+    from scacopf.study.set_points import SetPoint
+    from scacopf.study.violations import Violation
 
 MOST_ROWS = 10
+IMBALANCES_NAMED = 2
 METHODS = {
     "screen": "a power flow",
     "repair": "a power flow, repaired by linear programs",
@@ -22,7 +25,7 @@ METHODS = {
 VIOLATION = [("kind", "s"), ("at", "s"), ("size", ",.3f"), ("", "s")]
 LOADING = [("branch", "s"), ("base case %", ".1f"), ("after %", ".1f")]
 LIMIT = [("unit", "s"), ("limit", "s"), ("base case", ",.1f"), ("after", ",.1f"), ("", "s")]
-RELIEF = [("set point", "s"), ("now", "s"), ("move", "s"), ("gain $/h", ",.3f"), ("room", "s")]
+RELIEF = [("set point", "s"), ("now", ""), ("move", ""), ("room", ""), ("", "s"), ("gain $/h", ",.3f")]
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -50,48 +53,46 @@ def _say_response(it: "Explanation") -> None:
         figures["before"] = f"{it.penalty_before:,.2f} $/h, at the dispatch without outages"
     if it.delta_mw is not None:
         figures["delta"] = f"{it.delta_mw:+,.3f} MW, times each responding unit's participation factor"
-    say_figures(
-        figures
-        | {"units add": f"{it.pick_up_mw:+,.2f} MW", "imbalance": f"{it.imbalance_mw:,.2f} MW over all buses"}
+    figures["units add"] = f"{it.pick_up_mw:+,.2f} MW"
+    figures["imbalance"] = (
+        f"{it.shortage_mw:,.2f} MW short and {it.surplus_mw:,.2f} MW in surplus, over all buses"
     )
-    now, before = (
-        [(v.kind, v.element, v.size, v.unit) for v in of] for of in (it.violations, it.violations_before)
-    )
-    _section("Overloads and other violations", VIOLATION, now)
-    if before:
-        _section("Violations at the dispatch without outages", VIOLATION, before)
+    say_figures(figures)
+    _section("Overloads and other violations", VIOLATION, _folded(it.violations))
+    if it.violations_before:
+        _section("Violations at the dispatch without outages", VIOLATION, _folded(it.violations_before))
     _section("Most loaded branches", LOADING, list(map(astuple, it.most_loaded)))
     limits = [(*astuple(unit), "Mvar" if unit.limit.startswith("Q") else "MW") for unit in it.units_at_limits]
     _section("Units at limits", LIMIT, limits)
 
 
+def _folded(violations: "Sequence[Violation]") -> list[tuple[str, str, float, str]]:
+    """Small imbalances come by the dozen, and would hide the overloads."""
+    rows = [(each.kind, each.element, each.size, each.unit) for each in violations]
+    for kind in ("real imbalance", "reactive imbalance"):
+        if len(rest := [row for row in rows if row[0] == kind][IMBALANCES_NAMED:]) > 1:
+            folded = set(rest)
+            rows = [row for row in rows if row not in folded]
+            rows.append((kind, f"{len(rest):,} more buses", sum(row[2] for row in rest), rest[0][3]))
+    return rows
+
+
 def _say_relief(it: "Explanation") -> None:
-    rows = [
-        (
-            f"{point.quantity} of {point.element}",
-            *(
-                f"{amount:{sign},.{digits}f} {point.unit}"
-                for amount, sign in ((point.value, ""), (point.step, "+"))
-            ),
-            point.gain,
-            f"{point.room:,.{digits}f} {point.unit}",
-        )
-        for point in it.relief
-        for digits in [1 if point.unit == "MW" else 3]
-    ]
-    if it.relief_is_spent and not rows:
+    if it.relief_is_spent and not it.relief:
         say("\nNothing needs relief.")
-    elif it.relief_is_spent:
-        title = (
-            "Nothing needs relief now. Nearer the dispatch without outages, these set points would give it"
-        )
-        _section(title, RELIEF, rows, len(rows))
-    else:
-        _section("Base set points that would relieve it", RELIEF, rows, len(rows))
-    if rows:
-        say(
-            "A gain is this outage's alone, to first order. It leaves out the move's cost, and other outages."
-        )
+        return
+    title = "Base set points that would relieve it"
+    if it.relief_is_spent:
+        title = "Nothing needs relief now. Nearer the dispatch without outages, these would give it"
+    _section(title, RELIEF, list(map(_relief_row, it.relief)), len(it.relief))
+    if it.relief:
+        say("A gain is this outage's alone, to first order: without the move's cost, or other outages.")
+
+
+def _relief_row(point: "SetPoint") -> tuple[object, ...]:
+    style = ",.1f" if point.unit == "MW" else ".3f"
+    now, move, room = (f"{point.value:{style}}", f"{point.step:+{style}}", f"{point.room:{style}}")
+    return f"{point.quantity} of {point.element}", now, move, room, point.unit, point.gain
 
 
 def _section(

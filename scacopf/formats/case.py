@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 from os import PathLike
+from os.path import exists
 from pathlib import Path
 
+from scacopf.errors import Fault, InputError
 from scacopf.formats.con import read_con
 from scacopf.formats.cont import read_cont
 from scacopf.formats.elements import Elements
@@ -100,5 +102,8 @@ def _outages(
         # A grid with faults may refer to buses that it does not have.
         return () if findings.faults else select_outages(grid, choice, network, findings)
     path = Path(choice)
+    if not path.suffix and not exists(path):
+        remedy = f"Give a file or one of {', '.join(KEYWORDS)}; scacopf contingencies makes other lists"
+        raise InputError(Fault("There is no such outage list", remedy, str(path)))
     read = read_cont if path.suffix.lower() == ".cont" else read_con
     return resolve(read(path, findings), elements, str(path), findings)

@@ -79,6 +79,8 @@ def _only(candidates: list[Path], folder: Path) -> Path | None:
     if len(candidates) > 1:
         names = " and ".join(file.name for file in candidates)
         remedy = "Give the path of the one you mean, or move the others away"
+        if candidates[0].suffix.lower() in _OUTAGES:
+            remedy = "Give the one you mean, or n-1, to --contingencies"
         raise InputError(Fault(f"There are several candidates: {names}", remedy, str(folder)))
     return candidates[0] if candidates else None
 

@@ -95,6 +95,16 @@ class Equations:
         wanted = p_base + alpha * delta
         return self.balancing[wanted < high if sigma[self.main_island] >= 0 else wanted > low]
 
+    def dragged(self, sigma: Floats) -> Floats | None:
+        """∂supply/∂σ of the main island in the others, whose units follow the same Δ. None if it is zero."""
+        if len(self.balancing) == len(self.movers) or not len(free := self.unsaturated(sigma)):
+            return None
+        p_base, alpha, low, high = self._moving
+        wanted = p_base + alpha * self.pick_up(sigma)[0]
+        follows = (self.islands.of_bus[self._buses] != self.main_island) & (low < wanted) & (wanted < high)
+        total = self.situation.grid.units.participation[free].sum()
+        return np.bincount(self._buses, follows * alpha / total, len(self.base.v)).astype(float, copy=False)
+
     def share(self, sigma: Floats) -> Floats:
         """∂supply/∂σ."""
         units, free, even = self.situation.grid.units, self.unsaturated(sigma), np.ones(len(sigma))

@@ -65,11 +65,11 @@ class Relief:
             [
                 np.where(_worse_end(flow.excess), near, 0.0),
                 np.where(
-                    sensitivity.excess[sensitivity.ends : -2] > -1e-9,
+                    sensitivity.excess[sensitivity.ends : sensitivity.first_shortfall] > -1e-9,
                     1e-12 + np.tile(np.abs(self._present[:, 1]), 2),
                     0.0,
                 ),
-                sensitivity.excess[-2:],
+                sensitivity.excess[sensitivity.first_shortfall :],
             ]
         )
         watched = watched[np.isfinite(sensitivity.excess[watched])]
@@ -137,8 +137,8 @@ class Relief:
         # Both ends of a branch share one overload. A shortfall is spread over the buses of its island.
         owner = np.where(self.keys < sensitivity.ends, self.keys % max(sensitivity.ends // 2, 1), self.keys)
         owners = np.unique(owner[soft])
-        islands, main = sensitivity.flow.equations.islands, sensitivity.flow.equations.main_island
-        spread = np.where(owners >= sensitivity.first_shortfall, islands.size[main], 1)
+        spread, lacking = np.ones(len(owners), dtype=np.int64), owners >= sensitivity.first_shortfall
+        spread[lacking] = sensitivity.flow.equations.islands.size[sensitivity.island_of(owners[lacking])]
         excess = sensitivity.excess[self.keys]
         member = owner[:, None] == owners
         paid = np.where(member, excess[:, None], 0.0).max(axis=0, initial=0.0)

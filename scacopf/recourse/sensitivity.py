@@ -8,6 +8,7 @@ Quantities are known by a key. Each is an excess, positive when its limit is bro
     0 … ends − 1      the flow at a branch end
     then, per bus     the voltage above its maximum; then, per bus, below its minimum
     then two          the real power that the responding units lack, upwards and downwards
+    then two each     the same for every other island, which Δ does not balance
 """
 
 import numpy as np
@@ -49,15 +50,20 @@ class Sensitivity:
             (p - units.p_max)[balancing].sum() + lacking,
             (units.p_min - p)[balancing].sum() - lacking,
         ]
+        self.shortfall_islands = np.argsort(np.arange(len(islands)) != equations.main_island, kind="stable")
+        others = np.outer(unsupplied[self.shortfall_islands[1:]], [1.0, -1.0]).ravel()
         above = np.where(self.held, -np.inf, flow.v - self.situation.v_max)
         below = np.where(self.held, -np.inf, self.situation.v_min - flow.v)
-        self.excess = np.concatenate([flow.excess, above, below, shortfall])
+        self.excess = np.concatenate([flow.excess, above, below, shortfall, others])
 
     def is_voltage(self, keys: Ints) -> Flags:
         return (keys >= self.ends) & (keys < self.first_shortfall)
 
     def bus_of(self, voltage_keys: Ints) -> Ints:
         return (voltage_keys - self.ends) % self.buses
+
+    def island_of(self, shortfall_keys: Ints) -> Ints:
+        return self.shortfall_islands[(shortfall_keys - self.first_shortfall) // 2]
 
     def adjoints(self, keys: Ints) -> Floats:
         """λ for each key, of shape (keys, buses, 2)."""
@@ -71,7 +77,12 @@ class Sensitivity:
         )
         adjoints, equations = gradients.reshape(len(keys), self.buses, 2), self.flow.equations
         in_sigma = np.zeros((len(keys), len(equations.islands)))
-        in_sigma[:, equations.main_island] = self._shortfall_sign(keys)
+        (rows,) = np.nonzero(keys >= self.first_shortfall)
+        in_sigma[rows, self.island_of(keys[rows])] = 1 - 2 * ((keys[rows] - self.first_shortfall) % 2)
+        if (dragged := equations.dragged(self.flow.sigma)) is not None:
+            direct = adjoints.copy()
+            self._jacobian.solve_transposed(direct, in_sigma, self._share)
+            in_sigma[:, equations.main_island] += direct[:, :, 0] @ dragged
         self._jacobian.solve_transposed(adjoints, in_sigma, self._share)
         return adjoints
 
@@ -82,13 +93,15 @@ class Sensitivity:
         """Every excess after more power is injected, of shape (buses, 2)."""
         right = injected.copy()
         right[self.held, 1] = 0.0
-        sigma = self._jacobian.solve(right, self._share)[self.flow.equations.main_island]
+        sigma = self._jacobian.solve(right, self._share)[self.shortfall_islands]
         change = right.ravel()
         flows = np.zeros(self.ends)
         (near_limit,) = np.nonzero(self.flow.excess > -0.4 * self.situation.end_rating)
         slots, slopes = self._flow_gradient(near_limit)
         flows[near_limit] = (slopes * change[slots]).sum(axis=0)
-        return self.excess + np.concatenate([flows, change[1::2], -change[1::2], [sigma, -sigma]])
+        return self.excess + np.concatenate(
+            [flows, change[1::2], -change[1::2], np.outer(sigma, [1, -1]).ravel()]
+        )
 
     def in_base_case(self, keys: Ints, adjoints: Floats, coupling: Coupling, reach: float) -> Floats:
         """The slopes in u, and in the loads if the coupling has them. A row per key.

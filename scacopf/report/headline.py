@@ -13,12 +13,13 @@ MOST_WARNINGS = 50
 
 def headline(summary: Mapping[str, Any], tables: Tables) -> dict[str, str]:
     """By the name of its slot in `page.html`."""
-    secure = bool(summary.get("secure"))
+    badges = {True: "✓ Secure", None: "Base case only", False: "✕ Not secure"}
+    secure = None if summary.get("secure") is None else bool(summary["secure"])
     case = str(summary.get("case") or "")
     return {
         "case": _text(PurePath(case).name or case or "Report"),
-        "mood": "secure" if secure else "insecure",
-        "badge": "✓ Secure" if secure else "✕ Not secure" if summary.get("feasible") else "✕ Infeasible",
+        "mood": "insecure" if secure is False else "secure",
+        "badge": badges[secure] if summary.get("feasible") else "✕ Infeasible",
         "verdict": _text(summary.get("verdict") or ""),
         "figures": _score(summary) + _cost_of_security(summary) + _violated(summary),
         "facts": _text(" · ".join(_facts(summary, tables))),
@@ -60,9 +61,7 @@ def _score(summary: Mapping[str, Any]) -> str:
 def _cost_of_security(summary: Mapping[str, Any]) -> str:
     cost, without = _known(summary, "cost_of_security"), _known(summary, "score_without_outages")
     if cost is None:
-        return _figure(
-            "Cost of security", "–", "", "this run has no dispatch without outages to compare with"
-        )
+        return _figure("Cost of security", "–", "", "not known for this run")
     share = f"{cost / without:z.2%} on top of {_money(without)} without outages" if without else ""
     return _figure("Cost of security", _money(cost), "$/h", share)
 
@@ -82,9 +81,9 @@ def _violated(summary: Mapping[str, Any]) -> str:
 
 
 def _facts(summary: Mapping[str, Any], tables: Tables) -> list[str]:
-    sizes = {"buses": tables["buses"]["bus"], "branches": tables["branches"]["from_bus"]}
-    sizes["units"] = tables["dispatch"]["bus"]
-    facts = [f"{len(column):,} {name}" for name, column in sizes.items()]
+    nouns = {"buses": ("bus", "buses"), "branches": ("branch", "branches"), "dispatch": ("unit", "units")}
+    sizes = {name: len(next(iter(tables[name].values()))) for name in nouns}
+    facts = [f"{size:,} {nouns[name][size != 1]}" for name, size in sizes.items()]
     if summary.get("response"):
         facts.append(f"{summary['response']} response")
     if summary.get("status"):

@@ -21,6 +21,8 @@ COLUMNS: dict[str, type] = {
     **{"outages": int, "violated_outages": int, "iterations": int, "seconds": float, "workers": int},
 }
 AVERAGED = ("score", "cost", "penalty", "cost_of_security", "seconds")
+LEAST_FIGURE = 0.005
+"""Anything less is zero but for rounding, and would drag a geometric mean anywhere."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Comparison:
 
     runs: tuple[dict[str, Any], ...]
     geometric_means: dict[str, float | None]
-    """Over the finished runs. None where one of them has no positive figure."""
+    """Over the finished runs. None where one of them lacks the figure, or has zero or less."""
     finished: int
     warnings: tuple[str, ...] = ()
 
@@ -47,7 +49,7 @@ def compare(*folders: str | PathLike[str]) -> Comparison:
     """Tabulate the runs in `folders`. A folder of run folders, such as a job array's, stands for them all."""
     rows = []
     faults: list[Fault] = []
-    for run in _runs(map(Path, folders)):
+    for run in _runs(RunFolder(folder).path for folder in folders):
         try:
             rows.append(_row(run, read_summary(run, finished=False)))
         except InputError as error:
@@ -60,7 +62,7 @@ def compare(*folders: str | PathLike[str]) -> Comparison:
     if left_out := len(rows) - len(finished):
         warnings.append(f"The means leave out {left_out} of the {len(rows)} runs, for lack of a result.")
     if infeasible := sum(not row["feasible"] for row in finished):
-        warnings.append(f"The means include {infeasible} of the runs whose solution is not feasible.")
+        warnings.append(f"Of the runs in the means, {infeasible} of {len(finished)} are not feasible.")
     means = {name: _mean([row[name] for row in finished]) for name in AVERAGED}
     return Comparison(tuple(rows), means, len(finished), tuple(warnings))
 
@@ -94,5 +96,5 @@ def _row(run: RunFolder, summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def _mean(figures: list[float | None]) -> float | None:
-    positive = [figure for figure in figures if figure is not None and figure > 0]
+    positive = [figure for figure in figures if figure is not None and figure >= LEAST_FIGURE]
     return geometric_mean(positive) if positive and len(positive) == len(figures) else None

@@ -1,6 +1,6 @@
 """Scores the solution files of any solver as the competition's evaluator does, one outage at a time."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from os import PathLike
 from typing import Any
 
@@ -10,7 +10,7 @@ from scacopf.arrays import Floats
 from scacopf.errors import Fault, InputError
 from scacopf.formats.selection import KEYWORDS
 from scacopf.formats.solution import read_solution1, read_solution2
-from scacopf.grid import Grid, State
+from scacopf.grid import Case, Grid, State
 from scacopf.physics.score import (
     BASE_WEIGHT,
     HARD_TOLERANCE,
@@ -22,9 +22,11 @@ from scacopf.physics.score import (
 )
 from scacopf.physics.situation import Situation
 from scacopf.study.cases import CaseSource, resolve_case
+from scacopf.study.checkpoint import layout
 from scacopf.study.folder import RunFolder
 from scacopf.study.rules import with_response
-from scacopf.study.stored_run import peek_at_summary
+from scacopf.study.stored_case import read_stored_case
+from scacopf.study.stored_run import RESUME, peek_at_summary
 from scacopf.study.violations import Violation, ViolationRecord
 
 
@@ -71,7 +73,7 @@ def evaluate(
     """Score `solution1.txt` and `solution2.txt` in `folder`. Without outages the second may be absent.
 
     The keywords are those of `Options`. By default they follow the folder's `summary.json`, if it has one:
-    its response, its ramp, and its outages if a keyword chose them.
+    its response, its ramp, and its outages if they were not the case's own.
     """
     run = RunFolder(folder)
     recorded, doubts = _recorded_choices(run)
@@ -79,7 +81,14 @@ def evaluate(
     rules: str = recorded.get("response", "droop") if response is None else response
     if ramp is None and rules == "corrective":
         ramp = recorded.get("ramp")
-    case = with_response(resolve_case(case, contingencies), rules, ramp)
+    if contingencies is None and recorded.get("list"):
+        case, contingencies = _with_stored_outages(resolve_case(case, "none"), run), recorded["list"]
+    else:
+        case = resolve_case(case, contingencies)
+    case = with_response(case, rules, ramp)
+    if recorded.get("ours") and case.outages and not run.solution2.exists():
+        remedy = f"{RESUME}, and without --no-solution2"
+        raise InputError(Fault("The run has not written its responses", remedy, str(run.solution2)))
     if not run.path.is_dir():
         remedy = "Give the folder that holds solution1.txt and solution2.txt"
         raise InputError(Fault("There is no such folder", remedy, str(folder)))
@@ -124,12 +133,23 @@ def _recorded_choices(run: RunFolder) -> tuple[dict[str, Any], tuple[str, ...]]:
     except InputError:
         remedy = "Give its run's --contingencies, --response and --ramp yourself"
         return {}, (f"{run.summary} cannot be read. {remedy}.",)
-    choices, options = {}, summary.get("options")
+    choices: dict[str, Any] = {"ours": bool(summary)}
+    options = summary.get("options")
     if isinstance(options, dict) and options.get("contingencies") in KEYWORDS:
         choices["contingencies"] = options["contingencies"]
+    elif isinstance(options, dict) and run.case.exists():
+        choices["list"] = options.get("contingencies")
     if summary.get("response") == "corrective":
         choices |= {"response": "corrective", "ramp": summary.get("ramp")}
     return choices, ()
+
+
+def _with_stored_outages(case: Case, run: RunFolder) -> Case:
+    """The file that the run had them from may have moved or changed."""
+    stored = read_stored_case(run.case, "Give --contingencies")
+    if layout(stored) != layout(case):
+        raise InputError(Fault("The run is of another grid", "Give its case", str(run.path)))
+    return replace(case, outages=stored.outages)
 
 
 class _Audit:

@@ -17,7 +17,7 @@ from scacopf.recourse.tasks import Method
 from scacopf.study.folder import RunFolder
 from scacopf.study.replay import Replay
 from scacopf.study.set_points import SetPoint, relieving_set_points
-from scacopf.study.violations import Violation, element_name, listed, lost_text
+from scacopf.study.violations import Violation, element_name, listed, lost_elements, lost_text, own_name
 
 MOST_LOADED = 5
 SAME_PENALTY = 1e-6
@@ -56,8 +56,9 @@ class Explanation:
     """Δ of the droop rule; None for a corrective response."""
     pick_up_mw: float
     """What the remaining units add to their outputs, in all."""
-    imbalance_mw: float
-    """The real power that buses lack or cannot place, in all."""
+    shortage_mw: float
+    surplus_mw: float
+    """The real power that buses lack, and that they cannot place, in all."""
     violations: tuple[Violation, ...]
     violations_before: tuple[Violation, ...]
     most_loaded: tuple[BranchLoading, ...]
@@ -98,7 +99,8 @@ def explain(folder: str | PathLike[str], label: str) -> Explanation:
         penalty_before=None if before is None else weight * before.penalty,
         delta_mw=None if grid.corrective else float(grid.base_mva * state.delta),
         pick_up_mw=float(grid.base_mva * (state.p - base.p) @ situation.live_units),
-        imbalance_mw=grid.base_mva * finding.imbalance,
+        shortage_mw=float(grid.base_mva * (-soft.imbalance.real).clip(0.0).sum()),
+        surplus_mw=float(grid.base_mva * soft.imbalance.real.clip(0.0).sum()),
         violations=tuple(listed(grid, finding, outage.label)),
         violations_before=() if before is None else tuple(listed(grid, before, outage.label)),
         most_loaded=_most_loaded(replay.intact, base, situation, state),
@@ -110,12 +112,13 @@ def explain(folder: str | PathLike[str], label: str) -> Explanation:
 
 
 def _position(case: Case, label: str, folder: RunFolder) -> int:
-    """A label may come as `outages.csv` shows it, or in another case of letters."""
+    """A label may come as `outages.csv` has it, in capitals or not, or as the lost element's name."""
     labels = [outage.label for outage in case.outages]
     if label in labels:
         return labels.index(label)
     like = [k for k, own in enumerate(labels) if own.casefold() == label.removeprefix("'").casefold()]
-    if len(like) == 1:
+    lost = [[own_name(case.grid, *each) for each in lost_elements(outage)] for outage in case.outages]
+    if len(like := like or [k for k, names in enumerate(lost) if label and names == [label]]) == 1:
         return like[0]
     near = ", ".join(map(repr, get_close_matches(label, labels)))
     remedy = f"Take a label from {folder.tables['outages'].name}" + (f", such as {near}" if near else "")

@@ -40,7 +40,7 @@ def export(
     solution, (summary, notes) = run.solution1, _summary(run)
     format = format or _FORMATS.get("" if target.is_dir() else target.suffix.lower())
     if format not in _FORMATS.values():
-        remedy = "Name a .m file, a .json file or a folder, or give matpower, pandapower or competition"
+        remedy = "Name a .m or .json file, or a folder for PSS/E files; or give --format"
         raise InputError(Fault("The format is not known", remedy, str(target)))
     files = [target / name for name in _COMPETITION_FILES] if format == "competition" else [target]
     if not overwrite and (taken := [str(file) for file in files if file.exists()]):
@@ -85,11 +85,17 @@ def _own_case(
 ) -> Case | str:
     """The stored one, unless its file is needed: to name the elements of an outage list, or as the net."""
     source = summary.get("case")
-    is_net = format == "pandapower" and str(source).lower().endswith(".json")
+    is_net = format == "pandapower" and str(source).lower().endswith(".json") and Path(str(source)).exists()
     if run.case.exists() and not is_net and (contingencies is None or contingencies in KEYWORDS):
         return read_stored_case(run.case, "Give the case too")
     if not isinstance(source, str) or not source or not Path(source).exists():
-        raise InputError(Fault("The run names no case that can be found", "Give the case too", str(run.path)))
+        raise InputError(
+            Fault(
+                f"The run's case {source or 'is not known, and'} cannot be found",
+                "Give the case too",
+                str(run.path),
+            )
+        )
     return source
 
 
@@ -101,7 +107,7 @@ def _write_pandapower(solved: Case, solution: Path, cost: float, target: Path) -
 
     source = Path(solved.source)
     with quietly():
-        if source.suffix.lower() == ".json":
+        if source.suffix.lower() == ".json" and source.exists():
             net, undecoded = load_net(source)
             notes = fill_net(net, solution, cost)
         else:

@@ -73,6 +73,12 @@ class FinalSweep:
                 if answer.method in self._spent:
                     self._spent[answer.method] += [answer.seconds, 1]
             self._keeper.save_if_due()
+        unrepaired = (ledger.method == Method.SCREEN) & (crew.weights * ledger.penalty > tolerance)
+        if unrepaired.any():
+            self._journal.warn(
+                f"Time cut {unrepaired.sum():,} responses short, so they may overstate violations. "
+                "assess --dispatch with this run's solution1.txt solves them in full."
+            )
 
     def _examine_again(self, base: State, memories: dict[int, Memory], effort: Effort) -> None:
         """Version 1 checkpoints have responses without findings. The same effort gives the same response."""

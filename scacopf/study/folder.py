@@ -22,6 +22,9 @@ STATES_BESIDE_RESPONSES = 40
 
 class RunFolder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            remedy = "Give its path; options go in the argument named options"
+            raise InputError(Fault(f"A run's folder cannot be a {type(path).__name__}", remedy))
         self.path = Path(path)
         self.solution1, self.solution2 = self.path / "solution1.txt", self.path / "solution2.txt"
         self.history, self.summary = self.path / "history.csv", self.path / "summary.json"

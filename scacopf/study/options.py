@@ -10,6 +10,7 @@ from scacopf.errors import Fault, InputError
 
 METHODS = ("default", "paper", "esqm", "sl1qp")
 RESPONSES = ("droop", "corrective")
+MOST_LOAD_FACTOR = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +66,13 @@ class Options:
             len(levels) == 2 and all(map(_is_positive, levels)) and levels[0] <= levels[1]
         ):
             faults.append(Fault(f"load_range is {levels!r}", "Give two positive factors, the lower first"))
+        elif levels is not None and levels[1] > MOST_LOAD_FACTOR:
+            faults.append(Fault(f"load_range is {levels!r}", "Give factors, such as 0.95:1.05, not percent"))
+        faults += [
+            Fault(f"{name} is {value!r}", "Give a path" + " or a keyword" * (name == "contingencies"))
+            for name, value in (("contingencies", self.contingencies), ("warm_start", self.warm_start))
+            if not isinstance(value, str | os.PathLike | None)
+        ]
         if faults:
             raise InputError(faults)
 

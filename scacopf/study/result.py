@@ -36,11 +36,14 @@ class Result:
     verdict: str = ""
     """One sentence."""
     secure: bool | None = None
-    """Whether it is feasible, and has no violation in the base case or after any outage."""
+    """Whether it is feasible, and has no violation in the base case or after any outage.
+
+    None if only the base case was studied, and has none.
+    """
     violated_outages: int | None = None
     score_without_outages: float | None = None
     cost_of_security: float | None = None
-    """score − score_without_outages. `assess` has neither."""
+    """score − score_without_outages. Neither is known for `assess`, or if the run is not feasible."""
     _tables: Tables = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
@@ -48,6 +51,10 @@ class Result:
         figures = {each.name: summary[each.name] for each in fields(cls) if each.name in summary}
         figures.update(folder=folder, warnings=tuple(summary["warnings"]))
         return cls(**figures, _tables=tables)
+
+    def __fspath__(self) -> str:
+        """A result stands for its folder wherever one is asked for."""
+        return str(self.folder)
 
     @cached_property
     def dispatch(self) -> "DataFrame":

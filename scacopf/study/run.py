@@ -45,7 +45,7 @@ class Run:
         )
         if (needed := self._final_sweep.seconds(Method.SCREEN)) > self._journal.remaining:
             self._journal.warn(
-                f"The time limit is too short: one power flow per outage takes about {needed:.0f} s. "
+                f"The time limit is too short: the responses alone need about {needed:.0f} s more. "
                 "The files will be complete but poor, and may be late. Raise --time-limit, or add workers."
             )
 
@@ -181,7 +181,7 @@ class Run:
             )  # fmt: skip
         if prices is None:
             late = self._spare_seconds() <= iteration_seconds
-            cause = "the time limit left no room. --resume adds them" if late else "their QP failed"
+            cause = "the time limit left no room. --resume adds just them" if late else "their QP failed"
             journal.warn(f"The tables have no prices, as {cause}.")
         return prices
 

@@ -17,7 +17,7 @@ from scacopf.study.keeper import Keeper
 from scacopf.study.options import Options
 from scacopf.study.published import run_published
 from scacopf.study.ranking import lost_power, worst_first
-from scacopf.study.standing import FIRST_RHO, Standing
+from scacopf.study.standing import FIRST_RHO, Candidate, Standing
 from scacopf.study.working_set import REACH
 
 MOST_ROUNDS = 30
@@ -87,7 +87,14 @@ class Search:
     def _worth_escaping(self, standing: Standing) -> bool:
         if self._spare() <= self._descent.iteration_seconds:
             return False
-        return bool(standing.best.penalties.sum() > ESCAPE_WORTH * self._tolerance(standing))
+        return self._trapped(standing) is not None
+
+    def _trapped(self, standing: Standing) -> Candidate | None:
+        """The best dispatch if it has penalties, or else the current one: it may have left a dear start."""
+        least = ESCAPE_WORTH * self._tolerance(standing)
+        return next(
+            (each for each in (standing.best, standing.current) if each.penalties.sum() > least), None
+        )
 
     def _sweep_effort(self, standing: Standing) -> Effort:
         """Ipopt's time grows with the grid, and so must what it is expected to gain."""
@@ -147,7 +154,7 @@ class Search:
     def _escape(self, standing: Standing) -> None:
         """Start again from the best dispatch with other slopes, and go on from there only if that gains."""
         reach, standing.escapes = ESCAPE_REACHES[standing.escapes], standing.escapes + 1
-        standing.current, standing.rho = standing.best.copy(), FIRST_RHO
+        standing.current, standing.rho = (self._trapped(standing) or standing.best).copy(), FIRST_RHO
         self._improve(standing, reach, "escape")
         if standing.expected > standing.best.score - 2 * self._descent.least_gain(self._tolerance(standing)):
             standing.current, standing.expected, standing.settled = (

@@ -67,18 +67,20 @@ class Summary:
 
     def write_finished(self, status: str, solved: Solved) -> Result:
         """The summary says that the run is complete, so only the report, which it can give, comes later."""
-        journal, ledger, cheapest = self.crew.journal, solved.ledger, solved.score_without_outages
+        journal, ledger = self.crew.journal, solved.ledger
         score = base_score(solved.intact, solved.base) + float(solved.weights @ ledger.penalty)
         cost = float(unit_costs(self.case.grid, solved.base.p).sum())
         feasible, violated = (
             check_feasible(solved, self.options.load_range, journal),
             violated_outages(solved),
         )
+        cheapest = solved.score_without_outages if feasible else None
+        secure = feasible and not violated and not solved.base_finding.count
         figures = {
             "status": status,
-            "verdict": sentence(solved, feasible),
+            "verdict": sentence(solved, feasible, self.options.load_range),
             **{"score": score, "cost": cost, "penalty": score - cost, "feasible": feasible},
-            "secure": feasible and not violated and not solved.base_finding.count,
+            "secure": None if secure and not self.case.outages else secure,
             "violated_outages": len(violated),
             "score_without_outages": cheapest,
             "cost_of_security": None if cheapest is None else score - cheapest,

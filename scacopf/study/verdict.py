@@ -16,11 +16,14 @@ def check_feasible(solved: Solved, load_range: tuple[float, float] | None, journ
     """Warns of each reason why not."""
     reasons = []
     if not is_feasible(solved.intact, solved.base):
-        record = ViolationRecord()
-        record.add(None, base_violations(solved.intact, solved.base))
-        reasons.append(
-            f"The base case breaks hard limits: {'; '.join(map(str, record.worst(solved.case.grid)))}."
+        grid, record = solved.case.grid, ViolationRecord()
+        load, capacity = (
+            grid.base_mva * p.sum() for p in (grid.buses.p_load, solved.intact.by_bus(grid.units.p_max))
         )
+        if load > capacity:
+            reasons.append(f"The load is {load:,.1f} MW, and the units can give only {capacity:,.1f} MW.")
+        record.add(None, base_violations(solved.intact, solved.base))
+        reasons.append(f"The base case breaks hard limits: {'; '.join(map(str, record.worst(grid)))}.")
     if not (broken := solved.ledger.hard_violation.max(initial=0.0)) <= HARD_TOLERANCE:
         reasons.append(f"A response breaks a hard limit by {broken:.3g} p.u. violations.csv names it.")
     if load_range is not None and not (scan := Scan(solved.intact, solved.base, load_range)).holds:
@@ -36,12 +39,14 @@ def check_feasible(solved: Solved, load_range: tuple[float, float] | None, journ
 def check_responses(solved: Solved, journal: Journal) -> dict[str, float]:
     """Warns of the outages that are not solved or cut load off. Returns that load in MW, largest first."""
     if fallbacks := int(np.sum(solved.ledger.method == Method.FALLBACK)):
-        journal.warn(f"{fallbacks} outages have only the base case's voltages as their response.")
+        journal.warn(f"For {_counted(fallbacks, 'outage')}, the response is only the base case's voltages.")
     amounts = zip((outage.label for outage in solved.case.outages), solved.cut_off_mw, strict=True)
     cut = dict(sorted(((label, mw) for label, mw in amounts if mw), key=lambda item: -item[1]))
     if cut:
         named = "; ".join(f"{label}: {mw:,.1f} MW" for label, mw in list(cut.items())[:NAMED_OUTAGES])
-        journal.warn(f"{len(cut)} outages cut load off from the main grid. The largest: {named}.")
+        journal.warn(
+            f"Load is cut off from the main grid by {_counted(len(cut), 'outage')}, such as {named}."
+        )
     return cut
 
 
@@ -49,7 +54,7 @@ def violated_outages(solved: Solved) -> list[int]:
     return [outage for outage, finding in sorted(solved.ledger.findings.items()) if finding.count]
 
 
-def sentence(solved: Solved, feasible: bool) -> str:
+def sentence(solved: Solved, feasible: bool, load_range: tuple[float, float] | None) -> str:
     grid, outages, findings = solved.case.grid, solved.case.outages, solved.ledger.findings
     opening = "Not secure" if feasible else "Not feasible"
     hard = [k for k in violated_outages(solved) if findings[k].worst["hard"][0]]
@@ -66,10 +71,11 @@ def sentence(solved: Solved, feasible: bool) -> str:
             f"{opening}: {len(violated):,} of {_counted(len(outages), 'outage')} {verb} a violation "
             f"(the worst: {worst}, after {outages[k].label})."
         )
+    held = " It also holds the load range {:g}:{:g}.".format(*load_range) if load_range else ""
     if not outages:
-        return "The base case keeps all its limits, and no outages were studied."
+        return f"The base case keeps all its limits, and no outages were studied.{held}"
     survived = "the one outage" if len(outages) == 1 else f"all {len(outages):,} outages"
-    return f"Secure: the dispatch survives {survived} without a violation."
+    return f"Secure: the dispatch survives {survived} without a violation.{held}"
 
 
 def _counted(count: int, noun: str) -> str:

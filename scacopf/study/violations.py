@@ -6,7 +6,7 @@ import numpy as np
 
 from scacopf.arrays import Floats
 from scacopf.grid import Grid, Outage
-from scacopf.physics.violations import KINDS, Finding
+from scacopf.physics.violations import KINDS, PRICED, Finding
 
 VIOLATIONS_NAMED = 10
 NEGLIGIBLE = 1e-7
@@ -27,7 +27,8 @@ class Violation:
     unit: str
 
     def __str__(self) -> str:
-        return f"{self.kind} of {self.size:,.4g} {self.unit} at {self.element}"
+        kind = self.kind if self.kind in PRICED else f"{self.kind} violation"
+        return f"{kind} of {self.size:,.4g} {self.unit} at {self.element}"
 
 
 def named(grid: Grid, kind: str, position: int, outage: str | None, size: float) -> Violation:
@@ -49,9 +50,16 @@ def element_name(grid: Grid, element: str, position: int) -> str:
     first, second = element_buses(grid, element, position)
     if element == "bus":
         return f"bus {first}"
+    named = f" ({name})" if (name := own_name(grid, element, position)) else ""
     if element == "unit":
-        return f"unit {grid.units.id[position]} at bus {first}"
-    return f"{branch_kind(grid, position)} {first}-{second} circuit {grid.branches.circuit[position]}"
+        return f"unit {grid.units.id[position]} at bus {first}{named}"
+    return f"{branch_kind(grid, position)} {first}-{second} circuit {grid.branches.circuit[position]}{named}"
+
+
+def own_name(grid: Grid, element: str, position: int) -> str:
+    """The user's name for a unit or a branch, if it has one."""
+    names = {"unit": grid.units.name, "branch": grid.branches.name}.get(element)
+    return names[position] if names else ""
 
 
 def branch_kind(grid: Grid, position: int) -> str:

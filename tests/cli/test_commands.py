@@ -104,6 +104,12 @@ def test_a_folder_that_cannot_be_made_is_a_failure(command, tmp_path):
     assert process.returncode == 1 and "cannot be written" in process.stderr
 
 
+@pytest.mark.parametrize(("flag", "hint"), [("--contingencies=N-1", "n-1"), ("--load-range=95:105", "0.95")])
+def test_a_likely_slip_gets_a_hint(command, data, tmp_path, flag, hint):
+    process = command("solve", data / "ieee14", flag, "--out", tmp_path / "run")
+    assert process.returncode == 2 and hint in process.stderr and not (tmp_path / "run").exists()
+
+
 def test_only_rank_0_runs_a_command_that_solves_nothing(mpiexec, tmp_path):
     process = mpiexec(2, "-m", "scacopf", "example", tmp_path)
     assert process.returncode == 0, process.stderr

@@ -135,3 +135,17 @@ def test_compare_keeps_a_folders_name_as_text(command, solved, tmp_path):
 def test_a_folder_without_a_run_is_bad_input(command, tmp_path, arguments):
     process = command(arguments[0], tmp_path, *arguments[1:])
     assert process.returncode == 2 and "holds no run" in process.stderr
+
+
+def test_a_runs_own_list_is_kept_and_its_labels_cannot_steer_the_terminal(command, case, tmp_path):
+    (tmp_path / "own.con").write_text(
+        "CONTINGENCY -a\x1b[2J\nOPEN BRANCH FROM BUS 1 TO BUS 2 CIRCUIT 1\nEND\nEND\n"
+    )
+    solving = command("solve", case, "--contingencies", "own.con", "--out=-run", "--workers=1", cwd=tmp_path)
+    assert "explain -- ./-run '-a\\x1b[2J'" in solving.stdout and "\x1b" not in solving.stdout
+    (tmp_path / "own.con").unlink()
+    evaluation = json.loads(command("evaluate", case, tmp_path / "-run", "--json").stdout)
+    assert (evaluation["outages"], evaluation["score"]) == (
+        1,
+        pytest.approx(summary_of(tmp_path / "-run")["score"]),
+    )

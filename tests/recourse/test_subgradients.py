@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from scacopf.formats.solution import BlockFormatter, as_written
+from scacopf.grid import Outage
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.situation import Situation
 from scacopf.recourse.screen import Screen
@@ -23,6 +24,11 @@ def moved(grid, base, step):
     p[coupling.units] += step[: len(coupling.units)]
     v[coupling.buses] += step[len(coupling.units) :]
     return replace(base, p=p, v=v)
+
+
+def cutting_off_bus_8(case):
+    """It has a unit, which follows the main island's Δ, and no load."""
+    return Outage("bus 8", tuple(np.flatnonzero(case.grid.branches.to_bus == 7).tolist()))
 
 
 def regularised(case, base, outage, mu):
@@ -58,9 +64,12 @@ def test_a_harmless_outage_has_no_value_and_no_slope(case):
     assert solution.value == 0 and not solution.subgradient.any()
 
 
-@pytest.mark.parametrize("outage", [UNIT, LINE, OTHER_LINE])
+@pytest.mark.parametrize("outage", [UNIT, LINE, OTHER_LINE, "island"])
 def test_subgradient_of_the_worker_matches_finite_differences(case, insecure, outage):
     """The step is short, as the value jumps by a few $/h wherever the repair takes another path."""
+    if outage == "island":
+        case, insecure, outage = replace(case, outages=(cutting_off_bus_8(case),)), case.start, 0
+        insecure = replace(insecure, p=insecure.p + [-0.05, 0, 0, 0, 0.05])
     worker = Worker(Briefing(case, {}, as_written, BlockFormatter(case.grid).format, str))
 
     def answer(base):

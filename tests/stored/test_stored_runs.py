@@ -1,16 +1,19 @@
 """Run folders of each format version must open for good. Never make these again.
 
-`version1` is a run of `data/ieee14` that was stopped midway through its responses.
+`version1` is a run of `data/ieee14` that was stopped midway through its responses. `version2` is a
+finished one, with a version 2 checkpoint, and version 1 of `case.npz`, the summary and the tables.
 """
 
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import scacopf
 
 VERSION1 = Path(__file__).parent / "version1"
+VERSION2 = Path(__file__).parent / "version2"
 
 
 def test_version_1_resumes_where_it_stopped(data, tmp_path):
@@ -26,3 +29,23 @@ def test_version_1_resumes_where_it_stopped(data, tmp_path):
 def test_version_1_serves_as_a_warm_start(data, tmp_path):
     result = scacopf.solve(data / "ieee14", tmp_path, scacopf.Options(workers=1, warm_start=VERSION1))
     assert result.score == pytest.approx(4735, rel=1e-3)
+
+
+def test_version_2_opens_whole(data, tmp_path):
+    folder = shutil.copytree(VERSION2, tmp_path / "run")
+    result = scacopf.load_result(folder)
+    assert result.score == pytest.approx(scacopf.evaluate(data / "ieee14", folder).score, rel=1e-12)
+    assert result.outages.cost_per_h.sum() == pytest.approx(result.cost_of_security, abs=1e-3)
+    assert result.verdict in scacopf.write_report(folder).read_text()
+    assert scacopf.explain(folder, "LINE-1-2-1").violations_before[0].element == "line 1-5 circuit 1"
+    assert scacopf.compare(folder).finished == 1
+    scacopf.export(None, folder, tmp_path / "solved")
+    assert len(scacopf.load_case(tmp_path / "solved").outages) == 6
+
+
+def test_version_2_gives_its_tables_again_from_the_checkpoint(data, tmp_path):
+    folder = shutil.copytree(VERSION2, tmp_path / "run", ignore=shutil.ignore_patterns("*.csv"))
+    again = scacopf.solve(data / "ieee14", folder, scacopf.Options(workers=1, resume=True))
+    stored = scacopf.load_result(VERSION2)
+    for name in ("dispatch", "buses", "branches", "outages", "violations_before"):
+        pd.testing.assert_frame_equal(getattr(again, name), getattr(stored, name), atol=1e-5)

@@ -59,7 +59,7 @@ def test_assess_says_why_a_dispatch_is_infeasible(data, solved, tmp_path):
     (tmp_path / "given.txt").write_text("\n".join(lines))
     result = scacopf.assess(data / "ieee14", tmp_path / "given.txt", tmp_path / "run", Options(workers=1))
     assert not result.feasible
-    assert any("voltage of 0.14 p.u. at bus 1" in warning for warning in result.warnings)
+    assert any("voltage violation of 0.14 p.u. at bus 1" in warning for warning in result.warnings)
 
 
 def test_a_case_without_outages_is_an_ordinary_opf(data, solved, tmp_path):
@@ -76,7 +76,7 @@ def test_a_case_without_costs_is_refused_before_the_folder_is_made(data, tmp_pat
     assert not (tmp_path / "run").exists()
 
 
-@pytest.mark.parametrize(("name", "target"), [("net03", 201_790.25), ("ieee14", 14_677.0), ("case9", 60_000)])
+@pytest.mark.parametrize(("name", "target"), [("net03", 201_790.25), ("ieee14", 14_677.0), ("case9", 16_647)])
 def test_competition_cases_end_feasible(reference, tmp_path, name, target):
     scacopf.solve(reference / "cases" / name, tmp_path, Options(workers=1))
     verdict = scacopf.evaluate(reference / "cases" / name, tmp_path)

@@ -82,6 +82,7 @@ def test_loadings_are_pandapowers_under_the_users_names(tmp_path):
     result = scacopf.assess(net, None, tmp_path, Options(workers=1, contingencies="branches"))
     branches, clean = result.branches.set_index("name"), result.outages[result.outages.violations == 0]
     assert {"Hydro", "Gas"} < set(result.dispatch.name)
+    assert scacopf.explain(result, "Line B").lost.endswith("circuit L1 (Line B)")
     pandapower.runpp(net, numba=False)
     ours = branches.loc[net.line.name]
     assert ours.loading_percent.tolist() == pytest.approx(net.res_line.loading_percent.tolist(), abs=1e-3)

@@ -61,3 +61,22 @@ def test_load_that_an_outage_cuts_off_is_reported(data, tmp_path):
     assert json.loads((tmp_path / "summary.json").read_text())["cut_off_mw"] == {
         "bus 14": pytest.approx(14.9)
     }
+
+
+def test_a_unit_that_an_outage_cuts_off_is_turned_down(ieee14, tmp_path):
+    lost = Outage("bus 8", tuple(np.flatnonzero(ieee14.grid.branches.to_bus == 7).tolist()))
+    result = scacopf.solve(replace(ieee14, outages=(*ieee14.outages, lost)), tmp_path, SERIAL)
+    assert result.secure and result.dispatch.p_mw[4] < 0.1
+
+
+def test_without_outages_nothing_is_called_secure(cheapest):
+    assert cheapest.feasible and cheapest.secure is None
+    assert "Base case only" in (cheapest.folder / "report.html").read_text()
+
+
+def test_too_much_load_is_named_as_the_cause(tmp_path):
+    case = scacopf.load_case(PGLIB / "pglib_opf_case5_pjm.m")
+    buses = replace(case.grid.buses, p_load=2 * case.grid.buses.p_load)
+    result = scacopf.solve(replace(case, grid=replace(case.grid, buses=buses)), tmp_path, ALONE)
+    assert "The load is 2,000.0 MW, and the units can give only 1,530.0 MW." in result.warnings
+    assert result.verdict.startswith("Not feasible") and result.cost_of_security is None

@@ -4,7 +4,7 @@
 const PLAIN_BRANCH = { colour: "faint", rank: 0 };
 const OPEN_BRANCH = { colour: "grey", rank: 0, dashed: true };
 const PLAIN_BUS = { colour: "muted", size: 0.8, plain: true };
-const UNRATED_BRANCH = { colour: "sand", rank: 0 };
+const UNRATED_BRANCH = { colour: "green", rank: 0 };
 const LOADING_STEPS = [50, 80, 98];
 const LOADING_STYLES = ["below 50", "50–80", "80–98", "98–100", "overloaded"].map((text, rank) => ({
   colour: `load-${rank}`,
@@ -21,7 +21,7 @@ function byLoading(name, percent, rating) {
     title: `${name}, % of rating`,
     keys: [
       ...LOADING_STYLES.map((style) => [style.colour, style.text, "line"]),
-      unrated && ["sand", "no rating", "line"],
+      unrated && ["green", "no rating", "line"],
     ],
     branch(branch) {
       if (branch[percent] == null) return UNRATED_BRANCH;

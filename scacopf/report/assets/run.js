@@ -44,7 +44,7 @@ const farEnd = (branch, bus) => (branch.from === bus ? branch.to : branch.from);
 const busesOf = (row) => known([busByNumber.get(row.bus), busByNumber.get(row.other_bus)]);
 /** A name such as "BUS 7" says no more than the number. */
 const ownName = ({ bus, name }) => (name.replace(/^bus[ _-]*/i, "") === String(bus) ? "" : name);
-const busName = (bus) => `${bus.bus} ${ownName(bus)}`.trim();
+const busName = (bus) => `${bus.bus} ${ownName(bus).replace(/^\d+$/, "($&)")}`.trim();
 const branchName = (branch) =>
   `${capital(branch.kind)} ${branch.from_bus}-${branch.to_bus} circuit ${branch.circuit}`;
 const situation = (label) => (label ? `after ${label}` : "in the base case");
