@@ -2,46 +2,48 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-# pip compiles nothing, which halves its time. Python then caches just the modules that are used.
+# uv is several times faster than pip, but knows nothing of a mirror in pip's configuration.
+# Neither compiles anything. Python then caches just the modules that are used.
 PIP = $(BIN)/pip install --quiet --disable-pip-version-check --no-compile
+INSTALL = { $(PIP) uv && $(BIN)/uv pip install --quiet --python $(BIN)/python --editable $(1); } || $(PIP) --editable $(1)
+DEV = '.[mpi,dev]'
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slurm lint kernels browser
+.PHONY: demo test test-all lint kernels system-packages
 
 demo: $(VENV)/installed
 	$(BIN)/mpiexec -n 3 $(BIN)/scacopf solve data/ieee118 --out runs/demo --overwrite
 
+# The tests that need Chromium or Slurm are skipped without them. Many tests wait, hence three on two cores.
 test:
-	$(MAKE) -j 3 browser lint kernels
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(MAKE) -j 3 lint kernels $(ALSO)
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+
+# Needs root: it installs Chromium and Slurm if they are missing, and starts a private cluster.
+test-all:
+	SCACOPF_TEST_BROWSER=1 SCACOPF_TEST_SLURM=1 $(MAKE) test ALSO=system-packages
+
+system-packages:
+	slurm/local-cluster install
+	command -v chromedriver || { apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
+		apt-get install -qq --no-install-recommends -o DPkg::Lock::Timeout=60 chromium chromium-driver; }
 
 # Compiles the kernels once, before several test processes each would.
 kernels: $(VENV)/installed-dev
 	$(BIN)/scacopf solve data/ieee14 --out runs/kernels --overwrite --workers 1 > /dev/null
-
-# The report's tests skip without Chromium. Only root can install it.
-browser:
-	@command -v chromedriver > /dev/null || [ "$$(id -u)" -ne 0 ] || ! command -v apt-get > /dev/null || { \
-		apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends \
-		-o DPkg::Lock::Timeout=60 chromium chromium-driver > /dev/null; }
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Needs root: it installs Slurm if that is missing, and starts a private cluster.
-test-slurm: $(VENV)/installed-dev
-	slurm/local-cluster install
-	SCACOPF_TEST_SLURM=1 $(BIN)/pytest tests/slurm
-
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed: pyproject.toml | $(BIN)/pip
-	$(PIP) --editable '.[mpi]'
+	$(call INSTALL,'.[mpi]')
 	touch $@
 
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/pip
-	$(PIP) --editable '.[mpi,dev]'
+	$(call INSTALL,$(DEV))
 	touch $@ $(VENV)/installed

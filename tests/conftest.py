@@ -6,6 +6,13 @@ from pathlib import Path
 
 import pytest
 
+SLOW_FILES = {"test_jobs.py", "test_manual.py", "test_kills.py", "test_api.py", "test_install.py"}
+
+
+def pytest_collection_modifyitems(items):
+    """Slow files go first, so that parallel workers finish together."""
+    items.sort(key=lambda item: item.path.name not in SLOW_FILES)
+
 
 @pytest.fixture(scope="session")
 def reference():

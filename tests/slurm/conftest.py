@@ -55,7 +55,7 @@ class Cluster:
 @pytest.fixture(scope="session")
 def configuration():
     if not os.environ.get("SCACOPF_TEST_SLURM"):
-        pytest.skip("run by make test-slurm")
+        pytest.skip("run by make test-all")
     # Not under tmp_path, which is too long for the name of a socket.
     with tempfile.TemporaryDirectory() as parent:
         folder = Path(parent) / "cluster"
