@@ -88,11 +88,9 @@ class Run:
     def _earlier_result(self) -> Result | None:
         """A finished run is left as it is, unless it lacks something that is asked for."""
         result, keeper = self._summary.earlier_result(), self.keeper
-        return (
-            None
-            if result and self._options.solution2 and not keeper.responses.holds(keeper.ledger)
-            else result
-        )
+        if result and self._options.solution2 and not keeper.responses.holds(keeper.ledger):
+            return None
+        return result
 
     def _lacks_prices(self, standing: Standing) -> bool:
         return standing.prices is None and is_feasible(self._intact, standing.best.dispatch.state)
@@ -161,6 +159,7 @@ class Run:
         if written and not keeper.responses.holds(keeper.ledger):
             self._journal.warn("The responses written so far are missing or damaged, and are solved again.")
             keeper.ledger = Ledger.empty(len(outages))
+            self._summary.write_interrupted(standing, keeper.ledger)  # Any earlier score no longer holds.
         if not written and not keeper.ledger.done.all():
             keeper.responses.discard(keeper.ledger)
         with (

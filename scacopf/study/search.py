@@ -85,9 +85,7 @@ class Search:
         )
 
     def _worth_escaping(self, standing: Standing) -> bool:
-        if self._spare() <= self._descent.iteration_seconds:
-            return False
-        return self._trapped(standing) is not None
+        return self._spare() > self._descent.iteration_seconds and self._trapped(standing) is not None
 
     def _trapped(self, standing: Standing) -> Candidate | None:
         """The best dispatch if it has penalties, or else the current one: it may have left a dear start."""

@@ -70,10 +70,8 @@ class Summary:
         journal, ledger = self.crew.journal, solved.ledger
         score = base_score(solved.intact, solved.base) + float(solved.weights @ ledger.penalty)
         cost = float(unit_costs(self.case.grid, solved.base.p).sum())
-        feasible, violated = (
-            check_feasible(solved, self.options.load_range, journal),
-            violated_outages(solved),
-        )
+        feasible = check_feasible(solved, self.options.load_range, journal)
+        violated = violated_outages(solved)
         cheapest = solved.score_without_outages if feasible else None
         secure = feasible and not violated and not solved.base_finding.count
         figures = {
