@@ -15,8 +15,8 @@ BATCH_SECONDS = 0.25
 SHORTEST_BATCH_SECONDS = 0.005
 BATCHES_PER_WORKER = 3
 """Of the work that is left. So batches shrink towards the end, and the workers finish together."""
-BATCH_BUSES = 250_000
-"""Outages times buses in a batch: about 10 MB of text."""
+BATCH_BUSES = 80_000
+"""Outages times buses in a batch: about 4 MB of text. The master holds several batches per worker."""
 BATCH_SHARE = 0.3
 """Of the time to spare, what one batch may use. A worker holds two batches at once."""
 SCREEN_SECONDS = (1e-3, 1.5e-6)
