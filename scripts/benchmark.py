@@ -42,7 +42,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--tables", action="store_true", help="measure nothing; print the tables from DIR")
     parser.add_argument("--no-evaluate", action="store_true", help="cases: do not check the files written")
     add("--ranks", 3, "cases, perturb: MPI ranks", **count)
-    add("--repeats", 3, "screen, scaling, startup: the best of this many counts", **count)
+    add("--repeats", 3, "screen, startup: the best of this many; scaling: their median", **count)
     networks = ["case1354pegase", "case9241pegase"]
     add("--networks", networks, "screen: pandapower's networks", nargs="+", metavar="NAME")
     add("--screen-outages", 500, "screen: outages per network", **count)

@@ -29,6 +29,7 @@ MOST_LISTED = 30_000
 LEAST_LISTED = 20
 """Of all outages together, and of each one even so."""
 ROW = np.dtype([("kind", "<i2"), ("element", "<i4"), ("size", "<f8"), ("hard", "?")])
+NO_ROWS = np.empty(0, ROW)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,10 @@ class Finding:
     worst: np.ndarray
     """Of type ROW, in per unit: hard ones first, then the largest."""
 
+    def kept(self) -> "Finding":
+        """For the master. Thousands of small arrays between the batches' texts would fragment its heap."""
+        return self if self.count else replace(self, worst=NO_ROWS)
+
 
 def examine(
     grid: Grid, state: State, soft: SoftViolations, hard: dict[str, Floats], most: int | None = None
@@ -58,7 +63,7 @@ def examine(
             part["kind"], part["element"], part["hard"] = number, elements, kind in hard
             part["size"] = sizes[elements]
             parts.append(part)
-    rows = np.concatenate(parts) if parts else np.empty(0, ROW)
+    rows = np.concatenate(parts) if parts else NO_ROWS
     worst = rows[np.lexsort((-rows["size"], ~rows["hard"]))[:most]]
     imbalance = float(soft.by_kind["real imbalance"].sum())
     return Finding(soft.penalty(grid), state.delta, imbalance, len(rows), worst)

@@ -13,7 +13,7 @@ from scacopf.optimize.ipopt import IpoptOptions
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import judged, outage_weights, soft_violations
 from scacopf.physics.situation import Situation
-from scacopf.physics.violations import LEAST_LISTED, ROW, Extremes, Finding, examine
+from scacopf.physics.violations import LEAST_LISTED, NO_ROWS, Extremes, Finding, examine
 from scacopf.recourse.corrective import responder_for
 from scacopf.recourse.responder import Response
 from scacopf.recourse.tasks import Answer, Effort, Job, Method, Reply, Task
@@ -125,7 +125,7 @@ class Worker:
 def _finding(response: Response) -> Finding:
     """Most responses have no penalty, and are not looked at."""
     if response.penalty == 0:
-        return Finding(0.0, np.nan, 0.0, 0, np.empty(0, ROW))
+        return Finding(0.0, np.nan, 0.0, 0, NO_ROWS)
     situation, state = response.situation, response.state()
     return examine(situation.grid, state, soft_violations(situation, state), {})
 

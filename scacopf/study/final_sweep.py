@@ -91,7 +91,9 @@ class FinalSweep:
 
     def _keep_findings(self, reply: Reply) -> None:
         ledger = self._keeper.ledger
-        ledger.findings |= {answer.outage: answer.finding for answer in reply.answers if answer.finding}
+        ledger.findings |= {
+            answer.outage: answer.finding.kept() for answer in reply.answers if answer.finding
+        }
         if any(answer.finding and answer.finding.count for answer in reply.answers):
             shorten(ledger.findings)
         ledger.extremes = reply.extremes and reply.extremes.joined(ledger.extremes)

@@ -2,9 +2,12 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+import numpy as np
 
 from benchmarks.common import Row, Table
 from benchmarks.processes import run_scacopf
@@ -30,31 +33,40 @@ def measure(arguments: Namespace) -> Iterator[Row]:
     base = base_optimum(case)
     with TemporaryDirectory(dir=arguments.out) as scratch:
         for written in (False, True):
-            times = []
-            for workers in WORKERS:
-                options = Options(workers=workers, solution2=written, overwrite=True)
-                times.append(_warm_sweep(case, base, options, Path(scratch, "run"), arguments.repeats))
-                figures = {"workers": workers, "sweep": times[-1], "speed_up": times[0] / times[-1]}
+            times = _warm_sweeps(case, base, written, Path(scratch), arguments.repeats)
+            for workers, seconds in zip(WORKERS, times, strict=True):
+                speed_up = float(np.median(times[0] / seconds))
+                figures = {"workers": workers, "sweep": float(np.median(seconds)), "speed_up": speed_up}
                 name = f"{path.name}, {workers} workers, written: {written}"
                 yield {"name": name, "case": path.name, "written": written, **figures}
-        times = []
+        sweeps = []
         for copies in COPIES:
             row = _repeated_list(case, base, copies, Path(scratch), arguments.ranks)
             if "phase_seconds" in row:
-                times.append(row["phase_seconds"]["responses"])
-                row |= {"sweep": times[-1], "ratio": times[-1] / times[0], "master": row["megabytes"][0]}
+                sweeps.append(row["phase_seconds"]["responses"])
+                row |= {"sweep": sweeps[-1], "ratio": sweeps[-1] / sweeps[0], "master": row["megabytes"][0]}
             yield row | {"name": f"{path.name}, {copies} copies", "case": path.name}
 
 
-def _warm_sweep(case: Case, base: State, options: Options, out: Path, repeats: int) -> float:
-    """The best of some sweeps on one pool, after one that warms it up."""
-    journal, times = Journal(None, Observer()), []
-    with open_run(case, out, options, journal) as run:
-        for _ in range(1 + repeats):
-            run.keeper.ledger = Ledger.empty(len(case.outages))
-            run.assess(base)
-            times.append(journal.phase_seconds.pop("responses"))
-    return min(times[1:])
+def _warm_sweeps(case: Case, base: State, written: bool, scratch: Path, repeats: int) -> np.ndarray:
+    """Seconds by pool and repeat, after a sweep to warm up. The pools take turns, as machines drift."""
+    with ExitStack() as stack:
+        runs = []
+        for workers in WORKERS:
+            journal, options = (
+                Journal(None, Observer()),
+                Options(workers=workers, solution2=written, overwrite=True),
+            )
+            runs.append(
+                (stack.enter_context(open_run(case, scratch / str(workers), options, journal)), journal)
+            )
+        times = np.empty((len(WORKERS), 1 + repeats))
+        for repeat in range(1 + repeats):
+            for pool, (run, journal) in enumerate(runs):
+                run.keeper.ledger = Ledger.empty(len(case.outages))
+                run.assess(base)
+                times[pool, repeat] = journal.phase_seconds.pop("responses")
+    return times[:, 1:]
 
 
 def _repeated_list(case: Case, base: State, copies: int, scratch: Path, ranks: int) -> Row:
@@ -69,7 +81,7 @@ def tables(rows: list[Row]) -> Iterator[str]:
     case, sweep = {"Case": ("case", "")}, {"Sweep, s": ("sweep", ",.2f")}
     columns = case | {"`solution2.txt`": ("written", ""), "Workers": ("workers", "")}
     columns |= sweep | {"Speed-up": ("speed_up", ".2f")}
-    note = "Local workers, already warm. The master shares the cores with them."
+    note = "Local workers, already warm. The master shares the cores with them. Medians of sweeps in turns."
     yield Table("More workers", columns, note).show(row for row in rows if "workers" in row)
     columns = case | {"Outages": ("outages", ",")} | sweep
     columns |= {"Time ratio": ("ratio", ".2f"), "Master's peak, MB": ("master", ".0f")}
