@@ -80,3 +80,11 @@ def test_too_much_load_is_named_as_the_cause(tmp_path):
     result = scacopf.solve(replace(case, grid=replace(case.grid, buses=buses)), tmp_path, ALONE)
     assert "The load is 2,000.0 MW, and the units can give only 1,530.0 MW." in result.warnings
     assert result.verdict.startswith("Not feasible") and result.cost_of_security is None
+
+
+def test_a_warm_start_from_a_secure_but_dear_dispatch_is_left_behind(data, tmp_path):
+    """The search passes the cheapest dispatch, and needs an escape to get from there to below its start."""
+    rough = Options(workers=1, tolerance=1e-3, solution2=False)
+    dear = scacopf.assess(data / "ieee118", None, tmp_path / "dear", rough)
+    warm = scacopf.solve(data / "ieee118", tmp_path / "warm", replace(rough, warm_start=dear))
+    assert dear.secure and warm.score < 0.92 * dear.score
