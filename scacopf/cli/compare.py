@@ -6,6 +6,7 @@ from dataclasses import asdict
 import scacopf
 from scacopf.cli.arguments import declare_json
 from scacopf.cli.console import Exit, say_bytes, say_json, say_table, warn
+from scacopf.report.columns import from_rows
 from scacopf.report.csv_files import format_csv
 
 # Column: heading, format.
@@ -37,7 +38,7 @@ def run(arguments: Namespace) -> Exit:
     if arguments.json:
         say_json(asdict(comparison))
     elif arguments.csv:
-        say_bytes(format_csv({name: [row.get(name) for row in rows] for name in rows[0]}))
+        say_bytes(format_csv(from_rows(rows, rows[0])))
     else:
         say_table(list(SHOWN.values()), [[row.get(name) for name in SHOWN] for row in rows])
     return Exit.SUCCESS

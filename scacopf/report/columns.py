@@ -1,10 +1,27 @@
 """The tables of a run, and the type of each column. `docs/results.md` says what they mean."""
 
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
 Cell = str | int | float | bool | None
 """None is a value that is not known, or does not apply. A text is never None, but may be empty."""
 Table = dict[str, list[Cell]]
 """Columns of equal length, by name."""
 Tables = dict[str, Table]
+
+
+def from_rows(rows: Sequence[Mapping[str, Any]], names: Iterable[str]) -> Table:
+    return {name: [row.get(name) for row in rows] for name in names}
+
+
+def row_count(table: Table) -> int:
+    return len(next(iter(table.values()), []))
+
+
+def finite(value: float | None) -> float | None:
+    """NaN and infinity count as not known."""
+    return float(value) if value is not None and math.isfinite(value) else None
 
 
 def _numbers(names: str) -> dict[str, type]:

@@ -1,12 +1,11 @@
 """The parts of the page that can be read without JavaScript, as HTML."""
 
 import html
-import math
 from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
-from scacopf.report.columns import Tables
+from scacopf.report.columns import Tables, finite, row_count
 
 MOST_WARNINGS = 50
 
@@ -34,8 +33,7 @@ def _text(value: object) -> str:
 
 
 def _known(summary: Mapping[str, Any], key: str) -> float | None:
-    value = summary.get(key)
-    return value if value is not None and math.isfinite(value) else None
+    return finite(summary.get(key))
 
 
 def _money(value: float) -> str:
@@ -67,7 +65,7 @@ def _cost_of_security(summary: Mapping[str, Any]) -> str:
 
 
 def _violated(summary: Mapping[str, Any]) -> str:
-    violated, outages = _known(summary, "violated_outages"), _known(summary, "outages")
+    violated, outages = summary.get("violated_outages"), summary.get("outages")
     if not outages or violated is None:
         return _figure(
             "Outages", f"{outages or 0:,}", "", "" if outages else "only the base case was studied"
@@ -82,7 +80,7 @@ def _violated(summary: Mapping[str, Any]) -> str:
 
 def _facts(summary: Mapping[str, Any], tables: Tables) -> list[str]:
     nouns = {"buses": ("bus", "buses"), "branches": ("branch", "branches"), "dispatch": ("unit", "units")}
-    sizes = {name: len(next(iter(tables[name].values()))) for name in nouns}
+    sizes = {name: row_count(tables[name]) for name in nouns}
     facts = [f"{size:,} {nouns[name][size != 1]}" for name, size in sizes.items()]
     if summary.get("response"):
         facts.append(f"{summary['response']} response")

@@ -1,6 +1,5 @@
 """The data that the page's scripts read: the run's tables, rounded and cut to a size that opens promptly."""
 
-import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from scacopf.arrays import Complexes, Floats
-from scacopf.report.columns import COLUMNS, HISTORY, Table, Tables
+from scacopf.report.columns import COLUMNS, HISTORY, Table, Tables, finite, row_count
 from scacopf.report.layout import place_buses
 
 MOST_OUTAGES = 15_000
@@ -34,17 +33,17 @@ def payload(summary: Mapping[str, Any], tables: Tables, history: Table) -> dict[
     }
     packed: dict[str, dict[str, Any]] = {
         name: _pack(shown.get(name, tables[name]), types, UNUSED.get(name, ""), texts)
-        | {"total": _length(tables[name])}
+        | {"total": row_count(tables[name])}
         for name, types in COLUMNS.items()
     }
-    packed["history"] = _pack(history, HISTORY, "step_norm theta rho", texts) | {"total": _length(history)}
+    packed["history"] = _pack(history, HISTORY, "step_norm theta rho", texts) | {"total": row_count(history)}
     places = _places(tables["buses"], tables["branches"])
     packed["buses"]["numbers"] |= {"x": _rounded(places.real, 2), "y": _rounded(places.imag, 2)}
     return {
         "tables": packed,
         "texts": list(texts),
         "folder": str(summary.get("folder") or "DIR"),
-        **{key: _finite(summary.get(key)) for key in ("seconds", "score_without_outages")},
+        **{key: finite(summary.get(key)) for key in ("seconds", "score_without_outages")},
         "status": str(summary.get("status") or ""),
         "before": _tally(tables["outages"]["violations_before"]),
         "after": _tally(tables["outages"]["violations"]),
@@ -54,24 +53,16 @@ def payload(summary: Mapping[str, Any], tables: Tables, history: Table) -> dict[
     }
 
 
-def _length(table: Table) -> int:
-    return len(next(iter(table.values()), []))
-
-
 def _floats(column: Sequence[Any]) -> Floats:
     return np.array(column, dtype=np.float64)
 
 
-def _finite(value: float | None) -> float | None:
-    return float(value) if value is not None and math.isfinite(value) else None
-
-
 def _seconds(by_phase: Mapping[str, float]) -> list[tuple[str, float]]:
-    return [(phase, round(_finite(seconds) or 0.0, 3)) for phase, seconds in by_phase.items()]
+    return [(phase, round(finite(seconds) or 0.0, 3)) for phase, seconds in by_phase.items()]
 
 
 def _take(table: Table, rows: Sequence[int]) -> Table:
-    if len(rows) >= _length(table):
+    if len(rows) >= row_count(table):
         return table
     return {name: [column[row] for row in rows] for name, column in table.items()}
 
@@ -89,14 +80,14 @@ def _pack(table: Table, types: dict[str, type], unused: str, texts: dict[str, in
     for name, kind in types.items():
         if name in unused.split():
             continue
-        column = table.get(name, [None] * _length(table))
+        column = table.get(name, [None] * row_count(table))
         if kind is str:
             cells = [str(cell or "") for cell in column]
             if name not in LABELS:
                 cells = [c if len(c) <= LONGEST_TEXT else c[: LONGEST_TEXT - 1] + "…" for c in cells]
             packed["texts"][name] = [texts.setdefault(cell, len(texts)) for cell in cells]
         elif name in ("violation", "predicted_decrease"):
-            packed["numbers"][name] = [_finite(cell) for cell in _floats(column).tolist()]
+            packed["numbers"][name] = [finite(cell) for cell in _floats(column).tolist()]
         else:
             packed["numbers"][name] = _rounded(_floats(column), 4)
     return packed
@@ -144,7 +135,7 @@ def _kinds(violations: Table) -> list[dict[str, Any]]:
             "kind": kind,
             "unit": unit,
             "count": len(values),
-            "largest": _finite(np.fmax.reduce(_floats(values))),
+            "largest": finite(np.fmax.reduce(_floats(values))),
         }
         for (kind, unit), values in sizes.items()
     ]

@@ -8,7 +8,7 @@ from statistics import geometric_mean
 from typing import TYPE_CHECKING, Any
 
 from scacopf.errors import Fault, InputError
-from scacopf.report.columns import Table
+from scacopf.report.columns import from_rows
 from scacopf.study.folder import RunFolder
 from scacopf.study.stored_run import read_summary
 
@@ -35,25 +35,21 @@ class Comparison:
     finished: int
     warnings: tuple[str, ...] = ()
 
-    def table(self) -> Table:
-        """The runs, by column."""
-        return {name: [run[name] for run in self.runs] for name in COLUMNS}
-
     def to_frame(self) -> "DataFrame":
         from scacopf.report.frames import data_frame
 
-        return data_frame(self.table(), COLUMNS)
+        return data_frame(from_rows(self.runs, COLUMNS), COLUMNS)
 
 
 def compare(*folders: str | PathLike[str]) -> Comparison:
     """Tabulate the runs in `folders`. A folder of run folders, such as a job array's, stands for them all."""
     rows = []
     faults: list[Fault] = []
-    for run in _runs(RunFolder(folder).path for folder in folders):
+    for run in _runs(map(RunFolder, folders)):
         try:
             rows.append(_row(run, read_summary(run, finished=False)))
         except InputError as error:
-            rows.append(_row(run, {"status": "unreadable" if _is_started(run) else "no run"}))
+            rows.append(_row(run, {"status": "unreadable" if run.is_started() else "no run"}))
             faults += error.faults
     if len(faults) == len(rows):
         raise InputError(faults or Fault("There are no runs to compare", "Give one or more run folders"))
@@ -67,21 +63,16 @@ def compare(*folders: str | PathLike[str]) -> Comparison:
     return Comparison(tuple(rows), means, len(finished), tuple(warnings))
 
 
-def _runs(paths: Iterable[Path]) -> list[RunFolder]:
+def _runs(given: Iterable[RunFolder]) -> list[RunFolder]:
     """Each once, however often it is named."""
     found: dict[Path, RunFolder] = {}
-    for path in paths:
-        if not path.exists():
-            raise InputError(Fault("There is no such folder", "Give the --out of solve or assess", str(path)))
-        own = RunFolder(path)
-        inner = [] if _is_started(own) else [RunFolder(each) for each in sorted(path.glob("*/"))]
-        for run in inner if any(map(_is_started, inner)) else [own]:
+    for own in given:
+        if not own.path.exists():
+            raise own.no_run_error()
+        inner = [] if own.is_started() else [RunFolder(each) for each in sorted(own.path.glob("*/"))]
+        for run in inner if any(each.is_started() for each in inner) else [own]:
             found.setdefault(run.path.resolve(), run)
     return list(found.values())
-
-
-def _is_started(run: RunFolder) -> bool:
-    return any(file.exists() for file in (run.summary, run.checkpoint, run.case))
 
 
 def _row(run: RunFolder, summary: dict[str, Any]) -> dict[str, Any]:

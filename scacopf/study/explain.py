@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from scacopf.arrays import Floats
 from scacopf.errors import Fault, InputError
 from scacopf.grid import Case, State
 from scacopf.physics.response import ramp_window
@@ -103,7 +104,7 @@ def explain(folder: str | PathLike[str], label: str) -> Explanation:
         surplus_mw=float(grid.base_mva * soft.imbalance.real.clip(0.0).sum()),
         violations=tuple(listed(grid, finding, outage.label)),
         violations_before=() if before is None else tuple(listed(grid, before, outage.label)),
-        most_loaded=_most_loaded(replay.intact, base, situation, state),
+        most_loaded=_most_loaded(replay.intact, base, loading(situation, state, soft)),
         units_at_limits=_units_at_limits(situation, base, state),
         relief=relieving_set_points(replay, k, spent),
         relief_is_spent=spent,
@@ -125,12 +126,8 @@ def _position(case: Case, label: str, folder: RunFolder) -> int:
     raise InputError(Fault(f"The run has no outage {label!r}", remedy, str(folder.path)))
 
 
-def _most_loaded(
-    intact: Situation, base: State, situation: Situation, state: State
-) -> tuple[BranchLoading, ...]:
-    was, now = (
-        100 * loading(at, x, soft_violations(at, x)) for at, x in ((intact, base), (situation, state))
-    )
+def _most_loaded(intact: Situation, base: State, after: Floats) -> tuple[BranchLoading, ...]:
+    was, now = 100 * loading(intact, base, soft_violations(intact, base)), 100 * after
     return tuple(
         BranchLoading(element_name(intact.grid, "branch", branch), float(was[branch]), float(now[branch]))
         for branch in np.argsort(-now, kind="stable")[:MOST_LOADED]

@@ -32,6 +32,14 @@ class RunFolder:
         self.partial_solution2, self.report = self.path / "solution2.partial", self.path / "report.html"
         self.tables = {name: self.path / f"{name}.csv" for name in COLUMNS}
 
+    def is_started(self) -> bool:
+        """Whether a run has left anything here."""
+        return any(file.exists() for file in (self.summary, self.checkpoint, self.case))
+
+    def no_run_error(self) -> InputError:
+        cause = "The folder holds no run" if self.path.is_dir() else "There is no such folder"
+        return InputError(Fault(cause, "Give the --out of solve or assess", str(self.path)))
+
     @contextmanager
     def claimed(self) -> Iterator[None]:
         """Create the folder, and keep other runs out. The lock ends with the process, however that ends."""

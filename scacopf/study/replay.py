@@ -1,5 +1,7 @@
 """Solves single outages of a finished run again. That is quicker than finding them in `solution2.txt`."""
 
+from functools import cache
+
 from scacopf.arrays import Floats
 from scacopf.errors import Fault, InputError
 from scacopf.first_stage.base_case import base_score
@@ -38,6 +40,7 @@ class Replay:
         options = Options(tolerance=summary["options"]["tolerance"])
         self._tolerance = options.tolerance_at(base_score(self.intact, self.base))
         self._responder = responder_for(self.intact, {})
+        self._respond = cache(self._solve)  # An outage's slopes mostly come from the response just shown.
 
     def response(self, k: int) -> tuple[Situation, State, dict[str, Floats]]:
         """As the run wrote it, unless time had cut that short; and its hard violations."""
@@ -51,7 +54,7 @@ class Replay:
         slopes = self._respond(k, base, method).slopes(self._responder.coupling, 0.0)
         return None if slopes is None or not slopes.any() else self.weights[k] * slopes
 
-    def _respond(self, k: int, base: State, method: Method) -> Response:
+    def _solve(self, k: int, base: State, method: Method) -> Response:
         effort = final_effort(self._tolerance, len(base.v), len(self.weights), method)
         self._responder.move_to(base)
         memory = self.standing.best.memories.get(k)

@@ -1,11 +1,12 @@
 """The base case's set points that an outage's penalty depends on most."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from scacopf.arrays import Floats
-from scacopf.grid import State
+from scacopf.arrays import Floats, Ints
+from scacopf.grid import Grid, State
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import HARD_TOLERANCE
 from scacopf.study.replay import Replay
@@ -49,30 +50,33 @@ def relieving_set_points(replay: Replay, k: int, harmless: bool) -> tuple[SetPoi
         return ()
     grid, base, coupling = replay.case.grid, replay.base, Coupling(replay.case.grid)
     in_p, in_v = np.split(slopes, [len(coupling.units)])
-    units, buses, found = grid.units, grid.buses, []
-    kinds = (
-        (
-            "unit",
-            "output",
-            "MW",
-            grid.base_mva,
-            STEP_MW,
-            coupling.units,
-            in_p,
-            base.p,
-            units.p_min,
-            units.p_max,
-        ),
-        ("bus", "voltage", "p.u.", 1.0, STEP_PU, coupling.buses, in_v, base.v, buses.v_min, buses.v_max),
+    output = _Kind("unit", "output", "MW", grid.base_mva, STEP_MW)
+    voltage = _Kind("bus", "voltage", "p.u.", 1.0, STEP_PU)
+    return (
+        *output.moves(grid, coupling.units, in_p, base.p, grid.units.p_min, grid.units.p_max),
+        *voltage.moves(grid, coupling.buses, in_v, base.v, grid.buses.v_min, grid.buses.v_max),
     )
-    for element, quantity, unit, scale, step, at, slope, value, low, high in kinds:
+
+
+@dataclass(frozen=True)
+class _Kind:
+    element: str
+    quantity: str
+    unit: str
+    scale: float
+    """One per unit, in `unit`."""
+    step: float
+
+    def moves(
+        self, grid: Grid, at: Ints, slope: Floats, value: Floats, low: Floats, high: Floats
+    ) -> Iterator[SetPoint]:
+        """`slope` is of the elements `at`; the value and its limits are of all."""
         room = np.where(slope < 0, (high - value)[at], (value - low)[at])
-        gain = np.abs(slope) * step / scale * (room > HARD_TOLERANCE)
+        gain = np.abs(slope) * self.step / self.scale * (room > HARD_TOLERANCE)
         for i in _best(gain, slope):
-            name, move = element_name(grid, element, at[i]), float(-np.sign(slope[i]) * step)
-            now, left = float(scale * value[at[i]]), float(scale * room[i])
-            found.append(SetPoint(name, quantity, now, move, left, unit, float(gain[i])))
-    return tuple(found)
+            name, move = element_name(grid, self.element, at[i]), float(-np.sign(slope[i]) * self.step)
+            now, left = float(self.scale * value[at[i]]), float(self.scale * room[i])
+            yield SetPoint(name, self.quantity, now, move, left, self.unit, float(gain[i]))
 
 
 def _best(gain: Floats, slope: Floats) -> list[int]:

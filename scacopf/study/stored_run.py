@@ -94,9 +94,8 @@ def read_summary(folder: RunFolder, finished: bool = True) -> dict[str, Any]:
     summary, path = peek_at_summary(folder), str(folder.summary)
     if not summary and folder.summary.exists():
         raise InputError(Fault("This is not the summary of a run", RESUME, path))
-    if not (summary or folder.checkpoint.exists() or folder.case.exists()):
-        cause = "The folder holds no run" if folder.path.is_dir() else "There is no such folder"
-        raise InputError(Fault(cause, "Give the --out of solve or assess", str(folder.path)))
+    if not folder.is_started():
+        raise folder.no_run_error()
     if summary.get("complete"):
         summary.setdefault("worker_seconds", {})
         if wrong := [key for key, shape in _SHAPE.items() if not _fits(summary.get(key), shape)]:

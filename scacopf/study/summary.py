@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from scacopf.errors import InputError, ScacopfError
-from scacopf.first_stage.base_case import base_score
 from scacopf.grid import Case
 from scacopf.physics.score import unit_costs
 from scacopf.recourse.tasks import Method
@@ -26,7 +25,7 @@ from scacopf.study.stored_run import (
     write_tables,
 )
 from scacopf.study.tabulate import Solved, tabulate
-from scacopf.study.verdict import check_feasible, check_responses, sentence, violated_outages
+from scacopf.study.verdict import check_feasible, check_responses, sentence
 
 SEMIDEFINITE_BUSES = 120
 """Up to this size the tighter relaxation takes only seconds."""
@@ -68,10 +67,10 @@ class Summary:
     def write_finished(self, status: str, solved: Solved) -> Result:
         """The summary says that the run is complete, so only the report, which it can give, comes later."""
         journal, ledger = self.crew.journal, solved.ledger
-        score = base_score(solved.intact, solved.base) + float(solved.weights @ ledger.penalty)
+        score = solved.base_score + float(solved.weights @ ledger.penalty)
         cost = float(unit_costs(self.case.grid, solved.base.p).sum())
         feasible = check_feasible(solved, self.options.load_range, journal)
-        violated = violated_outages(solved)
+        violated = solved.violated_outages
         cheapest = solved.score_without_outages if feasible else None
         secure = feasible and not violated and not solved.base_finding.count
         figures = {

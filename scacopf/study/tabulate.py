@@ -13,6 +13,7 @@ from scacopf.grid import Case, State
 from scacopf.physics.islanding import cut_off_mw
 from scacopf.physics.score import (
     BASE_WEIGHT,
+    SoftViolations,
     base_violations,
     outage_weights,
     price,
@@ -22,7 +23,7 @@ from scacopf.physics.score import (
 from scacopf.physics.situation import Situation
 from scacopf.physics.violations import KINDS, PRICED, Finding, examine, loading
 from scacopf.recourse.tasks import Method
-from scacopf.report.columns import COLUMNS, Cell, Table, Tables
+from scacopf.report.columns import COLUMNS, Cell, Table, Tables, from_rows
 from scacopf.study.ledger import Ledger
 from scacopf.study.standing import Baseline, Prices
 from scacopf.study.violations import branch_kind, element_buses, listed, lost_elements, lost_text, worst_of
@@ -48,9 +49,20 @@ class Solved:
         return outage_weights(self.case.outages)
 
     @cached_property
+    def base_score(self) -> float:
+        return base_score(self.intact, self.base)
+
+    @cached_property
+    def base_soft(self) -> SoftViolations:
+        return soft_violations(self.intact, self.base)
+
+    @cached_property
     def base_finding(self) -> Finding:
-        soft = soft_violations(self.intact, self.base)
-        return examine(self.case.grid, self.base, soft, base_violations(self.intact, self.base))
+        return examine(self.case.grid, self.base, self.base_soft, base_violations(self.intact, self.base))
+
+    @cached_property
+    def violated_outages(self) -> list[int]:
+        return [outage for outage, finding in sorted(self.ledger.findings.items()) if finding.count]
 
     @cached_property
     def score_without_outages(self) -> float | None:
@@ -137,7 +149,7 @@ def _buses(solved: Solved) -> Columns:
 
 
 def _branches(solved: Solved) -> Columns:
-    grid, soft = solved.case.grid, soft_violations(solved.intact, solved.base)
+    grid, soft = solved.case.grid, solved.base_soft
     buses, branches, mva = grid.buses, grid.branches, grid.base_mva
     rated = branches.in_service & np.isfinite(branches.rating)
     columns = {
@@ -195,9 +207,7 @@ def _outages(solved: Solved, before: Mapping[int, Finding]) -> Columns:
 def _redispatch_costs(solved: Solved) -> Floats:
     if solved.prices is None or solved.prices.shares is None or solved.score_without_outages is None:
         return np.full(len(solved.weights), np.nan)
-    return solved.prices.shares * max(
-        base_score(solved.intact, solved.base) - solved.score_without_outages, 0
-    )
+    return solved.prices.shares * max(solved.base_score - solved.score_without_outages, 0)
 
 
 def _violations(solved: Solved, findings: Mapping[int, Finding], base: Finding | None) -> Columns:
@@ -215,4 +225,4 @@ def _violations(solved: Solved, findings: Mapping[int, Finding], base: Finding |
             place = {"bus": first, "other_bus": second, "hard": bool(row["hard"])}
             rows.append(vars(violation) | place | {"penalty_per_h": penalty * (violation.kind in PRICED)})
     rows.sort(key=lambda row: (not row["hard"], -row["penalty_per_h"]))
-    return {name: [row[name] for row in rows] for name in COLUMNS["violations"]}
+    return from_rows(rows, COLUMNS["violations"])

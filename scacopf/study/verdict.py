@@ -50,21 +50,17 @@ def check_responses(solved: Solved, journal: Journal) -> dict[str, float]:
     return cut
 
 
-def violated_outages(solved: Solved) -> list[int]:
-    return [outage for outage, finding in sorted(solved.ledger.findings.items()) if finding.count]
-
-
 def sentence(solved: Solved, feasible: bool, load_range: tuple[float, float] | None) -> str:
     grid, outages, findings = solved.case.grid, solved.case.outages, solved.ledger.findings
     opening = "Not secure" if feasible else "Not feasible"
-    hard = [k for k in violated_outages(solved) if findings[k].worst["hard"][0]]
+    hard = [k for k in solved.violated_outages if findings[k].worst["hard"][0]]
     base_is_hard = solved.base_finding.worst["hard"].any()
     if not (feasible or hard or base_is_hard):
         return "Not feasible: the dispatch does not hold the load range."
     if base_is_hard or (solved.base_finding.count and not hard):
         count, worst = solved.base_finding.count, worst_of(grid, solved.base_finding)
         return f"{opening}: the base case itself has {_counted(count, 'violation')} (the worst: {worst})."
-    if violated := violated_outages(solved):
+    if violated := solved.violated_outages:
         k = max(violated, key=lambda k: findings[k].worst[["hard", "size"]][0].item())
         verb, worst = "leaves" if len(violated) == 1 else "leave", worst_of(grid, findings[k])
         return (
