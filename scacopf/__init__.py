@@ -30,38 +30,38 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from scacopf.analysis.bound import bound
+    from scacopf.analysis.compare import compare
+    from scacopf.analysis.evaluate import Evaluation, evaluate
+    from scacopf.analysis.explain import explain
+    from scacopf.analysis.export import export
     from scacopf.errors import InputError, ScacopfError
     from scacopf.formats.case import load_case
     from scacopf.grid import Case
-    from scacopf.study.api import assess, solve
-    from scacopf.study.bound import bound
-    from scacopf.study.compare import compare
-    from scacopf.study.evaluate import Evaluation, evaluate
-    from scacopf.study.explain import explain
-    from scacopf.study.export import export
-    from scacopf.study.options import Options
-    from scacopf.study.progress import Observer
-    from scacopf.study.result import Result
-    from scacopf.study.stored_run import load_result, write_report
+    from scacopf.results.result import Result
+    from scacopf.run.api import assess, solve
+    from scacopf.run.options import Options
+    from scacopf.run.progress import Observer
+    from scacopf.storage.stored_run import load_result, write_report
 else:
     _MODULES = {
         "Case": "grid",
-        "Evaluation": "study.evaluate",
+        "Evaluation": "analysis.evaluate",
         "InputError": "errors",
-        "Observer": "study.progress",
-        "Options": "study.options",
-        "Result": "study.result",
+        "Observer": "run.progress",
+        "Options": "run.options",
+        "Result": "results.result",
         "ScacopfError": "errors",
-        "assess": "study.api",
-        "bound": "study.bound",
-        "compare": "study.compare",
-        "evaluate": "study.evaluate",
-        "explain": "study.explain",
-        "export": "study.export",
+        "assess": "run.api",
+        "bound": "analysis.bound",
+        "compare": "analysis.compare",
+        "evaluate": "analysis.evaluate",
+        "explain": "analysis.explain",
+        "export": "analysis.export",
         "load_case": "formats.case",
-        "load_result": "study.stored_run",
-        "solve": "study.api",
-        "write_report": "study.stored_run",
+        "load_result": "storage.stored_run",
+        "solve": "run.api",
+        "write_report": "storage.stored_run",
     }
 
     def __getattr__(name: str) -> object:

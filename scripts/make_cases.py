@@ -18,7 +18,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from scacopf.arrays import Floats
-from scacopf.formats.writer import write_case, write_outages
+from scacopf.formats.psse.writer import write_case, write_outages
 from scacopf.grid import Branches, Buses, Case, Costs, Grid, Outage, State, Units
 
 BASE_MVA = 100.0

@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import scacopf
-from scacopf.study.options import METHODS
+from scacopf.run.options import METHODS
 
 
 def main() -> None:

@@ -13,18 +13,18 @@ from matplotlib.figure import Figure
 
 import scacopf
 from scacopf.arrays import Floats
-from scacopf.first_stage.base_case import Dispatch, base_score, solve_base_case
+from scacopf.decomposition.base_case import Dispatch, base_score, solve_base_case
+from scacopf.decomposition.published import FIXED_AFTER, AllOutages, run_published
+from scacopf.decomposition.scheduler import Scheduler
 from scacopf.formats.solution import BlockFormatter, as_written, format_solution1
 from scacopf.grid import Case, State
 from scacopf.parallel import open_pool
 from scacopf.parallel.launcher import process_name
 from scacopf.physics.situation import Situation
 from scacopf.recourse.tasks import Effort
-from scacopf.recourse.worker import Briefing, Worker
-from scacopf.study.crew import Crew
-from scacopf.study.journal import Journal
-from scacopf.study.progress import HistoryRow
-from scacopf.study.published import FIXED_AFTER, AllOutages, run_published
+from scacopf.recourse.worker import Worker, WorkerSetup
+from scacopf.run.log import Journal
+from scacopf.run.progress import HistoryRow
 
 MU = 1e9
 MUS = (1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11)
@@ -52,10 +52,10 @@ def main() -> None:
     intact = Situation.intact(case.grid)
     start, _ = solve_base_case(intact, case.start, {}, np.inf)
     tolerance = options.tolerance * base_score(intact, start.state)
-    briefing = Briefing(case, {}, as_written, BlockFormatter(case.grid).format, process_name)
-    with open_pool(Worker, briefing, arguments.workers) as pool:
-        crew = Crew(case, pool, Journal(arguments.seconds, scacopf.Observer()))
-        end, objectives, errors = published_run(intact, crew, start, tolerance)
+    setup = WorkerSetup(case, {}, as_written, BlockFormatter(case.grid).format, process_name)
+    with open_pool(Worker, setup, arguments.workers) as pool:
+        scheduler = Scheduler(case, pool, Journal(arguments.seconds, scacopf.Observer()))
+        end, objectives, errors = published_run(intact, scheduler, start, tolerance)
         print(f"Its score, from files: {true_score(case, end.state, out / 'paper', options):,.2f}")
         draw(out, objectives, errors, default.objectives)
         truth = true_score(case, start.state, out / "start", options)
@@ -63,7 +63,7 @@ def main() -> None:
         print("| μ | Regularised | Gap |\n|---|---|---|")
         for mu in MUS:
             effort = Effort(0.2 * tolerance / len(chosen), mu=mu, regularised=True)
-            (term,) = AllOutages(intact, crew, effort, lambda: np.inf)(start.state)
+            (term,) = AllOutages(intact, scheduler, effort, lambda: np.inf)(start.state)
             value = base_score(intact, start.state) + term.value
             print(f"| {mu:.0e} | {value:,.2f} | {truth - value:,.2f} |")
 
@@ -80,16 +80,16 @@ class DefaultRun(scacopf.Observer):
 
 
 def published_run(
-    intact: Situation, crew: Crew, start: Dispatch, tolerance: float
+    intact: Situation, scheduler: Scheduler, start: Dispatch, tolerance: float
 ) -> tuple[Dispatch, Floats, Floats]:
     """The last dispatch, and per iteration the objective and ‖x_k − x_final‖."""
     points = []
     end, outcome = run_published(
-        "paper", intact, crew, start, MU, tolerance, lambda: crew.journal.remaining,
+        "paper", intact, scheduler, start, MU, tolerance, lambda: scheduler.journal.remaining,
         lambda _row, iterate: points.append(iterate.x),
     )  # fmt: skip
     print(
-        f"Published method: {outcome.status} after {len(points)} iterations, {crew.journal.seconds:.0f} s; "
+        f"Published method: {outcome.status} after {len(points)} iterations, {scheduler.journal.seconds:.0f} s; "
         f"regularised objective {outcome.objective:,.2f}, violation {outcome.violation:.1e}"
     )
     errors = np.array([np.linalg.norm(x - outcome.x) for x in points])

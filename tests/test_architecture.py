@@ -45,10 +45,10 @@ def imports():
 @pytest.mark.parametrize(
     ("source", "module"),
     [
-        ("import numpy, scacopf.study.run as run", "scacopf.study.run"),
-        ("def late():\n    from scacopf.study.run import Run", "scacopf.study.run"),
-        ("if TYPE_CHECKING:\n    from scacopf.study import run", "scacopf.study.run"),
-        ("from ..study import run", "scacopf.study.run"),
+        ("import numpy, scacopf.run.run as run", "scacopf.run.run"),
+        ("def late():\n    from scacopf.run.run import Run", "scacopf.run.run"),
+        ("if TYPE_CHECKING:\n    from scacopf.run import run", "scacopf.run.run"),
+        ("from ..run import run", "scacopf.run.run"),
         ("from scacopf import __version__, solve", "scacopf"),
     ],
 )

@@ -51,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.update(ONE_THREAD)
     if detect_launch():
         # Otherwise the workers would start to load the solver only after rank 0 has.
-        import_module("scacopf.study.api")
+        import_module("scacopf.run.api")
     try:
         return on_master(lambda: _execute(argv))
     except ScacopfError as error:

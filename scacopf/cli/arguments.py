@@ -3,7 +3,7 @@
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
 from dataclasses import fields
 
-from scacopf.study.options import RESPONSES, Options
+from scacopf.run.options import RESPONSES, Options
 
 
 def declare_case(parser: ArgumentParser) -> None:

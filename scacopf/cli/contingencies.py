@@ -32,8 +32,8 @@ def declare(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> Exit:
     from scacopf.formats.files import write_atomically
     from scacopf.formats.findings import Findings
-    from scacopf.formats.selection import sample_pairs, select_outages
-    from scacopf.formats.writer import con_lines
+    from scacopf.formats.outages.selection import sample_pairs, select_outages
+    from scacopf.formats.psse.writer import con_lines
 
     _check(arguments)
     case = scacopf.load_case(arguments.case, "none")

@@ -8,8 +8,8 @@ from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any
 
 from scacopf.cli.console import Exit, say, say_figures, verdict, warn
-from scacopf.study.progress import HistoryRow, Observer
-from scacopf.study.result import Result
+from scacopf.results.result import Result
+from scacopf.run.progress import HistoryRow, Observer
 
 # Field of a row: heading, width, format.
 COLUMNS = {

@@ -14,7 +14,7 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Exit:
-    from scacopf.study.diagnosis import diagnose
+    from scacopf.analysis.doctor import diagnose
 
     ranks = diagnose()
     faults = {number: rank for number, rank in enumerate(ranks) if rank.fault is not None}

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import scacopf
 from scacopf.cli.arguments import declare_case, declare_json
 from scacopf.cli.console import Exit, say, say_figures, say_json, verdict, warn
-from scacopf.study.options import RESPONSES
+from scacopf.run.options import RESPONSES
 
 if TYPE_CHECKING:
-    from scacopf.study.violations import Violation
+    from scacopf.results.violations import Violation
 
 
 def declare(parser: ArgumentParser) -> None:

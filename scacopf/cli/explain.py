@@ -10,9 +10,9 @@ from scacopf.cli.arguments import declare_json
 from scacopf.cli.console import Column, Exit, say, say_figures, say_json, say_table, warn
 
 if TYPE_CHECKING:
-    from scacopf.study.explain import Explanation
-    from scacopf.study.set_points import SetPoint
-    from scacopf.study.violations import Violation
+    from scacopf.analysis.explain import Explanation
+    from scacopf.analysis.set_points import SetPoint
+    from scacopf.results.violations import Violation
 
 MOST_ROWS = 10
 IMBALANCES_NAMED = 2

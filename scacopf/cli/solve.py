@@ -6,7 +6,7 @@ import scacopf
 from scacopf.cli.arguments import declare_case, declare_run, options_from
 from scacopf.cli.console import Exit
 from scacopf.cli.display import show_run
-from scacopf.study.options import METHODS
+from scacopf.run.options import METHODS
 
 
 def declare(parser: ArgumentParser) -> None:

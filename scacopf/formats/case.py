@@ -6,17 +6,17 @@ from os.path import exists
 from pathlib import Path
 
 from scacopf.errors import Fault, InputError
-from scacopf.formats.con import read_con
-from scacopf.formats.cont import read_cont
 from scacopf.formats.elements import Elements
 from scacopf.formats.findings import Findings
-from scacopf.formats.inl import read_inl
 from scacopf.formats.locate import MATPOWER, NET_IN_MEMORY, PANDAPOWER, CaseFiles, locate
 from scacopf.formats.matpower.reader import read_matpower
-from scacopf.formats.outages import resolve
-from scacopf.formats.raw.reader import read_raw
-from scacopf.formats.rop import read_rop
-from scacopf.formats.selection import KEYWORDS, select_outages
+from scacopf.formats.outages.con import read_con
+from scacopf.formats.outages.cont import read_cont
+from scacopf.formats.outages.events import resolve
+from scacopf.formats.outages.selection import KEYWORDS, select_outages
+from scacopf.formats.psse.inl import read_inl
+from scacopf.formats.psse.raw import read_raw
+from scacopf.formats.psse.rop import read_rop
 from scacopf.grid import Case, Costs, Grid, Outage, State, Units
 
 _DEFAULT_OUTAGES = "n-1"

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from scacopf.formats.records import Record
+from scacopf.formats.psse.records import Record
 
 DeviceKey = tuple[int, str]
 """Bus number and ID."""

@@ -30,7 +30,7 @@ class Scope:
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class OperatingPoint:
     """Where an operating point is in a program."""
 
     voltages: Voltages
@@ -51,7 +51,9 @@ class Point:
         return State(v, theta, b, x[self.p], x[self.q], delta)
 
 
-def add_point(builder: Builder, situation: Situation, start: State, weight: float, scope: Scope) -> Point:
+def add_point(
+    builder: Builder, situation: Situation, start: State, weight: float, scope: Scope
+) -> OperatingPoint:
     """Add an operating point whose penalty enters the objective times `weight`."""
     grid, live = situation.grid, situation.live_units
     buses, units = grid.buses, grid.units
@@ -96,7 +98,7 @@ def add_point(builder: Builder, situation: Situation, start: State, weight: floa
             situation.ends[ends], situation.end_rating[ends], voltages, np.tile(overload, 2), limits.ravel()
         )
     )
-    return Point(voltages, at, b, p, q, balances, monitored, limits)
+    return OperatingPoint(voltages, at, b, p, q, balances, monitored, limits)
 
 
 def _add_tiers(builder: Builder, grid: Grid, start: Floats, weight: float) -> Ints:

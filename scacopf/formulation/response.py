@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scacopf.arrays import Floats, Ints
-from scacopf.formulation.network import Point, Scope, add_point
+from scacopf.formulation.network import OperatingPoint, Scope, add_point
 from scacopf.grid import State
 from scacopf.optimize.program import Builder, Program
 from scacopf.physics.response import ramp_limits
@@ -29,7 +29,7 @@ class Regimes:
         return cls(real * situation.responding, np.sign(base.v - response.v).astype(int))
 
 
-class Response:
+class DroopRows:
     """The rules, as rows p − p_base − α·Δ and v − v_base, whose bounds `impose` sets for given regimes.
 
     Between its limits a unit's row is zero. At its upper limit the output is fixed, and the row is at most
@@ -49,7 +49,7 @@ class Response:
         """`p_base` and `v_base` are variables, per unit and per bus; only those of live units are read."""
         units = situation.grid.units
         self.situation = situation
-        self.point: Point = add_point(builder, situation, start, weight, scope)
+        self.point: OperatingPoint = add_point(builder, situation, start, weight, scope)
         alpha = units.participation * situation.responding
         # The variable is Σα·Δ, a power, because α comes in any scale.
         self._scale = alpha.sum() or 1.0
@@ -101,13 +101,13 @@ class Response:
         return None if unchanged else Regimes(real, reactive)
 
 
-class Redispatch:
+class RampRows:
     """A corrective response, as rows −ramp ≤ p − p_base ≤ ramp. It has no regimes, and no voltage rule."""
 
     def __init__(
         self, builder: Builder, situation: Situation, start: State, weight: float, scope: Scope, p_base: Ints
     ) -> None:
-        self.point: Point = add_point(builder, situation, start, weight, scope)
+        self.point: OperatingPoint = add_point(builder, situation, start, weight, scope)
         units = situation.grid.units
         ramp, span = ramp_limits(units), units.p_max - units.p_min
         # A ramp that spans a unit's range never binds. Its row would only split the bounds' multipliers.

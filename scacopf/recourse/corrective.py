@@ -15,7 +15,7 @@ from scacopf.physics.situation import Situation
 from scacopf.recourse.responder import IPOPT_SOLVES, Responder, Response, priced
 from scacopf.recourse.screen import Screen
 from scacopf.recourse.subproblem import Subproblem
-from scacopf.recourse.tasks import Effort, Memory, Method
+from scacopf.recourse.tasks import Effort, Method, WarmStart
 
 
 class CorrectiveResponder(Responder):
@@ -28,7 +28,7 @@ class CorrectiveResponder(Responder):
         super().move_to(base)
 
     def respond(
-        self, outage: Outage, weight: float, memory: Memory | None, effort: Effort, linearise: bool
+        self, outage: Outage, weight: float, memory: WarmStart | None, effort: Effort, linearise: bool
     ) -> Response:
         """Ipopt follows every repair that leaves a penalty, as the repair cannot redispatch.
 

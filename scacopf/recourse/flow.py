@@ -20,7 +20,7 @@ class Controls:
     """What a response is free to choose, per bus. The rest follows from the power flow."""
 
     b: Floats
-    relief: Complexes
+    slack: Complexes
     """Power that appears at a bus from nowhere, and is paid for as an imbalance."""
 
 
@@ -126,7 +126,7 @@ class Flow:
     """Per island, the real power picked up: by the units, and beyond their reach evenly by all buses."""
     regime: Ints
     controls: Controls
-    """With the shunts and the reactive relief that the flow itself settled on."""
+    """With the shunts and the reactive slack that the flow itself settled on."""
 
     @cached_property
     def pick_up(self) -> tuple[float, Floats]:
@@ -139,18 +139,18 @@ class Flow:
 
     @cached_property
     def penalty(self) -> float:
-        relief = self.controls.relief
-        real = relief.real + self.equations.islands.spread(self.pick_up[1])
-        amounts = np.concatenate([np.abs(real), np.abs(relief.imag), np.maximum(*self.excess.reshape(2, -1))])
+        slack = self.controls.slack
+        real = slack.real + self.equations.islands.spread(self.pick_up[1])
+        amounts = np.concatenate([np.abs(real), np.abs(slack.imag), np.maximum(*self.excess.reshape(2, -1))])
         amounts = amounts[amounts > 1e-9]
         return float(price(self.equations.situation.grid, amounts).sum()) if len(amounts) else 0.0
 
     def without_holding(self, controls: Controls) -> Controls:
-        """Without the relief that holds a voltage at its limit: the next flow finds just what that takes."""
-        relief = controls.relief.copy()
-        relief.imag[(self.regime == AT_V_MIN) & (relief.imag > 0)] = 0.0
-        relief.imag[(self.regime == AT_V_MAX) & (relief.imag < 0)] = 0.0
-        return Controls(controls.b, relief)
+        """Without the slack that holds a voltage at its limit: the next flow finds just what that takes."""
+        slack = controls.slack.copy()
+        slack.imag[(self.regime == AT_V_MIN) & (slack.imag > 0)] = 0.0
+        slack.imag[(self.regime == AT_V_MAX) & (slack.imag < 0)] = 0.0
+        return Controls(controls.b, slack)
 
     def state(self) -> State:
         equations = self.equations

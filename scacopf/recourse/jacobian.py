@@ -62,7 +62,7 @@ class Admittances:
 
 
 @dataclass(eq=False)
-class Point:
+class BusPowers:
     """Voltages, and what the network draws at them."""
 
     admittances: Admittances
@@ -106,7 +106,7 @@ class Jacobian:
         """After a divergence, no row is worth keeping."""
         self._stale[:] = True
 
-    def update(self, point: Point, b: Floats, held: Flags, islands: Islands, every_row: bool) -> None:
+    def update(self, point: BusPowers, b: Floats, held: Flags, islands: Islands, every_row: bool) -> None:
         """Linearise at `point`, with susceptances `b`: every row, or only those that no longer fit."""
         self._stale |= every_row or held != self._held
         if islands is not self._islands:

@@ -196,9 +196,9 @@ def take_step(step: Floats, v: Floats, theta: Floats) -> float:
 
 @kernel
 def settle(
-    need: Complexes, curves: Floats, regime: Ints, shunts: Floats, v: Floats, b: Floats, relief: Complexes
+    need: Complexes, curves: Floats, regime: Ints, shunts: Floats, v: Floats, b: Floats, slack: Complexes
 ) -> None:
-    """Put held voltages on their targets, and share what they need among units, shunts and relief.
+    """Put held voltages on their targets, and share what they need among units, shunts and slack.
 
     `shunts` has three rows: the least, the preferred and the greatest susceptance.
     """
@@ -210,11 +210,11 @@ def settle(
                 v[bus] = curves[V_SET, bus]
             continue
         v[bus] = curves[regime[bus] // 2, bus]
-        wanted, square = need[bus].imag + relief[bus].imag, v[bus] * v[bus]
+        wanted, square = need[bus].imag + slack[bus].imag, v[bus] * v[bus]
         low = curves[Q_HIGH if regime[bus] < AT_SET_POINT else Q_LOW, bus]
         high = curves[Q_LOW if regime[bus] > AT_SET_POINT else Q_HIGH, bus]
         preferred = min(max(shunts[1, bus], curves[B_LOW, bus]), curves[B_HIGH, bus])
         q = min(max(wanted - preferred * square, low), high)
         b[bus] = min(max((wanted - q) / square, shunts[0, bus]), shunts[2, bus])
         left = wanted - q - b[bus] * square
-        relief[bus] = complex(relief[bus].real, left if abs(left) > 1e-9 else 0.0)
+        slack[bus] = complex(slack[bus].real, left if abs(left) > 1e-9 else 0.0)

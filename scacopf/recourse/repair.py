@@ -8,7 +8,7 @@ import numpy as np
 from scacopf.arrays import Ints
 from scacopf.recourse.flow import Controls, Flow
 from scacopf.recourse.jacobian import SingularJacobian
-from scacopf.recourse.relief import Relief
+from scacopf.recourse.repair_program import RepairProgram
 from scacopf.recourse.screen import Screen
 from scacopf.recourse.sensitivity import Sensitivity
 
@@ -23,7 +23,7 @@ NO_KEYS = np.empty(0, dtype=np.int64)
 class Repair:
     flow: Flow
     """The best one found."""
-    relief: Relief | None
+    relief: RepairProgram | None
     """The linear program at that flow; None if it has none."""
 
     @property
@@ -53,7 +53,7 @@ def repair(
     for step in range(most_steps + 1):
         shunt_price = max(LEAST_SHUNT_PRICE, SHUNT_PRICE * min(expected, best.flow.penalty))
         try:
-            relief = Relief(Sensitivity(screen, flow), watched, shunt_price, reach, deadline)
+            relief = RepairProgram(Sensitivity(screen, flow), watched, shunt_price, reach, deadline)
         except SingularJacobian:
             break
         if flow.penalty <= best.flow.penalty:
@@ -71,7 +71,7 @@ def repair(
         if trial.penalty <= tolerance and not keep_program:
             return Repair(trial, None)
         if trial.penalty > flow.penalty - 0.5 * relief.gain:
-            reach = 0.3 * min(reach, relief.reach_used)
+            reach = 0.3 * min(reach, relief.radius_used)
             setbacks += 1
             if setbacks > MOST_SETBACKS and trial.penalty > best.flow.penalty:
                 break
@@ -83,16 +83,14 @@ def _follow(screen: Screen, flow: Flow, controls: Controls, ceiling: float) -> F
     """The flow under new controls, or under a part of the change if the whole has none below `ceiling`."""
     old, first = flow.controls, None
     for part in (1.0, 0.5, 0.2):
-        blend = Controls(
-            old.b + part * (controls.b - old.b), old.relief + part * (controls.relief - old.relief)
-        )
+        blend = Controls(old.b + part * (controls.b - old.b), old.slack + part * (controls.slack - old.slack))
         trial = screen.solve(flow.equations, flow.without_holding(blend), near=flow)
         if trial is not None and trial.penalty < ceiling:
             return trial
         first = first or trial
         if ceiling < np.inf:
-            # Relief at thousands of buses moves more voltages to their limits than the program has rows.
-            real = Controls(old.b, blend.relief.real.astype(complex))
+            # Slack at thousands of buses moves more voltages to their limits than the program has rows.
+            real = Controls(old.b, blend.slack.real.astype(complex))
             trial = screen.solve(flow.equations, real, near=flow, regulate=True)
             if trial is not None and trial.penalty < ceiling:
                 return trial

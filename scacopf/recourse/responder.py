@@ -14,11 +14,11 @@ from scacopf.physics.score import legal_response, soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.recourse.centring import centre
 from scacopf.recourse.flow import Controls, Equations, Flow
-from scacopf.recourse.relief import Relief
 from scacopf.recourse.repair import NO_KEYS, Repair, repair
+from scacopf.recourse.repair_program import RepairProgram
 from scacopf.recourse.screen import Screen
 from scacopf.recourse.subproblem import Solution, Subproblem
-from scacopf.recourse.tasks import Effort, Memory, Method
+from scacopf.recourse.tasks import Effort, Method, WarmStart
 
 REPAIR_STEPS = 12
 CONTINUATION_STEPS = 6
@@ -38,7 +38,7 @@ class Response:
     penalty: float
     method: Method
     source: Flow | State
-    relief: Relief | None = None
+    relief: RepairProgram | None = None
     ipopt: Solution | None = None
     """For its slopes, where there is no linear program."""
 
@@ -65,7 +65,7 @@ class Responder:
         centre(self.screen, base)
 
     def respond(
-        self, outage: Outage, weight: float, memory: Memory | None, effort: Effort, linearise: bool
+        self, outage: Outage, weight: float, memory: WarmStart | None, effort: Effort, linearise: bool
     ) -> Response:
         """With `linearise`, a response without penalty still gets its linear program, if it watches any."""
         self._deadline = time.monotonic() + effort.seconds
@@ -99,7 +99,7 @@ class Responder:
             situation, legal_response(situation, base, base.v, base.theta, base.b, 0.0), Method.FALLBACK
         )
 
-    def memory(self, response: Response, earlier: Memory | None) -> Memory:
+    def memory(self, response: Response, earlier: WarmStart | None) -> WarmStart:
         """What lets the next solve of this outage start from `response`."""
         source, relief = response.source, response.relief
         controls = (
@@ -109,18 +109,18 @@ class Responder:
         )
         binding = NO_KEYS if relief is None else relief.binding()
         keys = [*binding.tolist(), *([] if earlier is None else earlier.watched.tolist())]
-        (at,) = np.nonzero(controls.relief)
+        (at,) = np.nonzero(controls.slack)
         watched = np.array(list(dict.fromkeys(keys))[:MOST_WATCHED], dtype=np.int64)
-        return Memory(controls.b[self._switched], at, controls.relief[at], watched)
+        return WarmStart(controls.b[self._switched], at, controls.slack[at], watched)
 
-    def _screen(self, equations: Equations, memory: Memory | None, tolerance: float) -> Flow | None:
+    def _screen(self, equations: Equations, memory: WarmStart | None, tolerance: float) -> Flow | None:
         """The better of the flow with the shunts regulating, and the one under the remembered controls."""
         self.counts["screens"] += 1
         flow = self.screen.solve(equations)
         if memory is None or (flow is not None and flow.penalty <= tolerance):
             return flow
         controls = Controls(self.screen.base.b.copy(), np.zeros(len(self.screen.base.b), dtype=complex))
-        controls.b[self._switched], controls.relief[memory.relief_buses] = memory.b, memory.relief
+        controls.b[self._switched], controls.slack[memory.slack_buses] = memory.b, memory.slack
         remembered = self.screen.solve(equations, controls, near=flow)
         return (
             flow
@@ -137,7 +137,7 @@ class Responder:
         left, stride = 1.0, 0.5
         for _ in range(CONTINUATION_STEPS):
             share = max(left - stride, 0.0)
-            flow = self.screen.solve(equations, Controls(whole.b, share * whole.relief), near)
+            flow = self.screen.solve(equations, Controls(whole.b, share * whole.slack), near)
             if flow is None:
                 stride /= 2
             else:

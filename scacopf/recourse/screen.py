@@ -14,7 +14,7 @@ from scacopf.grid import Outage, State
 from scacopf.physics.situation import Situation
 from scacopf.recourse import kernels
 from scacopf.recourse.flow import Controls, Equations, Flow, Supplies
-from scacopf.recourse.jacobian import Admittances, Islands, Jacobian, Point, SingularJacobian
+from scacopf.recourse.jacobian import Admittances, BusPowers, Islands, Jacobian, SingularJacobian
 from scacopf.recourse.kernels import (
     ABOVE_SET_POINT,
     AT_SET_POINT,
@@ -56,17 +56,17 @@ class Screen:
         self._supplies = Supplies(situation, base, self._aims)
         y = self.admittances.without([])
         equations = Equations(situation, base, self._supplies, self._islands, y)
-        point = Point(self.admittances, y, base.v, base.theta)
+        point = BusPowers(self.admittances, y, base.v, base.theta)
         regime = _base_regime(self._supplies.curves(None), point.power + self._supplies.need, base.v)
-        no_relief = Controls(base.b, np.zeros(len(buses), dtype=complex))
-        self.start = Flow(equations, base.v, base.theta, np.zeros(len(self._islands)), regime, no_relief)
+        no_slack = Controls(base.b, np.zeros(len(buses), dtype=complex))
+        self.start = Flow(equations, base.v, base.theta, np.zeros(len(self._islands)), regime, no_slack)
         self._factor_start()
         self.start = self.solve(equations, near=self.start) or self.start
         self._factor_start()
 
     def _factor_start(self) -> None:
         start = self.start
-        point = Point(self.admittances, start.equations.y, start.v, start.theta)
+        point = BusPowers(self.admittances, start.equations.y, start.v, start.theta)
         with suppress(SingularJacobian):  # Then every row stays stale.
             self.jacobian.update(point, start.controls.b, start.regime % 2 == 0, self._islands, True)
         self.jacobian.save()
@@ -102,7 +102,7 @@ class Screen:
         """
         supplies, islands = equations.supplies, equations.islands
         curves = supplies.curves(None if controls is None or regulate else controls.b)
-        relief = np.zeros(len(self.base.v), dtype=complex) if controls is None else controls.relief.copy()
+        slack = np.zeros(len(self.base.v), dtype=complex) if controls is None else controls.slack.copy()
         start = near or self.start
         if isinstance(start, State):
             rise = start.v - curves[V_SET]
@@ -111,30 +111,30 @@ class Screen:
             sigma = np.bincount(islands.of_bus, added).astype(float)
         elif near is None:
             regime, sigma = start.regime.copy(), np.zeros(len(islands))
-            lost = (supplies.need - self._supplies.need - relief).real.sum()
+            lost = (supplies.need - self._supplies.need - slack).real.sum()
             sigma[equations.main_island] = start.sigma[0] + lost
         else:
             regime, sigma = start.regime.copy(), start.sigma.copy()
         if controls is not None or supplies is not self._supplies:
             regime[np.isnan(curves[V_SET]) & (regime == AT_SET_POINT)] = BELOW_SET_POINT
-        point = Point(self.admittances, equations.y, start.v.copy(), start.theta.copy())
+        point = BusPowers(self.admittances, equations.y, start.v.copy(), start.theta.copy())
         try:
-            need = self._iterate(equations, curves, supplies.need - relief, point, sigma, regime)
+            need = self._iterate(equations, curves, supplies.need - slack, point, sigma, regime)
         except SingularJacobian:
             need = None
         if need is None:
             self.jacobian.discard()
             return None
         b = np.empty(len(need))
-        kernels.settle(need, curves, regime, self._shunts, point.v, b, relief)
-        return Flow(equations, point.v, point.theta, sigma, regime, Controls(b, relief))
+        kernels.settle(need, curves, regime, self._shunts, point.v, b, slack)
+        return Flow(equations, point.v, point.theta, sigma, regime, Controls(b, slack))
 
     def _iterate(
         self,
         equations: Equations,
         curves: Floats,
         fixed_need: Complexes,
-        point: Point,
+        point: BusPowers,
         sigma: Floats,
         regime: Ints,
     ) -> Complexes | None:

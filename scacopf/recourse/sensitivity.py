@@ -18,7 +18,7 @@ from scacopf.physics.coupling import Coupling
 from scacopf.physics.flows import TO_BUS_VARIABLES
 from scacopf.physics.response import droop_output
 from scacopf.recourse.flow import Flow
-from scacopf.recourse.jacobian import Point
+from scacopf.recourse.jacobian import BusPowers
 from scacopf.recourse.kernels import AT_SET_POINT
 from scacopf.recourse.screen import Screen
 
@@ -33,14 +33,14 @@ class Sensitivity:
         self.ends, self.buses = len(self.situation.ends), len(flow.v)
         self.first_shortfall = self.ends + 2 * self.buses
 
-        # Shunts and reactive relief are controls here, so only units hold voltages.
+        # Shunts and reactive slack are controls here, so only units hold voltages.
         supplies, islands = equations.supplies, equations.islands
         self.held: Flags = (flow.regime == AT_SET_POINT) & (supplies.q_high > supplies.q_low)
         unheld_island = np.bincount(islands.of_bus[self.held], minlength=len(islands)) == 0
         if unheld_island.any():
             self.held |= unheld_island[islands.of_bus] & (flow.regime % 2 == 0)
         self._jacobian, self._share = screen.jacobian, equations.share(flow.sigma)
-        point = Point(screen.admittances, equations.y, flow.v, flow.theta)
+        point = BusPowers(screen.admittances, equations.y, flow.v, flow.theta)
         self._jacobian.update(point, flow.controls.b, self.held, islands, every_row=True)
 
         units, balancing = self.situation.grid.units, equations.balancing

@@ -12,7 +12,7 @@ import numpy as np
 
 from scacopf.arrays import Flags, Floats
 from scacopf.formulation.network import Scope
-from scacopf.formulation.response import Redispatch, Regimes, Response
+from scacopf.formulation.response import DroopRows, RampRows, Regimes
 from scacopf.grid import State
 from scacopf.optimize.ipopt import IpoptOptions, IpoptResult, solve_with_ipopt
 from scacopf.optimize.program import Builder
@@ -100,7 +100,7 @@ class Subproblem:
 
     def _solve_once(
         self, start: State, regimes: Regimes, scope: Scope, seconds: float
-    ) -> tuple[Response | Redispatch, IpoptResult, Solution]:
+    ) -> tuple[DroopRows | RampRows, IpoptResult, Solution]:
         builder, base, coupling = Builder(), self._base, self._coupling
         u = coupling.pick(base.p, base.v)
         freedom = 0.0 if self._mu == np.inf else np.inf
@@ -110,9 +110,9 @@ class Subproblem:
         z_p, z_v = np.zeros(len(base.p), dtype=np.int64), np.zeros(len(base.v), dtype=np.int64)
         z_p[coupling.units], z_v[coupling.buses] = np.split(z, [len(coupling.units)])
         response = (
-            Redispatch(builder, self._situation, start, 1.0, scope, z_p)
+            RampRows(builder, self._situation, start, 1.0, scope, z_p)
             if self._situation.grid.corrective
-            else Response(builder, self._situation, start, 1.0, scope, z_p, z_v)
+            else DroopRows(builder, self._situation, start, 1.0, scope, z_p, z_v)
         )
         program = builder.build()
         response.impose(program, regimes)

@@ -23,13 +23,13 @@ class Method(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Memory:
+class WarmStart:
     """An outage's warm start. It travels with the task, so no result depends on who had it before."""
 
     b: Floats
     """At the buses with a switched shunt."""
-    relief_buses: Ints
-    relief: Complexes
+    slack_buses: Ints
+    slack: Complexes
     watched: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     """Keys of the limits that have mattered."""
 
@@ -59,7 +59,7 @@ class Effort:
 @dataclass(frozen=True)
 class Job:
     outage: int
-    memory: Memory | None = None
+    memory: WarmStart | None = None
     model_rows: int = 0
     """How many limits a local model may hold; zero for no model."""
 
@@ -92,7 +92,7 @@ class Answer:
     subgradient: Floats | None = None
     """In u; None for zero."""
     model: Polyhedron | None = None
-    memory: Memory | None = None
+    memory: WarmStart | None = None
     hard_violation: float = 0.0
     finding: Finding | None = None
 

@@ -23,7 +23,7 @@ LONGEST_SECONDS, LONGEST_SECONDS_PER_BUS = 60.0, 0.005
 
 
 @dataclass(frozen=True)
-class Briefing:
+class WorkerSetup:
     """What a worker is told once. File formats and ranks come from above, as this layer knows neither."""
 
     case: Case
@@ -40,15 +40,15 @@ class _Solved(NamedTuple):
 
 
 class Worker:
-    def __init__(self, briefing: Briefing) -> None:
-        self._briefing, self._outages = briefing, briefing.case.outages
+    def __init__(self, setup: WorkerSetup) -> None:
+        self._setup, self._outages = setup, setup.case.outages
         self._weights = outage_weights(self._outages)
-        self._responder = responder_for(Situation.intact(briefing.case.grid), briefing.ipopt_options)
-        self._with_loads = Coupling(briefing.case.grid, with_loads=True)
+        self._responder = responder_for(Situation.intact(setup.case.grid), setup.ipopt_options)
+        self._with_loads = Coupling(setup.case.grid, with_loads=True)
         self._base: State | None = None
-        self._longest = LONGEST_SECONDS + LONGEST_SECONDS_PER_BUS * len(briefing.case.grid.buses)
+        self._longest = LONGEST_SECONDS + LONGEST_SECONDS_PER_BUS * len(setup.case.grid.buses)
         # Loads or compiles the kernels now, while the master is busy with the base case.
-        self._responder.screen.move_to(briefing.case.start)
+        self._responder.screen.move_to(setup.case.start)
 
     def __call__(self, task: Task) -> Reply:
         responder = self._responder
@@ -69,7 +69,7 @@ class Worker:
             blocks.append(block)
             responder.counts["timeouts"] += 0 < effort.seconds < answers[-1].seconds
         return Reply(
-            tuple(answers), responder.counts.copy(), self._briefing.own_name(), b"".join(blocks), extremes
+            tuple(answers), responder.counts.copy(), self._setup.own_name(), b"".join(blocks), extremes
         )
 
     def _answer_somehow(self, task: Task, job: Job, effort: Effort) -> _Solved:
@@ -109,7 +109,7 @@ class Worker:
     def _score(self, task: Task, job: Job, response: Response) -> _Solved:
         """Scores the response as the evaluator will: from the digits written."""
         situation, grid = response.situation, response.situation.grid
-        written, broken = judged(situation, task.base, self._briefing.as_written(grid, response.state()))
+        written, broken = judged(situation, task.base, self._setup.as_written(grid, response.state()))
         hard = float(max(amounts.max(initial=0.0) for amounts in broken.values()))
         soft = soft_violations(situation, written)
         finding = examine(
@@ -117,7 +117,7 @@ class Worker:
         )
         return _Solved(
             Answer(job.outage, finding.penalty, response.method, hard_violation=hard, finding=finding),
-            self._briefing.formatter(self._outages[job.outage].label, written) if task.text else b"",
+            self._setup.formatter(self._outages[job.outage].label, written) if task.text else b"",
             Extremes.of(job.outage, situation, written, soft),
         )
 

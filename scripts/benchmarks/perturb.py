@@ -10,7 +10,7 @@ from benchmarks.cases import solve
 from benchmarks.common import Row, Table
 from benchmarks.suite import Target
 from scacopf.formats.case import load_case
-from scacopf.formats.writer import write_case
+from scacopf.formats.psse.writer import write_case
 from scacopf.grid import Case
 
 SPREAD = 0.03

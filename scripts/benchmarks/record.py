@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.common import Row
-from scacopf.study.stored_run import PACKAGES
+from scacopf.storage.stored_run import PACKAGES
 
 PEERS = ("mpich", "lightsim2grid", "pandapower")
 

@@ -13,14 +13,14 @@ from benchmarks.common import Row, Table
 from benchmarks.processes import run_scacopf
 from benchmarks.suite import base_optimum, choose
 from scacopf.formats.case import load_case
+from scacopf.formats.psse.writer import write_case
 from scacopf.formats.solution import format_solution1
-from scacopf.formats.writer import write_case
 from scacopf.grid import Case, State
-from scacopf.study.journal import Journal
-from scacopf.study.ledger import Ledger
-from scacopf.study.opening import open_run
-from scacopf.study.options import Options
-from scacopf.study.progress import Observer
+from scacopf.run.log import Journal
+from scacopf.run.opening import open_run
+from scacopf.run.options import Options
+from scacopf.run.progress import Observer
+from scacopf.storage.response_file import Ledger
 
 ENOUGH_OUTAGES = 1000
 WORKERS = (1, 2)

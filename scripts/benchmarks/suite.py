@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from scacopf.decomposition.base_case import solve_base_case
 from scacopf.errors import ScacopfError
-from scacopf.first_stage.base_case import solve_base_case
 from scacopf.formats.case import load_case
 from scacopf.grid import Case, State
 from scacopf.physics.situation import Situation

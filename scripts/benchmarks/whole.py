@@ -10,7 +10,7 @@ from benchmarks.common import Row, Table
 from benchmarks.processes import run_scacopf, watch
 from benchmarks.suite import choose
 from scacopf.formats.case import load_case
-from scacopf.formats.writer import write_case
+from scacopf.formats.psse.writer import write_case
 
 GRACE = 1.2
 """Ipopt stops at the cap between two iterations. At this multiple of the cap it is killed."""

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from extensive.smoothing import SmoothClip, add_smoothed_rules
-from scacopf.first_stage.base_case import IPOPT_OPTIONS, within_limits
+from scacopf.decomposition.base_case import IPOPT_OPTIONS, within_limits
 from scacopf.formulation.costs import add_costs
 from scacopf.formulation.network import Scope, add_point
-from scacopf.formulation.response import Response
+from scacopf.formulation.response import DroopRows
 from scacopf.grid import Outage, State
 from scacopf.optimize.ipopt import IpoptOptions, solve_with_ipopt
 from scacopf.optimize.program import Builder
@@ -38,12 +38,12 @@ class ExtensiveForm:
         start = within_limits(intact, start)
         self.base = add_point(builder, intact, start, BASE_WEIGHT, whole)
         add_costs(builder, intact.grid, self.base.p, start.p)
-        self.responses: list[Response] = []
+        self.responses: list[DroopRows] = []
         self._clips: list[SmoothClip] = []
         for outage, weight in zip(outages, outage_weights(outages), strict=True):
             situation = intact.after(outage)
             first = legal_response(situation, start, start.v, start.theta, start.b, 0.0)
-            response = Response(builder, situation, first, weight, whole, self.base.p, self.base.voltages.v)
+            response = DroopRows(builder, situation, first, weight, whole, self.base.p, self.base.voltages.v)
             self._clips += add_smoothed_rules(builder, response, start, first, SMOOTHING[0])
             self.responses.append(response)
         self.program = builder.build()

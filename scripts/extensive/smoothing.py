@@ -11,7 +11,7 @@ each |w| is replaced by sqrt(w² + ε²). That moves no output by more than ε/2
 import numpy as np
 
 from scacopf.arrays import Floats, Ints
-from scacopf.formulation.response import Response
+from scacopf.formulation.response import DroopRows
 from scacopf.grid import State
 from scacopf.optimize.program import Builder
 
@@ -48,9 +48,9 @@ class SmoothClip:
 
 
 def add_smoothed_rules(
-    builder: Builder, response: Response, base: State, start: State, epsilon: float
+    builder: Builder, response: DroopRows, base: State, start: State, epsilon: float
 ) -> list[SmoothClip]:
-    """Let a response's rules saturate. This takes the place of `Response.impose`."""
+    """Let a response's rules saturate. This takes the place of `DroopRows.impose`."""
     situation, point = response.situation, response.point
     units = situation.grid.units
 

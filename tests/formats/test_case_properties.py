@@ -9,7 +9,7 @@ import pytest
 
 from scacopf.errors import InputError, ScacopfError
 from scacopf.formats.case import load_case
-from scacopf.formats.writer import write_case, write_outages
+from scacopf.formats.psse.writer import write_case, write_outages
 from scacopf.grid import Branches, Buses, Case, Costs, Grid, Outage, State, Units
 
 NAMES = ("", "A, B", "O'HARE", "N/S", "Zürich", "0")

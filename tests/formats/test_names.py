@@ -12,7 +12,7 @@ from scacopf.formats.case import load_case
 from scacopf.formats.fitting import fit_to_competition
 from scacopf.formats.matpower.writer import write_matpower
 from scacopf.formats.pandapower.builder import build_net
-from scacopf.formats.writer import write_case
+from scacopf.formats.psse.writer import write_case
 
 MATPOWER = """mpc.baseMVA = 100;
 mpc.bus = [1 3 0 0 0 0 1 1 0 230 1 1.1 0.9; 2 1 30 10 0 0 1 1 0 230 1 1.1 0.9];

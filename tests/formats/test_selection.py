@@ -7,8 +7,8 @@ import pytest
 from scacopf.errors import InputError
 from scacopf.formats.case import load_case
 from scacopf.formats.findings import Findings
-from scacopf.formats.selection import sample_pairs
-from scacopf.formats.writer import con_lines
+from scacopf.formats.outages.selection import sample_pairs
+from scacopf.formats.psse.writer import con_lines
 
 
 def is_whole(grid, lost):

@@ -114,7 +114,7 @@ def test_other_solvers_habits_change_nothing(grid, state, text, tmp_path, encode
 
 @pytest.mark.parametrize("chunk", [1, 20, 333])
 def test_sections_may_straddle_chunks(grid, text, tmp_path, monkeypatch, chunk):
-    monkeypatch.setattr("scacopf.formats.solution_sections.CHUNK_CHARACTERS", chunk)
+    monkeypatch.setattr("scacopf.formats.solution.sections.CHUNK_CHARACTERS", chunk)
     (tmp_path / "solution2.txt").write_bytes(f"{text.rstrip()}x\n".encode())
     with pytest.raises(InputError, match=f":{len(text.splitlines())}: Delta is"):
         list(read_solution2(tmp_path / "solution2.txt", grid, OUTAGES))

@@ -7,7 +7,7 @@ import pytest
 from extensive.form import ExtensiveForm
 from extensive.smoothing import SmoothClip
 
-from scacopf.first_stage.base_case import BaseCase, base_score, flat_start
+from scacopf.decomposition.base_case import BaseCase, base_score, flat_start
 from scacopf.formats.case import load_case
 from scacopf.formulation.network import Scope
 from scacopf.physics.situation import Situation

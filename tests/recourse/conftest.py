@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from scacopf.first_stage.base_case import solve_base_case
+from scacopf.decomposition.base_case import solve_base_case
 from scacopf.formats.case import load_case
 from scacopf.physics.situation import Situation
 

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from scacopf.physics.choices import with_response
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import judged, soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.recourse.corrective import CorrectiveResponder
 from scacopf.recourse.subproblem import Subproblem
 from scacopf.recourse.tasks import Effort, Method
-from scacopf.study.rules import with_response
 
 
 def responses(case, ramp, base, outages=None, method=Method.REPAIR):

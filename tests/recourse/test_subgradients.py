@@ -13,7 +13,7 @@ from scacopf.physics.situation import Situation
 from scacopf.recourse.screen import Screen
 from scacopf.recourse.subproblem import Subproblem
 from scacopf.recourse.tasks import Effort, Job, Task
-from scacopf.recourse.worker import Briefing, Worker
+from scacopf.recourse.worker import Worker, WorkerSetup
 
 UNIT, LINE, OTHER_LINE = 0, 2, 3
 """Places in the outage list of ieee14."""
@@ -70,7 +70,7 @@ def test_subgradient_of_the_worker_matches_finite_differences(case, insecure, ou
     if outage == "island":
         case, insecure, outage = replace(case, outages=(cutting_off_bus_8(case),)), case.start, 0
         insecure = replace(insecure, p=insecure.p + [-0.05, 0, 0, 0, 0.05])
-    worker = Worker(Briefing(case, {}, as_written, BlockFormatter(case.grid).format, str))
+    worker = Worker(WorkerSetup(case, {}, as_written, BlockFormatter(case.grid).format, str))
 
     def answer(base):
         return worker(Task(base, (Job(outage),), Effort(tolerance=1e-6, reach=0.0), slopes=True)).answers[0]

@@ -3,14 +3,14 @@
 import pytest
 from extensive.form import SMOOTHING, ExtensiveForm
 
-from scacopf.first_stage.base_case import solve_base_case
+from scacopf.decomposition.base_case import solve_base_case
 from scacopf.formats.case import load_case
 from scacopf.formats.solution import format_solution1
 from scacopf.physics.response import droop_output
 from scacopf.physics.score import hard_violations
 from scacopf.physics.situation import Situation
-from scacopf.study.api import assess, solve
-from scacopf.study.options import Options
+from scacopf.run.api import assess, solve
+from scacopf.run.options import Options
 
 OPTIONS = Options(workers=1)
 

@@ -1,0 +1,1 @@
+"""Commands that study a case or a finished run, without a search."""

@@ -1,0 +1,160 @@
+"""`explain`: one outage of a finished run, and the base set points that would relieve it."""
+
+from dataclasses import asdict, dataclass
+from difflib import get_close_matches
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from scacopf.analysis.replay import Replay
+from scacopf.analysis.set_points import SetPoint, relieving_set_points
+from scacopf.arrays import Floats
+from scacopf.errors import Fault, InputError
+from scacopf.grid import Case, State
+from scacopf.physics.response import ramp_window
+from scacopf.physics.score import HARD_TOLERANCE, soft_violations
+from scacopf.physics.situation import Situation
+from scacopf.physics.violations import examine, loading
+from scacopf.recourse.tasks import Method
+from scacopf.results.violations import Violation, element_name, listed, lost_elements, lost_text, own_name
+from scacopf.storage.folder import RunFolder
+
+MOST_LOADED = 5
+SAME_PENALTY = 1e-6
+
+
+@dataclass(frozen=True)
+class UnitAtLimit:
+    unit: str
+    limit: str
+    """"P max", "P min", "Q max", "Q min"; or for a corrective response "ramp up" or "ramp down"."""
+    base: float
+    after: float
+    """With `base`, in MW or Mvar."""
+
+
+@dataclass(frozen=True)
+class BranchLoading:
+    """In percent: of the normal rating in the base case, and of the emergency rating after the outage."""
+
+    branch: str
+    base_percent: float
+    after_percent: float
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """One outage. Money is in $/h of the score, so weighted."""
+
+    outage: str
+    lost: str
+    method: str
+    penalty: float
+    penalty_before: float | None
+    """At the dispatch without outages."""
+    delta_mw: float | None
+    """Δ of the droop rule; None for a corrective response."""
+    pick_up_mw: float
+    """What the remaining units add to their outputs, in all."""
+    shortage_mw: float
+    surplus_mw: float
+    """The real power that buses lack, and that they cannot place, in all."""
+    violations: tuple[Violation, ...]
+    violations_before: tuple[Violation, ...]
+    most_loaded: tuple[BranchLoading, ...]
+    units_at_limits: tuple[UnitAtLimit, ...]
+    """Those that the outage moved furthest come first."""
+    relief: tuple[SetPoint, ...]
+    relief_is_spent: bool
+    """Whether `relief` is what keeps the outage harmless now, rather than what would lower its penalty."""
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain data, ready for `json.dumps`."""
+        return asdict(self)
+
+
+def explain(folder: str | PathLike[str], label: str) -> Explanation:
+    """One outage of the finished run in `folder`. It needs neither the case's files nor `solution2.txt`."""
+    replay = Replay(RunFolder(folder))
+    case, base, ledger, baseline = replay.case, replay.base, replay.ledger, replay.standing.baseline
+    k, grid = _position(case, label, replay.folder), case.grid
+    outage, weight = case.outages[k], float(replay.weights[k])
+    situation, state, hard = replay.response(k)
+    soft = soft_violations(situation, state)
+    finding = examine(grid, state, soft, hard)
+    before = None if baseline is None else baseline.findings.get(k)
+    spent = not finding.count
+    warnings = []
+    if abs(finding.penalty - ledger.penalty[k]) > SAME_PENALTY * max(finding.penalty, 1.0):
+        warnings.append(
+            f"The outage was solved again for this, to a penalty of {weight * finding.penalty:,.2f} $/h. "
+            "The details are of that response, not of the one in the run's files."
+        )
+    return Explanation(
+        outage=outage.label,
+        lost=lost_text(grid, outage),
+        method=Method(ledger.method[k]).name.lower(),
+        penalty=weight * float(ledger.penalty[k]),
+        penalty_before=None if before is None else weight * before.penalty,
+        delta_mw=None if grid.corrective else float(grid.base_mva * state.delta),
+        pick_up_mw=float(grid.base_mva * (state.p - base.p) @ situation.live_units),
+        shortage_mw=float(grid.base_mva * (-soft.imbalance.real).clip(0.0).sum()),
+        surplus_mw=float(grid.base_mva * soft.imbalance.real.clip(0.0).sum()),
+        violations=tuple(listed(grid, finding, outage.label)),
+        violations_before=() if before is None else tuple(listed(grid, before, outage.label)),
+        most_loaded=_most_loaded(replay.intact, base, loading(situation, state, soft)),
+        units_at_limits=_units_at_limits(situation, base, state),
+        relief=relieving_set_points(replay, k, spent),
+        relief_is_spent=spent,
+        warnings=tuple(warnings),
+    )
+
+
+def _position(case: Case, label: str, folder: RunFolder) -> int:
+    """A label may come as `outages.csv` has it, in capitals or not, or as the lost element's name."""
+    labels = [outage.label for outage in case.outages]
+    if label in labels:
+        return labels.index(label)
+    like = [k for k, own in enumerate(labels) if own.casefold() == label.removeprefix("'").casefold()]
+    lost = [[own_name(case.grid, *each) for each in lost_elements(outage)] for outage in case.outages]
+    if len(like := like or [k for k, names in enumerate(lost) if label and names == [label]]) == 1:
+        return like[0]
+    near = ", ".join(map(repr, get_close_matches(label, labels)))
+    remedy = f"Take a label from {folder.tables['outages'].name}" + (f", such as {near}" if near else "")
+    raise InputError(Fault(f"The run has no outage {label!r}", remedy, str(folder.path)))
+
+
+def _most_loaded(intact: Situation, base: State, after: Floats) -> tuple[BranchLoading, ...]:
+    was, now = 100 * loading(intact, base, soft_violations(intact, base)), 100 * after
+    return tuple(
+        BranchLoading(element_name(intact.grid, "branch", branch), float(was[branch]), float(now[branch]))
+        for branch in np.argsort(-now, kind="stable")[:MOST_LOADED]
+        if now[branch] > 0
+    )
+
+
+def _units_at_limits(situation: Situation, base: State, state: State) -> tuple[UnitAtLimit, ...]:
+    """Of the units that could answer the outage at all."""
+    grid, units, live = situation.grid, situation.grid.units, situation.live_units
+    real = (live if grid.corrective else situation.responding) & (units.p_max > units.p_min)
+    reactive = live & (units.q_max > units.q_min)
+    limits = {
+        "P max": (real, units.p_max, base.p, state.p),
+        "P min": (real, units.p_min, base.p, state.p),
+        "Q max": (reactive, units.q_max, base.q, state.q),
+        "Q min": (reactive, units.q_min, base.q, state.q),
+    }
+    if grid.corrective:
+        low, high = ramp_window(units, base.p)
+        limits["ramp up"] = (real & (high < units.p_max), high, base.p, state.p)
+        limits["ramp down"] = (real & (low > units.p_min), low, base.p, state.p)
+    found = [
+        UnitAtLimit(
+            element_name(grid, "unit", unit), name, *(float(grid.base_mva * x[unit]) for x in outputs)
+        )
+        for name, (able, limit, *outputs) in limits.items()
+        for unit in np.flatnonzero(able & (np.abs(outputs[1] - limit) < 0.1 * HARD_TOLERANCE)).tolist()
+    ]
+    return tuple(sorted(found, key=lambda each: -round(abs(each.after - each.base), 2)))

@@ -1,0 +1,116 @@
+"""`export`: a run's base case, in a format that other programs read."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from scacopf.errors import Fault, InputError
+from scacopf.formats.files import write_atomically, write_error
+from scacopf.formats.fitting import fit_to_competition
+from scacopf.formats.matpower.writer import write_matpower
+from scacopf.formats.outages.selection import KEYWORDS
+from scacopf.formats.psse.writer import write_case
+from scacopf.formats.solution import read_solution1
+from scacopf.formats.source import resolve_case
+from scacopf.grid import Case
+from scacopf.storage.folder import RunFolder
+from scacopf.storage.stored_case import read_stored_case
+from scacopf.storage.stored_run import peek_at_summary
+
+_FORMATS = {".m": "matpower", ".mat": "matpower", ".json": "pandapower", "": "competition"}
+_COMPETITION_FILES = ("case.raw", "case.rop", "case.inl", "case.con")
+
+
+def export(
+    case: Case | str | PathLike[str] | None,
+    folder: str | PathLike[str],
+    to: str | PathLike[str],
+    *,
+    format: str | None = None,
+    contingencies: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> tuple[str, ...]:
+    """Write `case` with the base case of the run in `folder`, and return what the format cannot hold.
+
+    With `case` None, it is the run's own. `format` is "matpower", "pandapower" or
+    "competition"; by default it follows from the suffix of `to`, and is "competition" for a folder.
+    """
+    target, run = Path(to), RunFolder(folder)
+    solution, (summary, notes) = run.solution1, _summary(run)
+    format = format or _FORMATS.get("" if target.is_dir() else target.suffix.lower())
+    if format not in _FORMATS.values():
+        remedy = "Name a .m or .json file, or a folder for PSS/E files; or give --format"
+        raise InputError(Fault("The format is not known", remedy, str(target)))
+    files = [target / name for name in _COMPETITION_FILES] if format == "competition" else [target]
+    if not overwrite and (taken := [str(file) for file in files if file.exists()]):
+        raise InputError(
+            Fault("The file exists", "Choose another name, or give --overwrite", file) for file in taken
+        )
+    if case is None:
+        case = _own_case(run, summary, format, contingencies)
+    case = resolve_case(case, contingencies if format == "competition" else "none")
+    solved = replace(case, start=read_solution1(solution, case.grid))
+    try:
+        files[0].parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise write_error(target, error) from error
+    if format == "competition":
+        fitted, changes = fit_to_competition(solved)
+        write_case(fitted, target)
+        return (*notes, *changes)
+    if format == "matpower":
+        notes += write_matpower(solved, solved.start, target)
+    else:
+        notes += _write_pandapower(solved, solution, summary.get("cost", float("nan")), target)
+    return (
+        *notes,
+        "The file holds the base case only: outages and their responses stay in the run's folder.",
+    )
+
+
+def _summary(run: RunFolder) -> tuple[dict[str, Any], list[str]]:
+    """It is empty for the solution of another solver. The notes are what it says against the solution."""
+    try:
+        summary = peek_at_summary(run)
+    except InputError as error:
+        return {}, [str(error)]
+    if summary and not summary.get("complete"):
+        return summary, ["The run is not finished: this is its best dispatch so far."]
+    return summary, ["The run's solution is not feasible."] * (summary.get("feasible") is False)
+
+
+def _own_case(
+    run: RunFolder, summary: dict[str, Any], format: str | None, contingencies: object
+) -> Case | str:
+    """The stored one, unless its file is needed: to name the elements of an outage list, or as the net."""
+    source = summary.get("case")
+    is_net = format == "pandapower" and str(source).lower().endswith(".json") and Path(str(source)).exists()
+    if run.case.exists() and not is_net and (contingencies is None or contingencies in KEYWORDS):
+        return read_stored_case(run.case, "Give the case too")
+    if not isinstance(source, str) or not source or not Path(source).exists():
+        raise InputError(
+            Fault(
+                f"The run's case {source or 'is not known, and'} cannot be found",
+                "Give the case too",
+                str(run.path),
+            )
+        )
+    return source
+
+
+def _write_pandapower(solved: Case, solution: Path, cost: float, target: Path) -> list[str]:
+    from scacopf.formats.pandapower.builder import build_net
+    from scacopf.formats.pandapower.conversion import quietly
+    from scacopf.formats.pandapower.document import dump_net, load_net
+    from scacopf.formats.pandapower.filling import fill_net
+
+    source = Path(solved.source)
+    with quietly():
+        if source.suffix.lower() == ".json" and source.exists():
+            net, undecoded = load_net(source)
+            notes = fill_net(net, solution, cost)
+        else:
+            (net, notes), undecoded = build_net(solved.grid, solved.start), {}
+        write_atomically(target, dump_net(net, undecoded))
+    return notes

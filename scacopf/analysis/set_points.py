@@ -1,0 +1,98 @@
+"""The base case's set points that an outage's penalty depends on most."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from scacopf.analysis.replay import Replay
+from scacopf.arrays import Floats, Ints
+from scacopf.grid import Grid, State
+from scacopf.physics.coupling import Coupling
+from scacopf.physics.score import HARD_TOLERANCE
+from scacopf.results.violations import element_name
+
+MOST_PER_MOVE = 3
+LEAST_SHARE = 0.01
+"""Of the best of its kind. A set point that helps less is not named."""
+WAY_BACK = (0.02, 0.2, 1.0)
+"""Shares of the way to the dispatch without outages, at which a harmless outage is tried for a penalty."""
+STEP_MW, STEP_PU = 1.0, 0.001
+
+
+@dataclass(frozen=True)
+class SetPoint:
+    """A move that lowers the outage's penalty by `gain` $/h for each `step`, to first order.
+
+    The units that respond to the outage take up a change of output, by the droop rule. The gain counts
+    neither the move's cost nor what it does to other outages.
+    """
+
+    element: str
+    quantity: str
+    """"output" or "voltage"."""
+    value: float
+    step: float
+    """Negative to lower it."""
+    room: float
+    """How far it can move that way. With `value` and `step`, in `unit`."""
+    unit: str
+    gain: float
+
+
+def relieving_set_points(replay: Replay, k: int, harmless: bool) -> tuple[SetPoint, ...]:
+    """Outputs, then voltages, the most helpful first.
+
+    An outage without a violation has no slope. It gets that of a nearby dispatch at which it has one.
+    """
+    slopes = _slopes_on_the_way_back(replay, k) if harmless else replay.slopes(k, replay.base)
+    if slopes is None:
+        return ()
+    grid, base, coupling = replay.case.grid, replay.base, Coupling(replay.case.grid)
+    in_p, in_v = np.split(slopes, [len(coupling.units)])
+    output = _Kind("unit", "output", "MW", grid.base_mva, STEP_MW)
+    voltage = _Kind("bus", "voltage", "p.u.", 1.0, STEP_PU)
+    return (
+        *output.moves(grid, coupling.units, in_p, base.p, grid.units.p_min, grid.units.p_max),
+        *voltage.moves(grid, coupling.buses, in_v, base.v, grid.buses.v_min, grid.buses.v_max),
+    )
+
+
+@dataclass(frozen=True)
+class _Kind:
+    element: str
+    quantity: str
+    unit: str
+    scale: float
+    """One per unit, in `unit`."""
+    step: float
+
+    def moves(
+        self, grid: Grid, at: Ints, slope: Floats, value: Floats, low: Floats, high: Floats
+    ) -> Iterator[SetPoint]:
+        """`slope` is of the elements `at`; the value and its limits are of all."""
+        room = np.where(slope < 0, (high - value)[at], (value - low)[at])
+        gain = np.abs(slope) * self.step / self.scale * (room > HARD_TOLERANCE)
+        for i in _best(gain, slope):
+            name, move = element_name(grid, self.element, at[i]), float(-np.sign(slope[i]) * self.step)
+            now, left = float(self.scale * value[at[i]]), float(self.scale * room[i])
+            yield SetPoint(name, self.quantity, now, move, left, self.unit, float(gain[i]))
+
+
+def _best(gain: Floats, slope: Floats) -> list[int]:
+    """Some to raise and some to lower, as outputs must move in pairs."""
+    order = [i for i in np.argsort(-gain, kind="stable").tolist() if gain[i] > LEAST_SHARE * gain.max()]
+    chosen = {i for sign in (1, -1) for i in [i for i in order if sign * slope[i] > 0][:MOST_PER_MOVE]}
+    return [i for i in order if i in chosen]
+
+
+def _slopes_on_the_way_back(replay: Replay, k: int) -> Floats | None:
+    baseline = replay.standing.baseline
+    if baseline is None or (k in baseline.findings and not baseline.findings[k].count):
+        return None
+    secure, cheapest = vars(replay.base), vars(baseline.dispatch.state)
+    for share in WAY_BACK:
+        between = State(**{name: x + share * (cheapest[name] - x) for name, x in secure.items()})
+        if (slopes := replay.slopes(k, between)) is not None:
+            return slopes
+    return None

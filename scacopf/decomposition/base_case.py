@@ -1,0 +1,232 @@
+"""The base case as a nonlinear program, and its optimum when there are no outages."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from scacopf.arrays import Floats, Ints
+from scacopf.decomposition.levels import EmbeddedLevel, Level, hard_scope, in_dead_island
+from scacopf.formulation.costs import add_costs
+from scacopf.formulation.network import OperatingPoint, Scope, add_point
+from scacopf.grid import Grid, State
+from scacopf.optimize.ipopt import IpoptOptions, solve_with_ipopt
+from scacopf.optimize.program import Builder
+from scacopf.physics.coupling import Coupling
+from scacopf.physics.score import BASE_WEIGHT, hard_violations, soft_violations, tiers, unit_costs
+from scacopf.physics.situation import Situation
+
+IPOPT_OPTIONS: IpoptOptions = {"obj_scaling_factor": 1e-3, "constr_viol_tol": 1e-8}
+QUICK: IpoptOptions = {"max_iter": 120, "fast_step_computation": "yes"}
+"""A base case that can be met converges well within this; one that cannot is better served by slacks."""
+CAREFUL: IpoptOptions = {"max_iter": 400}
+ANCHOR = 1e5
+"""$/h per p.u.²: keeps a warm start near its secure outputs, without making imbalances pay."""
+TEMPTING = 0.3
+"""A violation is allowed for once its multiplier reaches this share of its price."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """A base case, with the marginal prices that belong to it, in $/h per unit of power."""
+
+    state: State
+    bus_prices: Floats
+    """Of shape (2, buses): of real and of reactive load."""
+    limit_prices: Floats
+    """Of shape (2, branches): of the limits at the from and at the to end."""
+    levels: tuple[Level, ...] = ()
+    """The load levels that it must also serve."""
+
+    @property
+    def load_prices(self) -> Floats:
+        """`bus_prices`, and what the same load costs at the other levels."""
+        return sum((level.load_prices for level in self.levels), self.bus_prices)
+
+    @classmethod
+    def unpriced(cls, grid: Grid, state: State) -> "Dispatch":
+        return cls(state, np.zeros((2, len(grid.buses))), np.zeros((2, len(grid.branches))))
+
+
+class BaseCase:
+    """The program for cost + ½·penalty, started at a given state, and drawn towards any `near`."""
+
+    def __init__(
+        self,
+        intact: Situation,
+        start: State,
+        scope: Scope,
+        near: State | None = None,
+        levels: Sequence[Level] = (),
+        parameters: int = 0,
+    ) -> None:
+        """`parameters` are further variables that are fixed at zero, for an outage's term to depend on."""
+        builder = Builder()
+        self.intact, self.scope = intact, scope
+        self.point = add_point(builder, intact, start, BASE_WEIGHT, scope)
+        add_costs(builder, intact.grid, self.point.p, start.p)
+        self.levels = [EmbeddedLevel(builder, intact, level, self.point) for level in levels]
+        self.points = [self.point, *(level.point for level in self.levels)]
+        self.angles = np.concatenate([_add_angle_limits(builder, intact, point) for point in self.points])
+        if near is not None:
+            coupling = Coupling(intact.grid)
+            pull = np.outer([0.0, 0.0, ANCHOR / 2], coupling.typical_step**-2)
+            u = coupling.pick(self.point.p, self.point.voltages.v)
+            builder.polynomial(u, pull, centre=coupling.pick(near.p, near.v))
+        self.parameters = builder.variables(0.0, 0.0, np.zeros(parameters))
+        self.program = builder.build()
+        for level in self.levels:
+            level.impose(self.program)
+
+    def dispatch(self, x: Floats, multipliers: Floats) -> Dispatch:
+        limit_prices = np.zeros((2, len(self.intact.grid.branches)))
+        limit_prices[:, self.point.monitored] = multipliers[self.point.limits]
+        levels = tuple(level.solved(x, multipliers) for level in self.levels)
+        return Dispatch(self.point.state(x), multipliers[self.point.balances], limit_prices, levels)
+
+    def multipliers(self, dispatch: Dispatch) -> Floats:
+        multipliers = np.zeros(len(self.program.row_lower))
+        multipliers[self.point.balances] = dispatch.bus_prices
+        multipliers[self.point.limits] = dispatch.limit_prices[:, self.point.monitored]
+        for embedded, level in zip(self.levels, dispatch.levels, strict=True):
+            if level.multipliers is not None:
+                multipliers[embedded.rows] = level.multipliers
+        return multipliers
+
+
+def _add_angle_limits(builder: Builder, intact: Situation, point: OperatingPoint) -> Ints:
+    branches, theta = intact.grid.branches, point.voltages.theta
+    if branches.angle_limits is None:
+        return np.empty(0, dtype=np.int64)
+    limited = np.isfinite(branches.angle_limits).any(axis=0) & branches.in_service
+    rows = builder.rows(*branches.angle_limits[:, limited])
+    builder.linear(rows, theta[branches.from_bus[limited]], 1.0)
+    builder.linear(rows, theta[branches.to_bus[limited]], -1.0)
+    return rows
+
+
+def scope_for(intact: Situation, dispatch: Dispatch) -> Scope:
+    """All limits, and a priced violation wherever there is one or one is getting worth its price."""
+    grid = intact.grid
+    if grid.hard_limits:
+        return hard_scope(intact)
+    threshold = TEMPTING * BASE_WEIGHT * tiers(grid)[1][0]
+    violations = soft_violations(intact, dispatch.state)
+    imbalance = np.abs([violations.imbalance.real, violations.imbalance.imag])
+    return Scope(
+        monitored=grid.branches.in_service,
+        overloadable=(dispatch.limit_prices.sum(axis=0) > threshold) | (violations.overload > 1e-6),
+        unbalanced=(np.abs(dispatch.bus_prices) > threshold) | (imbalance > 1e-6) | in_dead_island(intact),
+    )
+
+
+def base_score(intact: Situation, state: State) -> float:
+    """cost + ½·penalty."""
+    grid = intact.grid
+    return float(unit_costs(grid, state.p).sum()) + BASE_WEIGHT * soft_violations(intact, state).penalty(grid)
+
+
+def is_operating_point(intact: Situation, state: State) -> bool:
+    """Whether the state keeps the hard limits and the power balances."""
+    amounts = [*hard_violations(intact, state).values(), np.abs(soft_violations(intact, state).imbalance)]
+    return bool(np.concatenate(amounts).max() < 1e-6)
+
+
+def solve_base_case(
+    intact: Situation, start: State, options: IpoptOptions, seconds: float, near: State | None = None
+) -> tuple[Dispatch, bool]:
+    """The cheapest dispatch when there are no outages, and whether Ipopt converged to it.
+
+    Violations are left out at first, as they cost Ipopt four times the time and seldom pay. The state
+    returned keeps every hard limit, whatever happens.
+    """
+    grid, deadline = intact.grid, time.monotonic() + seconds
+    best = Dispatch.unpriced(grid, within_limits(intact, start))
+
+    def attempt(start: State, scope: Scope, manner: IpoptOptions) -> tuple[Dispatch, bool]:
+        base = BaseCase(intact, start, scope, near)
+        chosen = {**IPOPT_OPTIONS, **manner, **options}
+        result = solve_with_ipopt(base.program, chosen, deadline - time.monotonic())
+        return base.dispatch(result.x, result.multipliers), result.solved
+
+    for first, scope, manner in _attempts(intact, best.state):
+        dispatch, solved = attempt(first, scope, manner)
+        if solved and grid.hard_limits:
+            return dispatch, True
+        if solved:
+            return _with_violations_that_pay(intact, dispatch, scope, attempt), True
+        if base_score(intact, dispatch.state) < base_score(intact, best.state):
+            best = Dispatch.unpriced(grid, dispatch.state)
+        if time.monotonic() > deadline:
+            break
+    return best, False
+
+
+def _attempts(intact: Situation, start: State) -> Iterator[tuple[State, Scope, IpoptOptions]]:
+    """Where the limits are hard, priced violations come last, to show which limits cannot be met."""
+    whole, hard, flat = Scope.whole(intact.grid), hard_scope(intact), flat_start(intact)
+    yield flat, hard, QUICK
+    if intact.grid.hard_limits:
+        yield start, hard, CAREFUL
+        yield flat, hard, {**CAREFUL, "mu_strategy": "monotone"}
+    yield flat, whole, CAREFUL
+    yield start, whole, CAREFUL
+
+
+def _with_violations_that_pay(
+    intact: Situation,
+    dispatch: Dispatch,
+    scope: Scope,
+    attempt: Callable[[State, Scope, IpoptOptions], tuple[Dispatch, bool]],
+) -> Dispatch:
+    first_price = BASE_WEIGHT * tiers(intact.grid)[1][0]
+    for _ in range(3):
+        dear_buses = (np.abs(dispatch.bus_prices) > first_price) & ~scope.unbalanced
+        dear_limits = (dispatch.limit_prices.sum(axis=0) > first_price) & ~scope.overloadable
+        if not (dear_buses.any() or dear_limits.any()):
+            break
+        wider = scope_for(intact, dispatch)
+        scope = replace(
+            wider,
+            overloadable=wider.overloadable | scope.overloadable,
+            unbalanced=wider.unbalanced | scope.unbalanced,
+        )
+        softer, solved = attempt(dispatch.state, scope, CAREFUL)
+        if not (solved and base_score(intact, softer.state) < base_score(intact, dispatch.state)):
+            break
+        dispatch = softer
+    return dispatch
+
+
+def flat_start(intact: Situation) -> State:
+    """Every variable in the middle of its range, and no angles but those of phase shifts."""
+    buses, units = intact.grid.buses, intact.grid.units
+    v, b = np.clip(1.0, buses.v_min, buses.v_max), np.clip(0.0, buses.b_min, buses.b_max)
+    p, q = (units.p_min + units.p_max) / 2, (units.q_min + units.q_max) / 2
+    return within_limits(intact, State(v, _shifted_angles(intact), b, p, q))
+
+
+def _shifted_angles(intact: Situation) -> Floats:
+    """The DC power flow without injections. A transformer's vector group may turn a whole level by 150°."""
+    branches, count, live = intact.grid.branches, len(intact.island), intact.live_branches
+    if not branches.shift[live].any():
+        return np.zeros(count)
+    identity = sparse.eye_array(count, format="csr")
+    across = identity[branches.from_bus[live]] - identity[branches.to_bus[live]]
+    weighted = across.T @ sparse.diags_array(1 / np.hypot(branches.r, branches.x)[live])
+    grounded = weighted @ across + identity[intact.references].T @ identity[intact.references]
+    return spsolve(grounded.tocsc(), weighted @ branches.shift[live])
+
+
+def within_limits(intact: Situation, state: State) -> State:
+    buses, units = intact.grid.buses, intact.grid.units
+    return State(
+        v=np.clip(state.v, buses.v_min, buses.v_max),
+        theta=state.theta,
+        b=np.clip(state.b, buses.b_min, buses.b_max),
+        p=np.clip(state.p, units.p_min, units.p_max) * units.in_service,
+        q=np.clip(state.q, units.q_min, units.q_max) * units.in_service,
+    )

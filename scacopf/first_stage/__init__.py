@@ -1,1 +1,0 @@
-"""The first stage: the base case as a problem for `scacopf.optimize`."""

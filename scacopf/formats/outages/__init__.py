@@ -1,0 +1,1 @@
+"""Outage lists: read from files, or made from the grid."""

@@ -1,0 +1,1 @@
+"""PSS/E files: the network (.raw), costs (.rop) and participation factors (.inl)."""

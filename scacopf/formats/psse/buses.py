@@ -1,0 +1,139 @@
+"""Buses, and what stands on one bus: loads, shunts and generators."""
+
+import math
+
+from scacopf.formats.conventions import ISOLATED_BUS
+from scacopf.formats.elements import device_name
+from scacopf.formats.psse.draft import BusRow, Draft, UnitRow
+from scacopf.formats.psse.records import Record
+
+NO_LIMIT = 9999.0
+"""The format's default for a unit's limits, in MW or Mvar."""
+SHUNT_BLOCKS = 8
+
+
+def read_bus(draft: Draft, record: Record) -> None:
+    number = record.integer(0, "I")
+    record.identify(f"bus {number}")
+    if number <= 0:
+        record.refuse("its number is not positive", "Renumber it")
+    v_min, v_max = _limits(record, (10, "NVLO", 0.9), (9, "NVHI", 1.1))
+    v_min_emergency, v_max_emergency = _limits(record, (12, "EVLO", 0.9), (11, "EVHI", 1.1))
+    if min(v_min, v_min_emergency) < 0 or min(v_max, v_max_emergency) <= 0:
+        record.refuse("a voltage limit is not positive", "Write the limits in per unit, such as 1.1 and 0.9")
+    bus = BusRow(
+        number=number,
+        name=record.text(1),
+        base_kv=record.number(2, "BASKV", 0.0),
+        isolated=record.code(3, "IDE", range(1, 5)) == ISOLATED_BUS,
+        area=record.integer(4, "AREA", 1),
+        v=record.number(7, "VM", 1.0),
+        theta=math.radians(record.number(8, "VA", 0.0)),
+        v_min=v_min,
+        v_max=v_max,
+        v_min_emergency=v_min_emergency,
+        v_max_emergency=v_max_emergency,
+    )
+    if draft.is_new(record):
+        draft.bus_positions[number] = draft.add_bus(bus)
+
+
+def read_load(draft: Draft, record: Record) -> None:
+    key = record.integer(0, "I"), record.identifier(1)
+    record.identify(device_name("load", key))
+    position = draft.find_bus(record, key[0])
+    in_service = record.status(2, "STATUS")
+    power = complex(record.number(5, "PL", 0.0), record.number(6, "QL", 0.0))
+    current = complex(record.number(7, "IP", 0.0), record.number(8, "IQ", 0.0))
+    # YQ is a susceptance: it is negative for a load that draws reactive power.
+    admittance = complex(record.number(9, "YP", 0.0), -record.number(10, "YQ", 0.0))
+    if draft.revision >= 34 and record.integer(16, "DGENF", 0) == 1:
+        power -= complex(record.number(14, "DGENP", 0.0), record.number(15, "DGENQ", 0.0))
+    if not draft.is_new(record) or position is None:
+        return
+    demand = 0j
+    if in_service and draft.is_energised(record, position):
+        if current or admittance:
+            varying = current + admittance
+            record.warn(
+                "Constant-current and constant-admittance loads are held at what they draw at 1 p.u.",
+                f"{varying.real:g} MW and {varying.imag:g} Mvar",
+            )
+        demand = (power + current + admittance) / draft.base_mva
+    draft.buses[position].p_load += demand.real
+    draft.buses[position].q_load += demand.imag
+    draft.elements.loads[key] = (position, demand.real, demand.imag)
+
+
+def read_fixed_shunt(draft: Draft, record: Record) -> None:
+    key = record.integer(0, "I"), record.identifier(1)
+    record.identify(device_name("fixed shunt", key))
+    conductance, susceptance = record.number(3, "GL", 0.0), record.number(4, "BL", 0.0)
+    if draft.is_new(record) and record.status(2, "STATUS") and (bus := draft.live_bus(record, key[0])):
+        bus.g_shunt += conductance / draft.base_mva
+        bus.b_shunt += susceptance / draft.base_mva
+
+
+def read_switched_shunt(draft: Draft, record: Record) -> None:
+    number = record.integer(0, "I")
+    record.identify(f"switched shunt at bus {number}")
+    # Revision 35 adds an ID, a regulated node, and a status before each block.
+    has_block_status = draft.revision >= 35
+    status, initial, first_block, stride = (4, 11, 13, 3) if has_block_status else (3, 9, 10, 2)
+    blocks = []
+    for block in range(SHUNT_BLOCKS):
+        position = first_block + stride * block
+        steps = record.integer(position, f"N{block + 1}", 0)
+        step = record.number(position + 1, f"B{block + 1}", 0.0)
+        if steps == 0 or step == 0:
+            break
+        if not has_block_status or record.status(position - 1, f"S{block + 1}"):
+            blocks.append(steps * step)
+    setting = record.number(initial, "BINIT", 0.0)
+    if record.status(status, "STAT") and (bus := draft.live_bus(record, number)):
+        if setting and not blocks:
+            record.warn("Switched shunts without blocks stay at 0, not at BINIT", f"{setting:g} Mvar")
+        bus.b += setting / draft.base_mva
+        bus.b_min += sum(block for block in blocks if block < 0) / draft.base_mva
+        bus.b_max += sum(block for block in blocks if block > 0) / draft.base_mva
+
+
+def read_generator(draft: Draft, record: Record) -> None:
+    key = record.integer(0, "I"), record.identifier(1)
+    record.identify(device_name("unit", key))
+    position = draft.find_bus(record, key[0])
+    status = 15 if draft.revision >= 35 else 14
+    in_service = (
+        record.status(status, "STAT") and position is not None and draft.is_energised(record, position)
+    )
+    p, q = record.number(2, "PG", 0.0), record.number(3, "QG", 0.0)
+    q_min, q_max = _limits(record, (5, "QB", -NO_LIMIT), (4, "QT", NO_LIMIT), in_service)
+    p_min, p_max = _limits(record, (status + 3, "PB", -NO_LIMIT), (status + 2, "PT", NO_LIMIT), in_service)
+    if not draft.is_new(record):
+        return
+    # A unit on a missing bus is refused already. It stays, so that the other files can name it.
+    draft.elements.units[key] = len(draft.units)
+    base = draft.base_mva
+    draft.units.append(
+        UnitRow(
+            bus=position or 0,
+            id=key[1],
+            in_service=in_service,
+            p=p / base if in_service else 0.0,
+            q=q / base if in_service else 0.0,
+            p_min=p_min / base,
+            p_max=p_max / base,
+            q_min=q_min / base,
+            q_max=q_max / base,
+        )
+    )
+
+
+def _limits(
+    record: Record, lower: tuple[int, str, float], upper: tuple[int, str, float], in_use: bool = True
+) -> tuple[float, float]:
+    """A pair of limits, each given as position, name and default."""
+    low, high = record.number(*lower), record.number(*upper)
+    if low > high and in_use:
+        record.refuse(f"{lower[1]} = {low:g} is above {upper[1]} = {high:g}", "Swap or correct the limits")
+    return min(low, high), high

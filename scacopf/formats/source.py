@@ -1,0 +1,26 @@
+"""The case that a call is about, however it was given."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+from scacopf.errors import Fault, InputError
+from scacopf.formats.case import load_case
+from scacopf.formats.findings import Findings
+from scacopf.formats.outages.selection import KEYWORDS, select_outages
+from scacopf.grid import Case
+
+CaseSource = Case | str | os.PathLike[str] | Any
+"""A loaded case, a path, or a pandapower net."""
+
+
+def resolve_case(case: CaseSource, contingencies: str | os.PathLike[str] | None) -> Case:
+    if not isinstance(case, Case):
+        return load_case(case, contingencies)
+    if contingencies is None:
+        return case
+    if not (isinstance(contingencies, str) and contingencies in KEYWORDS):
+        raise InputError(Fault("A loaded case already has its outages", "Give contingencies to load_case"))
+    findings = Findings()
+    outages = select_outages(case.grid, contingencies, case.source, findings)
+    return replace(case, outages=outages, warnings=case.warnings + findings.warnings)

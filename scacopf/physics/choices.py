@@ -1,0 +1,45 @@
+"""Sets the rules by which a case's units answer an outage."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scacopf.arrays import Floats
+from scacopf.errors import Fault, InputError
+from scacopf.grid import Case
+from scacopf.run.options import RESPONSES
+
+_GIVE_RAMP = "Give --ramp as a share of each unit's capacity, from 0 to 1, such as 0.1"
+
+
+def with_response(case: Case, response: str, ramp: float | None) -> Case:
+    """`ramp` is a share of each unit's capacity, and replaces the case's own limits."""
+    if response not in RESPONSES:
+        raise InputError(Fault(f"response is {response!r}", f"Give {' or '.join(RESPONSES)}"))
+    grid = case.grid
+    if response == "droop":
+        if ramp is not None:
+            remedy = "Add --response corrective, or leave out --ramp"
+            raise InputError(Fault("The droop response has no ramp limit", remedy))
+        return replace(case, grid=replace(grid, corrective=False)) if grid.corrective else case
+    limits, warnings = _own_limits(case) if ramp is None else (_shares(case, ramp), ())
+    grid = replace(grid, units=replace(grid.units, ramp=limits), corrective=True)
+    return replace(case, grid=grid, warnings=(*case.warnings, *warnings))
+
+
+def _shares(case: Case, ramp: object) -> Floats:
+    if isinstance(ramp, bool) or not isinstance(ramp, int | float) or not 0 <= ramp <= 1:
+        raise InputError(Fault(f"ramp is {ramp!r}", _GIVE_RAMP))
+    units = case.grid.units
+    return ramp * (np.maximum(units.p_max, 0.0) - np.minimum(units.p_min, 0.0))
+
+
+def _own_limits(case: Case) -> tuple[Floats, tuple[str, ...]]:
+    units = case.grid.units
+    limits = np.full(len(units), np.nan) if units.ramp is None else units.ramp
+    movable = units.in_service & (units.p_max > units.p_min)
+    unknown = int(np.count_nonzero(movable & np.isnan(limits)))
+    if unknown and unknown == movable.sum():
+        raise InputError(Fault("The case has no ramp limits", _GIVE_RAMP, case.source or None))
+    warning = f"Units without a ramp limit are not redispatched: {unknown}. --ramp gives all units one."
+    return np.where(np.isnan(limits), 0.0, limits), (warning,) if unknown else ()

@@ -1,0 +1,258 @@
+"""The best controls for a linearised power flow: a small linear program.
+
+Its rows are the few limits that are broken or nearly so. Its columns are overloads, moves of the shunts, and
+imbalances bought at the buses where they help most. Rows and columns are generated as they are needed.
+"""
+
+import time
+from functools import cache
+
+import highspy
+import numpy as np
+
+from scacopf.arrays import Flags, Floats, Ints
+from scacopf.optimize.problem import Polyhedron
+from scacopf.physics.coupling import Coupling
+from scacopf.physics.score import price, tiers
+from scacopf.recourse.flow import Controls
+from scacopf.recourse.local_model import Columns, local_model
+from scacopf.recourse.sensitivity import Sensitivity
+
+MOST_ROUNDS = 6
+NEW_ROWS = 25
+NEW_SLACKS = 15
+NEW_SHUNTS = 25
+"""Per round."""
+MOST_ENTRIES = 1_000_000
+"""A program of this size takes a second or more. It grows no further until the next step of the repair."""
+LEAST_SECONDS = 0.2
+WATCHED_LOADING = 0.03
+"""Branches this close to their rating are rows from the start."""
+
+
+class RepairProgram:
+    """Solved on construction. `gain` is by how much `controls` promise to lower the flow's penalty."""
+
+    def __init__(
+        self,
+        sensitivity: Sensitivity,
+        watched: Ints,
+        shunt_price: float,
+        shunt_radius: float,
+        deadline: float,
+    ) -> None:
+        """Moving a shunt costs `shunt_price` per unit, so that only those move that help."""
+        self._sensitivity, self._shunt_price = sensitivity, shunt_price
+        flow, grid = sensitivity.flow, sensitivity.situation.grid
+        self._grid, (self._widths, self._prices) = grid, tiers(grid)
+        b, reach = flow.controls.b, shunt_radius * (grid.buses.b_max - grid.buses.b_min)
+        self._shunt_room = np.minimum([grid.buses.b_max - b, b - grid.buses.b_min], reach).clip(0.0)
+        self._present = np.column_stack([flow.controls.slack.real, flow.controls.slack.imag])
+        # A slack is known by 2·bus for real and 2·bus + 1 for reactive power, and has a sign.
+        self._bought = np.array([self._present.ravel() > 0, self._present.ravel() < 0])
+        self._moved = np.zeros((2, sensitivity.buses), dtype=bool)
+        self.keys = np.empty(0, dtype=np.int64)
+        self._adjoints = np.empty((0, sensitivity.buses, 2))
+        self._effect = np.empty((0, 2 * sensitivity.buses))
+        self._scale = self.duals = np.empty(0)
+        self.gain, self.controls, self.solved = 0.0, flow.controls, True
+        self.radius_used = 1.0
+
+        self._watched = watched
+        self._add_rows(self._first_rows(watched))
+        if len(self.keys):
+            self._generate(deadline)
+
+    def _first_rows(self, watched: Ints) -> Ints:
+        sensitivity, flow = self._sensitivity, self._sensitivity.flow
+        near = flow.excess + WATCHED_LOADING * sensitivity.situation.end_rating.clip(max=1e6)
+        urgency = np.concatenate(
+            [
+                np.where(_worse_end(flow.excess), near, 0.0),
+                np.where(
+                    sensitivity.excess[sensitivity.ends : sensitivity.first_shortfall] > -1e-9,
+                    1e-12 + np.tile(np.abs(self._present[:, 1]), 2),
+                    0.0,
+                ),
+                sensitivity.excess[sensitivity.first_shortfall :],
+            ]
+        )
+        watched = watched[np.isfinite(sensitivity.excess[watched])]
+        return np.union1d(watched, _largest(urgency, 2 * NEW_ROWS))
+
+    def _add_rows(self, keys: Ints) -> None:
+        sensitivity = self._sensitivity
+        adjoints = sensitivity.adjoints(keys)
+        effect = adjoints.copy()
+        effect[:, sensitivity.held, 1] = 0.0
+        effect = effect.reshape(len(keys), 2 * sensitivity.buses)
+        # A voltage row is measured in the reactive power that it takes to mend it at its own bus.
+        scale, voltage = np.ones(len(keys)), sensitivity.is_voltage(keys)
+        own = 2 * sensitivity.bus_of(keys[voltage]) + 1
+        scale[voltage] = 1 / np.maximum(np.abs(effect[voltage, own]), 1e-6)
+        self._bought[(effect[voltage, own] > 0).astype(int), own] = True
+        self.keys, self._scale = np.append(self.keys, keys), np.append(self._scale, scale)
+        self._adjoints = np.concatenate([self._adjoints, adjoints])
+        self._effect = np.concatenate([self._effect, effect * scale[:, None]])
+        paying = sensitivity.excess[keys] > -1e-9
+        self.duals = np.append(self.duals, np.where(paying, self._prices[0], 0.0))
+
+    def _add_columns(self) -> bool:
+        """Bring in the slack and the shunt moves that the rows' duals make profitable."""
+        slope = self.duals @ self._effect
+        profit = np.where(self._bought, 0.0, np.array([-slope, slope]) - 1.001 * self._prices[0])
+        slack = _largest(profit.ravel(), NEW_SLACKS + self._bought.sum() // 2)
+        in_b = slope[1::2] * self._sensitivity.flow.v**2
+        profit = (
+            (np.array([-in_b, in_b]) - 1.001 * self._shunt_price)
+            * self._shunt_room.clip(max=1.0)
+            * ~self._moved
+        )
+        shunts = _largest(profit.ravel(), NEW_SHUNTS)
+        self._bought.ravel()[slack] = self._moved.ravel()[shunts] = True
+        return len(slack) + len(shunts) > 0
+
+    def _generate(self, deadline: float) -> None:
+        sensitivity = self._sensitivity
+        self._add_columns()
+        for rounds in range(1, MOST_ROUNDS + 1):
+            self._columns = self._assemble()
+            solution = _solve(self._columns, deadline - time.monotonic())
+            if solution is None:
+                self.solved, self.gain, self.controls = False, 0.0, sensitivity.flow.controls
+                return
+            self._amounts, self.duals = solution
+            injected = self._read_solution()
+            if rounds == MOST_ROUNDS or self._columns.matrix.size > MOST_ENTRIES:
+                return
+            broken = sensitivity.predicted_excess(injected) - np.maximum(sensitivity.excess, 0.0) - 1e-7
+            broken[: sensitivity.ends] *= _worse_end(
+                broken[: sensitivity.ends] + np.maximum(sensitivity.flow.excess, 0)
+            )
+            broken[self.keys] = 0.0
+            grown = self._add_columns()
+            if len(rows := _largest(broken, NEW_ROWS)):
+                self._add_rows(rows)
+            elif not grown:
+                return
+
+    def _assemble(self) -> Columns:
+        sensitivity, count = self._sensitivity, len(self._widths)
+        soft = ~sensitivity.is_voltage(self.keys)
+        # Both ends of a branch share one overload. A shortfall is spread over the buses of its island.
+        owner = np.where(self.keys < sensitivity.ends, self.keys % max(sensitivity.ends // 2, 1), self.keys)
+        owners = np.unique(owner[soft])
+        spread, lacking = np.ones(len(owners), dtype=np.int64), owners >= sensitivity.first_shortfall
+        spread[lacking] = sensitivity.flow.equations.islands.size[sensitivity.island_of(owners[lacking])]
+        excess = sensitivity.excess[self.keys]
+        member = owner[:, None] == owners
+        paid = np.where(member, excess[:, None], 0.0).max(axis=0, initial=0.0)
+
+        side, self._slack_at = np.nonzero(self._bought)
+        self._slack_sign = 1.0 - 2 * side
+        shunt_side, self._shunt_at = np.nonzero(self._moved)
+        self._shunt_sign = 1.0 - 2 * shunt_side
+        per_b = self._shunt_sign * sensitivity.flow.v[self._shunt_at] ** 2
+        priced = np.hstack([-1.0 * member, self._effect[:, self._slack_at] * self._slack_sign])
+        self._owners = len(owners)
+        present = self._present.ravel()
+        self._paid = float(
+            spread @ price(self._grid, paid / spread) + price(self._grid, np.abs(present[present != 0])).sum()
+        )
+        return Columns(
+            matrix=np.hstack([np.tile(priced, count), self._effect[:, 2 * self._shunt_at + 1] * per_b]),
+            cost=np.append(np.repeat(self._prices, priced.shape[1]), np.full(len(per_b), self._shunt_price)),
+            upper=np.append(
+                np.outer(self._widths, np.append(spread, np.ones(len(side)))),
+                self._shunt_room[shunt_side, self._shunt_at],
+            ),
+            constant=excess * self._scale - self._effect[:, present != 0] @ present[present != 0],
+        )
+
+    def _read_solution(self) -> Floats:
+        """Set `controls` and `gain`, and return the change of the injections."""
+        flow, buses = self._sensitivity.flow, self._sensitivity.buses
+        priced, moves = np.split(self._amounts, [len(self._amounts) - len(self._shunt_at)])
+        bought = priced.reshape(len(self._widths), -1).sum(axis=0)[self._owners :]
+        slack = (
+            np.bincount(self._slack_at, bought * self._slack_sign, 2 * buses).reshape(buses, 2).astype(float)
+        )
+        move = np.bincount(self._shunt_at, moves * self._shunt_sign, buses)
+        self.controls = Controls(flow.controls.b + move, slack[:, 0] + 1j * slack[:, 1])
+        buses_range = (self._grid.buses.b_max - self._grid.buses.b_min)[self._shunt_at]
+        self.radius_used = float((moves / buses_range).max(initial=0.0)) or 1.0
+        self.gain = self._paid - float(self._columns.cost @ self._amounts)
+        injected = slack - self._present
+        injected[:, 1] += move * flow.v**2
+        return injected
+
+    def binding(self) -> Ints:
+        """The keys of the limits that cost something, dearest first."""
+        return self.keys[_largest(self.duals - 0.01 * self._prices[0], len(self.keys))]
+
+    def considered(self) -> Flags:
+        """The balances that were worth a column, of shape (2, buses)."""
+        return self._bought.any(axis=0).reshape(-1, 2).T
+
+    def subgradient(self, coupling: Coupling, reach: float) -> Floats:
+        """Of the penalty, in u."""
+        (rows,) = np.nonzero(self.duals > 0)
+        slopes = self._sensitivity.in_base_case(self.keys[rows], self._adjoints[rows], coupling, reach)
+        return (self.duals * self._scale)[rows] @ slopes
+
+    def model(self, coupling: Coupling, reach: float, most_rows: int) -> Polyhedron | None:
+        """This program as a function of u, with the `most_rows` that matter most."""
+        if not (self.solved and len(self.keys)):
+            return None
+        columns, sensitivity = self._columns, self._sensitivity
+        slopes = sensitivity.in_base_case(self.keys, self._adjoints, coupling, reach) * self._scale[:, None]
+        room = -(columns.constant + columns.matrix @ self._amounts)
+        soft = ~sensitivity.is_voltage(self.keys)
+        worth = np.where(
+            self.duals > 0, self.duals, (soft | np.isin(self.keys, self._watched)) / (1 + room.clip(0.0))
+        )
+        kept = _largest(worth, most_rows)
+        return local_model(
+            columns, self._amounts, self.duals, slopes, kept, sensitivity.flow.penalty, coupling
+        )
+
+
+def _worse_end(excess: Floats) -> np.ndarray:
+    at_from, at_to = excess.reshape(2, -1)
+    return np.concatenate([at_from >= at_to, at_to > at_from])
+
+
+def _largest(values: Floats, count: int) -> Ints:
+    """The places of the largest positive values, largest first."""
+    (positive,) = np.nonzero(values > 0)
+    return positive[np.argsort(-values[positive], kind="stable")[:count]]
+
+
+@cache
+def _highs() -> highspy.Highs:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("presolve", "off")
+    highs.setOptionValue("solver", "simplex")
+    highs.setOptionValue("threads", 1)
+    highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
+    return highs
+
+
+def _solve(columns: Columns, seconds: float) -> tuple[Floats, Floats] | None:
+    """The columns' amounts and the rows' duals."""
+    highs, (rows, count) = _highs(), columns.matrix.shape
+    scale = 1e-5  # Brings the cheapest tier's price near one.
+    row, column = np.nonzero(np.abs(columns.matrix) > 1e-8)
+    highs.passModel(
+        count, rows, len(row), int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0,
+        columns.cost * scale, np.zeros(count), columns.upper, np.full(rows, -np.inf), -columns.constant,
+        np.searchsorted(row, np.arange(rows)).astype(np.int32), column.astype(np.int32),
+        columns.matrix[row, column], np.zeros(count, dtype=np.int32),
+    )  # fmt: skip
+    highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, LEAST_SECONDS))
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    solution = highs.getSolution()
+    return np.array(solution.col_value).clip(0.0), np.maximum(-np.array(solution.row_dual) / scale, 0.0)

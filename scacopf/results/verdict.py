@@ -1,0 +1,78 @@
+"""Whether a run's solution is feasible and secure, in figures and in a sentence."""
+
+import numpy as np
+
+from scacopf.decomposition.level_scan import Scan
+from scacopf.physics.score import HARD_TOLERANCE, base_violations, is_feasible
+from scacopf.recourse.tasks import Method
+from scacopf.results.tabulate import Solved
+from scacopf.results.violations import ViolationRecord, worst_of
+from scacopf.run.log import Journal
+
+NAMED_OUTAGES = 5
+
+
+def check_feasible(solved: Solved, load_range: tuple[float, float] | None, journal: Journal) -> bool:
+    """Warns of each reason why not."""
+    reasons = []
+    if not is_feasible(solved.intact, solved.base):
+        grid, record = solved.case.grid, ViolationRecord()
+        load, capacity = (
+            grid.base_mva * p.sum() for p in (grid.buses.p_load, solved.intact.by_bus(grid.units.p_max))
+        )
+        if load > capacity:
+            reasons.append(f"The load is {load:,.1f} MW, and the units can give only {capacity:,.1f} MW.")
+        record.add(None, base_violations(solved.intact, solved.base))
+        reasons.append(f"The base case breaks hard limits: {'; '.join(map(str, record.worst(grid)))}.")
+    if not (broken := solved.ledger.hard_violation.max(initial=0.0)) <= HARD_TOLERANCE:
+        reasons.append(f"A response breaks a hard limit by {broken:.3g} p.u. violations.csv names it.")
+    if load_range is not None and not (scan := Scan(solved.intact, solved.base, load_range)).holds:
+        reasons.append(
+            f"The dispatch does not hold the load range {load_range[0]:g}:{load_range[1]:g}: "
+            f"{scan.complaint()}. Narrow the range, or relax that limit."
+        )
+    for reason in reasons:
+        journal.warn(reason)
+    return not reasons
+
+
+def check_responses(solved: Solved, journal: Journal) -> dict[str, float]:
+    """Warns of the outages that are not solved or cut load off. Returns that load in MW, largest first."""
+    if fallbacks := int(np.sum(solved.ledger.method == Method.FALLBACK)):
+        journal.warn(f"For {_counted(fallbacks, 'outage')}, the response is only the base case's voltages.")
+    amounts = zip((outage.label for outage in solved.case.outages), solved.cut_off_mw, strict=True)
+    cut = dict(sorted(((label, mw) for label, mw in amounts if mw), key=lambda item: -item[1]))
+    if cut:
+        named = "; ".join(f"{label}: {mw:,.1f} MW" for label, mw in list(cut.items())[:NAMED_OUTAGES])
+        journal.warn(
+            f"Load is cut off from the main grid by {_counted(len(cut), 'outage')}, such as {named}."
+        )
+    return cut
+
+
+def sentence(solved: Solved, feasible: bool, load_range: tuple[float, float] | None) -> str:
+    grid, outages, findings = solved.case.grid, solved.case.outages, solved.ledger.findings
+    opening = "Not secure" if feasible else "Not feasible"
+    hard = [k for k in solved.violated_outages if findings[k].worst["hard"][0]]
+    base_is_hard = solved.base_finding.worst["hard"].any()
+    if not (feasible or hard or base_is_hard):
+        return "Not feasible: the dispatch does not hold the load range."
+    if base_is_hard or (solved.base_finding.count and not hard):
+        count, worst = solved.base_finding.count, worst_of(grid, solved.base_finding)
+        return f"{opening}: the base case itself has {_counted(count, 'violation')} (the worst: {worst})."
+    if violated := solved.violated_outages:
+        k = max(violated, key=lambda k: findings[k].worst[["hard", "size"]][0].item())
+        verb, worst = "leaves" if len(violated) == 1 else "leave", worst_of(grid, findings[k])
+        return (
+            f"{opening}: {len(violated):,} of {_counted(len(outages), 'outage')} {verb} a violation "
+            f"(the worst: {worst}, after {outages[k].label})."
+        )
+    held = " It also holds the load range {:g}:{:g}.".format(*load_range) if load_range else ""
+    if not outages:
+        return f"The base case keeps all its limits, and no outages were studied.{held}"
+    survived = "the one outage" if len(outages) == 1 else f"all {len(outages):,} outages"
+    return f"Secure: the dispatch survives {survived} without a violation.{held}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

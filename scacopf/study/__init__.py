@@ -1,1 +1,0 @@
-"""Whole runs, from a case to the files of a run folder."""
