@@ -13,13 +13,14 @@ from matplotlib.figure import Figure
 
 import scacopf
 from scacopf.arrays import Floats
-from scacopf.decomposition.base_case import Dispatch, base_score, solve_base_case
+from scacopf.decomposition.base_case import Dispatch, solve_base_case
 from scacopf.decomposition.published import FIXED_AFTER, AllOutages, run_published
 from scacopf.decomposition.scheduler import Scheduler
 from scacopf.formats.solution import BlockFormatter, as_written, format_solution1
 from scacopf.grid import Case, State
 from scacopf.parallel import open_pool
 from scacopf.parallel.launcher import process_name
+from scacopf.physics.score import base_score
 from scacopf.physics.situation import Situation
 from scacopf.recourse.tasks import Effort
 from scacopf.recourse.worker import Worker, WorkerSetup
@@ -89,7 +90,8 @@ def published_run(
         lambda _row, iterate: points.append(iterate.x),
     )  # fmt: skip
     print(
-        f"Published method: {outcome.status} after {len(points)} iterations, {scheduler.journal.seconds:.0f} s; "
+        f"Published method: {outcome.status} after {len(points)} iterations, "
+        f"{scheduler.journal.seconds:.0f} s; "
         f"regularised objective {outcome.objective:,.2f}, violation {outcome.violation:.1e}"
     )
     errors = np.array([np.linalg.norm(x - outcome.x) for x in points])

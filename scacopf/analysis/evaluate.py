@@ -13,18 +13,17 @@ from scacopf.formats.solution import read_solution1, read_solution2
 from scacopf.formats.source import CaseSource, resolve_case
 from scacopf.grid import Case, Grid, State
 from scacopf.physics.choices import with_response
+from scacopf.physics.rules import base_violations, judged
 from scacopf.physics.score import (
     BASE_WEIGHT,
     HARD_TOLERANCE,
-    base_violations,
-    judged,
     outage_weights,
     soft_violations,
     unit_costs,
 )
 from scacopf.physics.situation import Situation
 from scacopf.results.violations import Violation, ViolationRecord
-from scacopf.storage.checkpoint import layout
+from scacopf.storage.fingerprint import layout
 from scacopf.storage.folder import RunFolder
 from scacopf.storage.stored_case import read_stored_case
 from scacopf.storage.stored_run import RESUME, peek_at_summary

@@ -12,7 +12,7 @@ from scacopf.analysis.set_points import SetPoint, relieving_set_points
 from scacopf.arrays import Floats
 from scacopf.errors import Fault, InputError
 from scacopf.grid import Case, State
-from scacopf.physics.response import ramp_window
+from scacopf.physics.rules import Rules
 from scacopf.physics.score import HARD_TOLERANCE, soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.physics.violations import examine, loading
@@ -78,7 +78,7 @@ class Explanation:
 def explain(folder: str | PathLike[str], label: str) -> Explanation:
     """One outage of the finished run in `folder`. It needs neither the case's files nor `solution2.txt`."""
     replay = Replay(RunFolder(folder))
-    case, base, ledger, baseline = replay.case, replay.base, replay.ledger, replay.standing.baseline
+    case, base, written, baseline = replay.case, replay.base, replay.responses, replay.state.baseline
     k, grid = _position(case, label, replay.folder), case.grid
     outage, weight = case.outages[k], float(replay.weights[k])
     situation, state, hard = replay.response(k)
@@ -87,7 +87,7 @@ def explain(folder: str | PathLike[str], label: str) -> Explanation:
     before = None if baseline is None else baseline.findings.get(k)
     spent = not finding.count
     warnings = []
-    if abs(finding.penalty - ledger.penalty[k]) > SAME_PENALTY * max(finding.penalty, 1.0):
+    if abs(finding.penalty - written.penalty[k]) > SAME_PENALTY * max(finding.penalty, 1.0):
         warnings.append(
             f"The outage was solved again for this, to a penalty of {weight * finding.penalty:,.2f} $/h. "
             "The details are of that response, not of the one in the run's files."
@@ -95,10 +95,10 @@ def explain(folder: str | PathLike[str], label: str) -> Explanation:
     return Explanation(
         outage=outage.label,
         lost=lost_text(grid, outage),
-        method=Method(ledger.method[k]).name.lower(),
-        penalty=weight * float(ledger.penalty[k]),
+        method=Method(written.method[k]).name.lower(),
+        penalty=weight * float(written.penalty[k]),
         penalty_before=None if before is None else weight * before.penalty,
-        delta_mw=None if grid.corrective else float(grid.base_mva * state.delta),
+        delta_mw=Rules.of(grid).response.delta_mw(grid, state.delta),
         pick_up_mw=float(grid.base_mva * (state.p - base.p) @ situation.live_units),
         shortage_mw=float(grid.base_mva * (-soft.imbalance.real).clip(0.0).sum()),
         surplus_mw=float(grid.base_mva * soft.imbalance.real.clip(0.0).sum()),
@@ -138,18 +138,11 @@ def _most_loaded(intact: Situation, base: State, after: Floats) -> tuple[BranchL
 def _units_at_limits(situation: Situation, base: State, state: State) -> tuple[UnitAtLimit, ...]:
     """Of the units that could answer the outage at all."""
     grid, units, live = situation.grid, situation.grid.units, situation.live_units
-    real = (live if grid.corrective else situation.responding) & (units.p_max > units.p_min)
-    reactive = live & (units.q_max > units.q_min)
-    limits = {
-        "P max": (real, units.p_max, base.p, state.p),
-        "P min": (real, units.p_min, base.p, state.p),
+    real, reactive = Rules.of(grid).response.real_limits(situation, base), live & (units.q_max > units.q_min)
+    limits = {name: (able, limit, base.p, state.p) for name, (able, limit) in real.items()} | {
         "Q max": (reactive, units.q_max, base.q, state.q),
         "Q min": (reactive, units.q_min, base.q, state.q),
     }
-    if grid.corrective:
-        low, high = ramp_window(units, base.p)
-        limits["ramp up"] = (real & (high < units.p_max), high, base.p, state.p)
-        limits["ramp down"] = (real & (low > units.p_min), low, base.p, state.p)
     found = [
         UnitAtLimit(
             element_name(grid, "unit", unit), name, *(float(grid.base_mva * x[unit]) for x in outputs)

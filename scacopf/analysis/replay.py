@@ -2,19 +2,19 @@
 
 from functools import cache
 
+from scacopf import tuning
 from scacopf.arrays import Floats
-from scacopf.decomposition.base_case import base_score
 from scacopf.errors import Fault, InputError
 from scacopf.formats.solution import as_written
 from scacopf.grid import State
-from scacopf.physics.score import judged, outage_weights
+from scacopf.physics.rules import judged
+from scacopf.physics.score import base_score, outage_weights
 from scacopf.physics.situation import Situation
 from scacopf.recourse.corrective import responder_for
-from scacopf.recourse.responder import Response
-from scacopf.recourse.tasks import Method
-from scacopf.run.final_sweep import final_effort
-from scacopf.run.options import Options
-from scacopf.storage.checkpoint import layout, read_checkpoint
+from scacopf.recourse.response import Response
+from scacopf.recourse.tasks import Method, final_effort
+from scacopf.storage.checkpoint import read_checkpoint
+from scacopf.storage.fingerprint import layout
 from scacopf.storage.folder import RunFolder
 from scacopf.storage.stored_case import read_stored_case
 from scacopf.storage.stored_run import RESUME, read_summary
@@ -32,30 +32,32 @@ class Replay:
         labels = tuple(outage.label for outage in self.case.outages)
         if (checkpoint.layout, checkpoint.labels) != (layout(self.case), labels):
             raise InputError(Fault("The stored case is not the checkpoint's", RESUME, str(folder.case)))
-        if not checkpoint.ledger.done.all():
+        if not checkpoint.responses.done.all():
             raise InputError(Fault("The run is not finished", RESUME, str(folder.path)))
-        self.standing, self.ledger = checkpoint.standing, checkpoint.ledger
+        self.state, self.responses = checkpoint.state, checkpoint.responses
         self.intact, self.weights = Situation.intact(self.case.grid), outage_weights(self.case.outages)
-        self.base = as_written(self.case.grid, self.standing.best.dispatch.state)
-        options = Options(tolerance=summary["options"]["tolerance"])
-        self._tolerance = options.tolerance_at(base_score(self.intact, self.base))
-        self._responder = responder_for(self.intact, {})
+        self.base = as_written(self.case.grid, self.state.best.dispatch.state)
+        share = summary["options"]["tolerance"]
+        self._tolerance = tuning.tolerance_at(share, base_score(self.intact, self.base))
+        self._responder = responder_for(self.intact, {}, share)
         self._respond = cache(self._solve)  # An outage's slopes mostly come from the response just shown.
 
     def response(self, k: int) -> tuple[Situation, State, dict[str, Floats]]:
         """As the run wrote it, unless time had cut that short; and its hard violations."""
-        response = self._respond(k, self.base, Method(self.ledger.method[k]))
+        response = self._respond(k, self.base, Method(self.responses.method[k]))
         written = as_written(self.case.grid, response.state())
         return response.situation, *judged(response.situation, self.base, written)
 
     def slopes(self, k: int, base: State) -> Floats | None:
         """A subgradient in u of the outage's part of the score, at any base case; None for zero."""
-        method = max(Method(self.ledger.method[k]), Method.REPAIR)
+        method = max(Method(self.responses.method[k]), Method.REPAIR)
         slopes = self._respond(k, base, method).slopes(self._responder.coupling, 0.0)
         return None if slopes is None or not slopes.any() else self.weights[k] * slopes
 
     def _solve(self, k: int, base: State, method: Method) -> Response:
-        effort = final_effort(self._tolerance, len(base.v), len(self.weights), method)
+        effort = final_effort(self._tolerance, len(base.v), len(self.weights)).up_to(method)
         self._responder.move_to(base)
-        memory = self.standing.best.memories.get(k)
-        return self._responder.respond(self.case.outages[k], self.weights[k], memory, effort, False)
+        best = self.state.best
+        kept = best.responses.get(k) if base is self.base else None
+        outage, weight = self.case.outages[k], self.weights[k]
+        return self._responder.respond(outage, weight, best.warm_starts.get(k), effort, kept=kept)

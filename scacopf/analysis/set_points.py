@@ -87,7 +87,7 @@ def _best(gain: Floats, slope: Floats) -> list[int]:
 
 
 def _slopes_on_the_way_back(replay: Replay, k: int) -> Floats | None:
-    baseline = replay.standing.baseline
+    baseline = replay.state.baseline
     if baseline is None or (k in baseline.findings and not baseline.findings[k].count):
         return None
     secure, cheapest = vars(replay.base), vars(baseline.dispatch.state)

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any
 
-from scacopf.cli.console import Exit, say, say_figures, verdict, warn
+from scacopf.cli.console import Exit, complain, say, say_figures, verdict, warn
+from scacopf.cli.heartbeat import Heartbeat
 from scacopf.results.result import Result
-from scacopf.run.progress import HistoryRow, Observer
+from scacopf.run.progress import COMPILING, HistoryRow, Observer
 
 # Field of a row: heading, width, format.
 COLUMNS = {
@@ -61,7 +62,9 @@ def _security(result: Result) -> dict[str, str]:
 
 def _say_what_next(result: Result) -> None:
     if result.status == "time limit":
-        say("\nThe time limit ended the search. To go on, give this run as --warm-start, with a new --out.")
+        say(f"\n{result.message} To go on, give this run as --warm-start, with a new --out.")
+    elif result.status not in ("converged", "assessed"):
+        say(f"\n{result.message}")
     say(f"\nOpen {result.folder / 'report.html'} in a browser. The tables beside it are CSV. Next, try:")
     folder = "./" * str(result.folder).startswith("-") + str(result.folder)
     if result.feasible and (worst := next(iter(result.costliest_outages(1)), None)):
@@ -83,9 +86,11 @@ class Display(Observer):
     def __init__(self) -> None:
         self._rows = 0
         self._bar: Any = None
+        self._heartbeat = Heartbeat(self._note, self.started)
 
     def row(self, row: HistoryRow) -> None:
-        self.close()
+        self._remove_bar()
+        self._heartbeat.note_output()
         if self._rows % ROWS_PER_HEADING == 0:
             say(_line((heading for heading, _, _ in COLUMNS.values()), "event"))
         self._rows += 1
@@ -93,21 +98,35 @@ class Display(Observer):
         say(_line(("" if value is None else format(value, style) for value, style in cells), row.event))
 
     def progress(self, activity: str, done: int, total: int) -> None:
+        self._heartbeat.activity = f"{activity.capitalize()}: {done:,} of {total:,} outages"
         if not sys.stderr.isatty():
             return
+        self._heartbeat.note_output()
         if done == 0 or self._bar is None:
             from tqdm import tqdm
 
-            self.close()
+            self._remove_bar()
             self._bar = tqdm(desc=activity, total=total, unit=" outages", leave=False, dynamic_ncols=True)
         self._bar.update(done - self._bar.n)
+
+    def activity(self, text: str) -> None:
+        self._heartbeat.activity = text
+        if text == COMPILING:
+            self._note(text)
+
+    def _note(self, line: str) -> None:
+        with self._bar_lifted():
+            complain(line)
 
     def warning(self, message: str) -> None:
         with self._bar_lifted():
             warn(message)
 
     def close(self) -> None:
-        """Take the progress bar off the screen."""
+        self._heartbeat.close()
+        self._remove_bar()
+
+    def _remove_bar(self) -> None:
         if self._bar is not None:
             self._bar.close()
             self._bar = None

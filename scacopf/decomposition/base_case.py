@@ -1,6 +1,5 @@
 """The base case as a nonlinear program, and its optimum when there are no outages."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from scacopf import timing, tuning
 from scacopf.arrays import Floats, Ints
 from scacopf.decomposition.levels import EmbeddedLevel, Level, hard_scope, in_dead_island
 from scacopf.formulation.costs import add_costs
@@ -16,17 +16,16 @@ from scacopf.grid import Grid, State
 from scacopf.optimize.ipopt import IpoptOptions, solve_with_ipopt
 from scacopf.optimize.program import Builder
 from scacopf.physics.coupling import Coupling
-from scacopf.physics.score import BASE_WEIGHT, hard_violations, soft_violations, tiers, unit_costs
+from scacopf.physics.rules import Rules, base_violations
+from scacopf.physics.score import BASE_WEIGHT, base_score, soft_violations
 from scacopf.physics.situation import Situation
 
 IPOPT_OPTIONS: IpoptOptions = {"obj_scaling_factor": 1e-3, "constr_viol_tol": 1e-8}
 QUICK: IpoptOptions = {"max_iter": 120, "fast_step_computation": "yes"}
 """A base case that can be met converges well within this; one that cannot is better served by slacks."""
 CAREFUL: IpoptOptions = {"max_iter": 400}
-ANCHOR = 1e5
-"""$/h per p.u.²: keeps a warm start near its secure outputs, without making imbalances pay."""
-TEMPTING = 0.3
-"""A violation is allowed for once its multiplier reaches this share of its price."""
+Watcher = Callable[[int, float, State], None]
+"""Is told of each of Ipopt's iterations: its number, its largest violation and its point."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +61,7 @@ class BaseCase:
         near: State | None = None,
         levels: Sequence[Level] = (),
         parameters: int = 0,
+        anchor: float = tuning.ANCHOR,
     ) -> None:
         """`parameters` are further variables that are fixed at zero, for an outage's term to depend on."""
         builder = Builder()
@@ -73,7 +73,7 @@ class BaseCase:
         self.angles = np.concatenate([_add_angle_limits(builder, intact, point) for point in self.points])
         if near is not None:
             coupling = Coupling(intact.grid)
-            pull = np.outer([0.0, 0.0, ANCHOR / 2], coupling.typical_step**-2)
+            pull = np.outer([0.0, 0.0, anchor / 2], coupling.typical_step**-2)
             u = coupling.pick(self.point.p, self.point.voltages.v)
             builder.polynomial(u, pull, centre=coupling.pick(near.p, near.v))
         self.parameters = builder.variables(0.0, 0.0, np.zeros(parameters))
@@ -110,57 +110,61 @@ def _add_angle_limits(builder: Builder, intact: Situation, point: OperatingPoint
 
 def scope_for(intact: Situation, dispatch: Dispatch) -> Scope:
     """All limits, and a priced violation wherever there is one or one is getting worth its price."""
-    grid = intact.grid
-    if grid.hard_limits:
-        return hard_scope(intact)
-    threshold = TEMPTING * BASE_WEIGHT * tiers(grid)[1][0]
-    violations = soft_violations(intact, dispatch.state)
-    imbalance = np.abs([violations.imbalance.real, violations.imbalance.imag])
-    return Scope(
-        monitored=grid.branches.in_service,
-        overloadable=(dispatch.limit_prices.sum(axis=0) > threshold) | (violations.overload > 1e-6),
-        unbalanced=(np.abs(dispatch.bus_prices) > threshold) | (imbalance > 1e-6) | in_dead_island(intact),
+    limits = Rules.of(intact.grid).limits
+    threshold, violations = (
+        tuning.TEMPTING * limits.price(intact.grid),
+        soft_violations(intact, dispatch.state),
     )
-
-
-def base_score(intact: Situation, state: State) -> float:
-    """cost + ½·penalty."""
-    grid = intact.grid
-    return float(unit_costs(grid, state.p).sum()) + BASE_WEIGHT * soft_violations(intact, state).penalty(grid)
+    imbalance = np.abs([violations.imbalance.real, violations.imbalance.imag])
+    overloadable = (dispatch.limit_prices.sum(axis=0) > threshold) | (violations.overload > 1e-6)
+    unbalanced = (np.abs(dispatch.bus_prices) > threshold) | (imbalance > 1e-6)
+    return Scope(
+        monitored=intact.grid.branches.in_service,
+        overloadable=limits.allowed(overloadable),
+        unbalanced=limits.allowed(unbalanced) | in_dead_island(intact),
+    )
 
 
 def is_operating_point(intact: Situation, state: State) -> bool:
     """Whether the state keeps the hard limits and the power balances."""
-    amounts = [*hard_violations(intact, state).values(), np.abs(soft_violations(intact, state).imbalance)]
+    amounts = [*base_violations(intact, state).values(), np.abs(soft_violations(intact, state).imbalance)]
     return bool(np.concatenate(amounts).max() < 1e-6)
 
 
 def solve_base_case(
-    intact: Situation, start: State, options: IpoptOptions, seconds: float, near: State | None = None
+    intact: Situation,
+    start: State,
+    options: IpoptOptions,
+    seconds: float,
+    near: State | None = None,
+    watcher: Watcher | None = None,
 ) -> tuple[Dispatch, bool]:
     """The cheapest dispatch when there are no outages, and whether Ipopt converged to it.
 
     Violations are left out at first, as they cost Ipopt four times the time and seldom pay. The state
     returned keeps every hard limit, whatever happens.
     """
-    grid, deadline = intact.grid, time.monotonic() + seconds
+    grid, budget = intact.grid, timing.countdown(seconds)
     best = Dispatch.unpriced(grid, within_limits(intact, start))
 
     def attempt(start: State, scope: Scope, manner: IpoptOptions) -> tuple[Dispatch, bool]:
         base = BaseCase(intact, start, scope, near)
         chosen = {**IPOPT_OPTIONS, **manner, **options}
-        result = solve_with_ipopt(base.program, chosen, deadline - time.monotonic())
+
+        def watch(number: int, violation: float, x: Floats) -> None:
+            if watcher is not None:
+                watcher(number, violation, base.point.state(x))
+
+        result = solve_with_ipopt(base.program, chosen, budget(), watch)
         return base.dispatch(result.x, result.multipliers), result.solved
 
     for first, scope, manner in _attempts(intact, best.state):
         dispatch, solved = attempt(first, scope, manner)
-        if solved and grid.hard_limits:
-            return dispatch, True
         if solved:
             return _with_violations_that_pay(intact, dispatch, scope, attempt), True
         if base_score(intact, dispatch.state) < base_score(intact, best.state):
             best = Dispatch.unpriced(grid, dispatch.state)
-        if time.monotonic() > deadline:
+        if budget() <= 0:
             break
     return best, False
 
@@ -169,7 +173,7 @@ def _attempts(intact: Situation, start: State) -> Iterator[tuple[State, Scope, I
     """Where the limits are hard, priced violations come last, to show which limits cannot be met."""
     whole, hard, flat = Scope.whole(intact.grid), hard_scope(intact), flat_start(intact)
     yield flat, hard, QUICK
-    if intact.grid.hard_limits:
+    if Rules.of(intact.grid).limits.price(intact.grid) == np.inf:
         yield start, hard, CAREFUL
         yield flat, hard, {**CAREFUL, "mu_strategy": "monotone"}
     yield flat, whole, CAREFUL
@@ -182,11 +186,11 @@ def _with_violations_that_pay(
     scope: Scope,
     attempt: Callable[[State, Scope, IpoptOptions], tuple[Dispatch, bool]],
 ) -> Dispatch:
-    first_price = BASE_WEIGHT * tiers(intact.grid)[1][0]
+    first_price = Rules.of(intact.grid).limits.price(intact.grid)
     for _ in range(3):
-        dear_buses = (np.abs(dispatch.bus_prices) > first_price) & ~scope.unbalanced
-        dear_limits = (dispatch.limit_prices.sum(axis=0) > first_price) & ~scope.overloadable
-        if not (dear_buses.any() or dear_limits.any()):
+        costly_buses = (np.abs(dispatch.bus_prices) > first_price) & ~scope.unbalanced
+        costly_limits = (dispatch.limit_prices.sum(axis=0) > first_price) & ~scope.overloadable
+        if not (costly_buses.any() or costly_limits.any()):
             break
         wider = scope_for(intact, dispatch)
         scope = replace(

@@ -1,108 +1,153 @@
-"""One run of the SQP, on the working set."""
+"""Step 4: one run of the SQP, on the working set."""
 
-import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
+from scacopf import tuning
+from scacopf.decomposition import endings
+from scacopf.decomposition.context import Context
 from scacopf.decomposition.master import Master
-from scacopf.decomposition.scheduler import Scheduler
-from scacopf.decomposition.state import FIRST_RHO, Standing
+from scacopf.decomposition.state import Ending, MasterValue, SearchState
 from scacopf.decomposition.working_set import WorkingSet, term_effort
 from scacopf.optimize.models import CutsPerTerm
 from scacopf.optimize.problem import Iterate
-from scacopf.optimize.sqp import Iteration, Settings, Status, nonsmooth_sqp
+from scacopf.optimize.sqp import (
+    EVALUATION_FAILED,
+    QP_FAILED,
+    Iteration,
+    Settings,
+    Status,
+    nonsmooth_sqp,
+)
 from scacopf.physics.coupling import Coupling
-from scacopf.physics.situation import Situation
-from scacopf.storage.checkpointer import Keeper
-
-SAFEGUARD = 0.1
-"""Solodov's p̄, in per unit: how far the base case may drift from its equations."""
-ITERATIONS_PER_ROUND = 4
-"""Times the round's number. Early on, a sweep soon finds other outages that matter."""
-ITERATION_BUSES = 2000
-"""On a grid of this size, an iteration must promise the tolerance."""
-LONG_ROUND_SECONDS = 120.0
-"""A shorter round is repeated after a kill, which gives the very result of an undisturbed run."""
-RHO_PER_PENALTY = 5e-4
-"""Huge penalties have huge slopes, and need a larger first ρ to keep the step short."""
-STALL_ITERATIONS = 3
-"""The SQP has settled when so many iterations together gain no more than each should."""
 
 
-@dataclass
-class Descent:
-    intact: Situation
-    scheduler: Scheduler
-    keeper: Keeper
-    iteration_seconds: float = 0.0
-    """What the last iteration took."""
+def descend(
+    context: Context, state: SearchState, span: float = tuning.SLOPE_SPAN, phase: str = "sqp"
+) -> SearchState:
+    """Returns a state that has moved, or the same one with the master's verdict on it."""
+    start, log, coupling = state.iterate, context.log, Coupling(context.case.grid)
+    outages, gain = state.working_set(start), context.least_gain(start.dispatch.state)
+    tolerance, outside = (
+        context.tolerance(start.dispatch.state),
+        float(np.delete(start.penalties, outages).sum()),
+    )
+    progress = _Progress(gain, tuning.ITERATIONS_PER_ROUND * (state.rounds + 1))
 
-    def least_gain(self, tolerance: float) -> float:
-        """What an iteration must promise. On a larger grid it takes longer, so it must promise more."""
-        return tolerance * float(np.clip(self.scheduler.buses / ITERATION_BUSES, 0.25, 5.0))
+    def budget() -> float:
+        """Until there is a step, there is nothing that a sweep would have to check."""
+        return context.clock.for_descent() if progress.steps else context.clock.spare()
 
-    def run(
-        self, standing: Standing, tolerance: float, reach: float, phase: str, spare: Callable[[], float]
-    ) -> None:
-        """Move `standing.current` while `spare()` seconds last."""
-        current, journal, coupling = standing.current, self.scheduler.journal, Coupling(self.intact.grid)
-        ranked = standing.ranked(current)
-        outside = float(np.delete(current.penalties, ranked).sum())
-        at_stake = float(current.penalties.sum())
-        gain, rounds = self.least_gain(tolerance), standing.rounds + 1
-        effort = term_effort(max(gain, tolerance), len(ranked), reach, standing.roughness)
-        working = WorkingSet(self.scheduler, ranked, current, effort, coupling, spare)
-        master = Master(self.intact, current.dispatch, working, coupling)
-        curvature = master.curvature(
-            standing.rho if standing.rounds else max(FIRST_RHO, RHO_PER_PENALTY * at_stake)
+    effort = term_effort(max(gain, tolerance), len(outages), span, state.roughness)
+    working = WorkingSet(context, outages, start, effort, coupling, budget)
+    master = Master(context.intact, start.dispatch, working, coupling)
+    first_rho = max(tuning.FIRST_RHO, tuning.RHO_PER_PENALTY * float(start.penalties.sum()))
+    curvature = master.curvature(state.rho if state.rounds else first_rho)
+    settings = Settings(
+        decrease_tolerance=gain,
+        violation_tolerance=max(
+            0.4 * gain / master.first_penalty, min(1e-9, 1e-4 * context.tolerance_share) * context.buses
+        ),
+        first_penalty=master.first_penalty,
+        backtracking=0.3,
+        max_trials=2,
+        corrections=4,
+        safeguard=tuning.SAFEGUARD,
+        budget=budget,
+    )
+
+    def on_iteration(row: Iteration, iterate: Iterate) -> bool:
+        with log.interruptible(False):
+            working.accept(iterate.terms)
+            progress.add(row, iterate.merit(master.first_penalty))
+            log.counts["qp_failures"] += row.event == QP_FAILED
+            log.record_iteration(phase, row, len(outages))
+            if row.step_length:
+                moved = state.moved_to(working.candidate(master.base.dispatch(iterate.x, master.multipliers)))
+                context.save(replace(moved, rounds=state.rounds + 1), tuning.LONG_ROUND_SECONDS)
+        return progress.is_over or budget() <= 0
+
+    log.activity("The master is solving its quadratic program")
+    with log.phase("master"), log.interruptible():
+        outcome = nonsmooth_sqp(
+            master.problem, master.start, settings, curvature=curvature, multipliers=master.multipliers,
+            model=CutsPerTerm(negligible=0.4 * gain, thin=coupling.thinned), callback=on_iteration,
+        )  # fmt: skip
+
+    converged = outcome.status == Status.CONVERGED or progress.rests_on_a_kink
+    # Only time stops the SQP before the round is over, or leaves the outages undefined.
+    cut_short = outcome.status in (Status.STOPPED, Status.UNDEFINED) and not progress.is_over
+    if cut_short and not progress.steps:
+        return replace(state, master=None)
+    value = MasterValue(outcome.objective + outside, converged, cut_short)
+    ending = _ending(context, working, progress, outcome.status, converged, tolerance)
+    after = replace(state, rounds=state.rounds + 1, rho=min(curvature.rho, tuning.LARGEST_CARRIED_RHO))
+    if not progress.steps:
+        assert state.score is not None
+        return replace(after, master=replace(value, objective=state.score), ending=ending)
+    moved = after.moved_to(working.candidate(master.base.dispatch(outcome.x, outcome.multipliers)), value)
+    if any(level.switched for level in moved.iterate.dispatch.levels):
+        # In their new regimes the load levels may allow more, unless this round has gained nothing.
+        assert state.incumbent is not None
+        idle = value.objective > state.incumbent.score - tolerance
+        return replace(moved, master=replace(value, converged=converged and idle))
+    return replace(moved, ending=ending if converged else None)
+
+
+def _ending(
+    context: Context,
+    working: WorkingSet,
+    progress: "_Progress",
+    status: Status,
+    converged: bool,
+    tolerance: float,
+) -> Ending | None:
+    """What keeps the master from going on, or from being believed."""
+    if converged:
+        blind = working.without_slopes
+        if sum(blind.values()) > tuning.CONFIRMATION * tolerance:
+            worst = sorted(blind, key=lambda k: (-blind[k], k))
+            return endings.without_slopes([context.case.outages[k].label for k in worst])
+        return None
+    if progress.events[QP_FAILED] >= tuning.MOST_QP_FAILURES:
+        return endings.QP_FAILED
+    return endings.NO_STEP if status != Status.STOPPED else None
+
+
+class _Progress:
+    """The iterations of one round, and whether it is over."""
+
+    def __init__(self, least_gain: float, length: int) -> None:
+        self._least_gain, self._length = least_gain, length
+        self._rows: list[Iteration] = []
+        self._merits: list[float] = []
+        self.steps = 0
+        self.events: Counter[str] = Counter()
+
+    def add(self, row: Iteration, merit: float) -> None:
+        self._rows.append(row)
+        self._merits.append(merit)
+        self.steps += row.step_length > 0
+        self.events[row.event] += 1
+
+    @property
+    def rests_on_a_kink(self) -> bool:
+        """An iteration in which a solver failed says nothing about the problem."""
+        count, gain = tuning.STALL_ITERATIONS, self._least_gain
+        return (
+            len(self._rows) > count
+            and not any(row.event in (QP_FAILED, EVALUATION_FAILED) for row in self._rows[-count:])
+            and self._merits[-1 - count] - self._merits[-1] < count * gain
+            and self._rows[-1].predicted_decrease < tuning.CREDIBLE_PROMISE * gain
         )
-        settings = Settings(
-            max_iterations=ITERATIONS_PER_ROUND * rounds,
-            decrease_tolerance=gain,
-            violation_tolerance=max(0.4 * gain / master.first_penalty, 1e-9 * self.scheduler.buses),
-            first_penalty=master.first_penalty,
-            backtracking=0.3,
-            max_trials=2,
-            corrections=4,
-            safeguard=SAFEGUARD,
-            deadline=time.monotonic() + spare() - self.iteration_seconds / 2,
+
+    @property
+    def is_over(self) -> bool:
+        """A round without a step goes on, as a sweep would have nothing new to say."""
+        return (
+            self.rests_on_a_kink
+            or self.events[QP_FAILED] >= tuning.MOST_QP_FAILURES
+            or (self.steps > 0 and len(self._rows) >= self._length)
         )
-        merits, last_row = [np.inf], journal.seconds
-
-        def stalled() -> bool:
-            return len(merits) > STALL_ITERATIONS and (
-                merits[-1 - STALL_ITERATIONS] - merits[-1] < STALL_ITERATIONS * gain
-            )
-
-        def on_iteration(row: Iteration, iterate: Iterate) -> bool:
-            nonlocal last_row
-            with journal.signals.interruptible(False):
-                working.accept(iterate.terms)
-                journal.record_iteration(phase, row, len(ranked))
-                if row.step_length:
-                    current.dispatch, current.score = (
-                        master.base.dispatch(iterate.x, master.multipliers),
-                        np.inf,
-                    )
-                    standing.rounds, standing.settled = rounds, False
-                self.keeper.save_if_due(LONG_ROUND_SECONDS)
-            merits.append(iterate.merit(master.first_penalty))
-            self.iteration_seconds, last_row = journal.seconds - last_row, journal.seconds
-            return stalled() or spare() < self.iteration_seconds
-
-        model = CutsPerTerm(negligible=0.4 * gain, thin=coupling.thinned)
-        with journal.phase("master"), journal.signals.interruptible():
-            outcome = nonsmooth_sqp(
-                master.problem, master.start, settings, model=model, curvature=curvature,
-                multipliers=master.multipliers, callback=on_iteration,
-            )  # fmt: skip
-        standing.rounds, standing.rho = rounds, min(curvature.rho, 100 * FIRST_RHO)
-        if any(row.step_length for row in outcome.history):
-            current.dispatch, current.score = master.base.dispatch(outcome.x, outcome.multipliers), np.inf
-            standing.expected = outcome.objective + outside
-            standing.settled = stalled() or outcome.status in (Status.CONVERGED, Status.STALLED)
-        else:
-            standing.expected, standing.settled = current.score, True
-            standing.status = "time limit" if spare() <= self.iteration_seconds else ""

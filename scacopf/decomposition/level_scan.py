@@ -1,10 +1,9 @@
 """Power flows over a range of load levels, on a mesh that is refined where a limit is nearest."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from scacopf.analysis.evaluate import ViolationRecord
 from scacopf.arrays import Floats
 from scacopf.decomposition.levels import Level, at_level
 from scacopf.formulation.response import Regimes
@@ -12,8 +11,7 @@ from scacopf.grid import State
 from scacopf.optimize.maximisers import active_maximisers
 from scacopf.physics.score import HARD_TOLERANCE, excess, soft_violations
 from scacopf.physics.situation import Situation
-from scacopf.recourse.screen import Screen
-from scacopf.run.operating_point import ANY_VOLTAGE
+from scacopf.recourse.power_flow import power_flow
 
 CELLS = 16
 REFINEMENTS = 6
@@ -42,13 +40,8 @@ class Probe:
 def probe(intact: Situation, base: State, factor: float) -> Probe:
     """The units follow the response rules, the shunts stay, and no other limit is enforced."""
     situation = at_level(intact, factor)
-    grid, branches = situation.grid, situation.grid.branches
-    low, high = (np.full(len(grid.buses), v) for v in ANY_VOLTAGE)
-    buses = replace(grid.buses, v_min_emergency=low, v_max_emergency=high, b_min=base.b, b_max=base.b)
-    screen = Screen(Situation.intact(replace(grid, buses=buses, corrective=False)))
-    screen.move_to(base)
-    flow = screen.solve(screen.start.equations, near=screen.start)
-    state = base if flow is None else flow.state()
+    branches, flow = situation.grid.branches, power_flow(situation.grid, base)
+    state = flow or base
     imbalance, flows = soft_violations(situation, state).imbalance, situation.flows(state.v, state.theta)
     excesses = {
         "voltage": np.maximum(situation.v_min - state.v, state.v - situation.v_max),
@@ -67,7 +60,6 @@ class Scan:
     """A dispatch over a whole range. The cells beside an inner ε-active local maximiser are halved."""
 
     def __init__(self, intact: Situation, base: State, interval: tuple[float, float]) -> None:
-        self._grid = intact.grid
         self.probes = [
             probe(intact, base, factor) for factor in np.unique(np.linspace(*interval, CELLS + 1)).tolist()
         ]
@@ -87,16 +79,6 @@ class Scan:
         """The ε-active local maximisers at which a limit is broken."""
         peaks = [self.probes[point] for point in self._maximisers()]
         return [each.level.factor for each in peaks if each.violation > HARD_TOLERANCE]
-
-    def complaint(self) -> str:
-        """The worst level, and the limit that it breaks most."""
-        where = f"at load level {self.worst.level.factor:.6g}"
-        if not self.worst.converged:
-            return f"{where}, the power flow diverges"
-        record = ViolationRecord()
-        record.add(None, self.worst.excesses)
-        worst = record.worst(self._grid)[0]
-        return f"{where}, {worst.kind} of {worst.size:.4g} {worst.unit} at {worst.element}"
 
     def _maximisers(self) -> list[int]:
         values = np.column_stack([np.concatenate(list(each.excesses.values())) for each in self.probes])

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from scacopf import tuning
 from scacopf.decomposition.base_case import BaseCase, Dispatch, scope_for
 from scacopf.grid import State
 from scacopf.optimize.curvature import ConvexifiedHessian
@@ -11,10 +12,6 @@ from scacopf.optimize.problem import Problem, Term
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import BASE_WEIGHT, tiers
 from scacopf.physics.situation import Situation
-
-LIMIT_REACH = 0.15
-"""Of a branch's rating. A limit's row has this much room at a loading of 84%."""
-ANGLE_REACH = 0.1
 
 
 class Master:
@@ -28,12 +25,12 @@ class Master:
         scope = scope_for(intact, start)
         self.base = BaseCase(intact, start.state, scope, levels=start.levels, parameters=coupling.loads)
         point, program = self.base.point, self.base.program
-        reach = np.full(len(program.row_lower), np.inf)
+        margin = np.full(len(program.row_lower), np.inf)
         for each in self.base.points:
-            reach[each.limits] = LIMIT_REACH * intact.rating[each.monitored]
-        reach[self.base.angles] = ANGLE_REACH
+            margin[each.limits] = tuning.LIMIT_MARGIN * intact.rating[each.monitored]
+        margin[self.base.angles] = tuning.ANGLE_MARGIN
         coupled = np.append(coupling.pick(point.p, point.voltages.v), self.base.parameters)
-        self.problem = Problem(program, lambda x: terms(point.state(x)), coupled, reach)
+        self.problem = Problem(program, lambda x: terms(point.state(x)), coupled, margin)
         self.start, self.multipliers = program.start, self.base.multipliers(start)
         self.first_penalty = float(
             max(BASE_WEIGHT * tiers(intact.grid)[1][0], 2 * np.abs(self.multipliers).max())

@@ -1,91 +1,107 @@
 """The masters of the papers: one run on all outages, with one summed subgradient."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from scacopf.decomposition.base_case import Dispatch
+from scacopf import timing, tuning
+from scacopf.decomposition import endings
+from scacopf.decomposition.context import Context
+from scacopf.decomposition.incumbent import Candidate
 from scacopf.decomposition.master import Master
-from scacopf.decomposition.scheduler import Scheduler
+from scacopf.decomposition.state import MasterValue, SearchState
 from scacopf.decomposition.working_set import term_effort
 from scacopf.grid import State
 from scacopf.optimize.curvature import ScaledIdentity
 from scacopf.optimize.majorization import esqm, sl1qp
 from scacopf.optimize.models import OneSubgradient
 from scacopf.optimize.problem import Iterate, Term
-from scacopf.optimize.sqp import Iteration, Outcome, Settings, nonsmooth_sqp
+from scacopf.optimize.sqp import QP_FAILED, Iteration, Settings, Status, nonsmooth_sqp
 from scacopf.physics.coupling import Coupling
-from scacopf.physics.situation import Situation
-from scacopf.recourse.tasks import Effort, Job, Method, Task, WarmStart
-
-MOST_ITERATIONS = 300
-FIXED_AFTER, FIXED_RHO = 100, 1e6
-"""Wang and Petra hold B = 1e6·I after this iteration. Before it, ρ adapts."""
-FIRST_RHO = 1e4
+from scacopf.recourse.tasks import Effort, Job, Task, WarmStart
 
 
 class AllOutages:
     """The weighted sum of all outages, as one term."""
 
-    def __init__(
-        self, intact: Situation, scheduler: Scheduler, effort: Effort, spare: Callable[[], float]
-    ) -> None:
-        self._scheduler, self._effort, self._spare = scheduler, effort, spare
-        self._size = len(Coupling(intact.grid))
-        self.memories: dict[int, WarmStart] = {}
+    def __init__(self, context: Context, effort: Effort, budget: timing.Budget, start: Candidate) -> None:
+        self._context, self._effort, self._budget = context, effort, budget
+        self._size = len(Coupling(context.case.grid))
+        self.warm_starts: dict[int, WarmStart] = dict(start.warm_starts)
+        self.without_slopes: list[int] = []
 
     def __call__(self, base: State) -> list[Term] | None:
-        scheduler = self._scheduler
-        jobs = tuple(Job(outage, self.memories.get(outage)) for outage in range(len(scheduler.weights)))
-        with scheduler.journal.phase("working_set"):
-            answers = list(scheduler.answers(Task(base, jobs, self._effort, slopes=True), self._spare))
-        if len(answers) < len(jobs):
+        scheduler = self._context.scheduler
+        jobs = tuple(Job(k, self.warm_starts.get(k)) for k in range(len(scheduler.weights)))
+        with self._context.log.phase("working_set"):
+            answers = scheduler.all_answers(Task(base, jobs, self._effort, slopes=True), self._budget)
+        if answers is None:
             return None
         value, subgradient = 0.0, np.zeros(self._size)
-        for answer in sorted(answers, key=lambda answer: answer.outage):
-            value += scheduler.weights[answer.outage] * answer.penalty
+        for k, answer in sorted(answers.items()):
+            value += scheduler.weights[k] * answer.penalty
             if answer.subgradient is not None:
-                subgradient += scheduler.weights[answer.outage] * answer.subgradient
-            if answer.memory is not None:
-                self.memories[answer.outage] = answer.memory
+                subgradient += scheduler.weights[k] * answer.subgradient
+            if answer.warm_start is not None:
+                self.warm_starts[k] = answer.warm_start
+        self.without_slopes = sorted(k for k, answer in answers.items() if answer.slope_unknown)
         return [Term(value, subgradient)]
 
 
 def run_published(
-    method: str,
-    intact: Situation,
-    scheduler: Scheduler,
-    start: Dispatch,
-    mu: float,
-    tolerance: float,
-    spare: Callable[[], float],
+    context: Context,
+    state: SearchState,
     observe: Callable[[Iteration, Iterate], None] = lambda _row, _iterate: None,
-) -> tuple[Dispatch, Outcome]:
-    """`method` is "paper", whose outages are regularised by `mu`, or "esqm" or "sl1qp"."""
-    effort = term_effort(tolerance, len(scheduler.weights))
-    if method == "paper":
-        effort = replace(effort, method=Method.IPOPT, mu=mu, regularised=True)
-    master = Master(intact, start, AllOutages(intact, scheduler, effort, spare), Coupling(intact.grid))
-    curvature = ScaledIdentity(FIRST_RHO)
-    settings = Settings(
-        MOST_ITERATIONS, first_penalty=master.first_penalty, deadline=time.monotonic() + spare()
-    )
+) -> SearchState:
+    """`context.method` is "paper", whose outages are regularised by μ, or "esqm" or "sl1qp"."""
+    start, done, log = state.iterate, state.published_iterations, context.log
+    effort = term_effort(context.tolerance(start.dispatch.state), len(context.case.outages))
+    if context.method == "paper":
+        effort = replace(effort, mu=context.mu, regularised=True)
+    latest = state
 
-    def on_iteration(row: Iteration, iterate: Iterate) -> None:
-        scheduler.journal.record_iteration("sqp", row, len(scheduler.weights))
-        observe(row, iterate)
-        if row.number == FIXED_AFTER:
-            curvature.rho, curvature.adapt = FIXED_RHO, False
+    def budget() -> float:
+        return context.clock.spare() if latest is state else context.clock.for_descent()
 
-    with scheduler.journal.phase("master"), scheduler.journal.signals.interruptible():
-        if method == "paper":
+    outages = AllOutages(context, effort, budget, start)
+    master = Master(context.intact, start.dispatch, outages, Coupling(context.case.grid))
+    curvature = ScaledIdentity(state.rho if done else tuning.PUBLISHED_FIRST_RHO, done < tuning.FIXED_AFTER)
+    settings = Settings(tuning.PUBLISHED_ITERATIONS - done, first_penalty=master.first_penalty, budget=budget)
+
+    def on_iteration(row: Iteration, iterate: Iterate) -> bool:
+        nonlocal latest
+        with log.interruptible(False):
+            log.counts["qp_failures"] += row.event == QP_FAILED
+            log.record_iteration("sqp", row, len(context.case.outages))
+            observe(row, iterate)
+            if done + row.number == tuning.FIXED_AFTER:
+                curvature.rho, curvature.adapt = tuning.FIXED_RHO, False
+            dispatch = master.base.dispatch(iterate.x, master.multipliers)
+            moved = state.moved_to(Candidate(dispatch, start.penalties, dict(outages.warm_starts)))
+            latest = replace(moved, published_iterations=done + row.number, rho=curvature.rho, rounds=1)
+            context.save(latest, 0.0)
+        return budget() <= 0
+
+    with log.phase("master"), log.interruptible():
+        if context.method == "paper":
             outcome = nonsmooth_sqp(
                 master.problem, master.start, replace(settings, corrections=0, max_trials=10),
                 model=OneSubgradient(), curvature=curvature, callback=on_iteration,
             )  # fmt: skip
         else:
-            solver = esqm if method == "esqm" else sl1qp
+            solver = esqm if context.method == "esqm" else sl1qp
             outcome = solver(master.problem, master.start, settings, callback=on_iteration)
-    return master.base.dispatch(outcome.x, outcome.multipliers), outcome
+    if outcome.status in (Status.STOPPED, Status.UNDEFINED):
+        return latest  # Only time stops it, or leaves the outages undefined.
+    dispatch = master.base.dispatch(outcome.x, outcome.multipliers)
+    ended = latest.moved_to(replace(latest.iterate, dispatch=dispatch), MasterValue(outcome.objective, False))
+    if outcome.status == Status.ITERATION_LIMIT:
+        return replace(ended, ending=endings.OUT_OF_ITERATIONS)
+    if outcome.status == Status.STALLED:
+        failed = bool(outcome.history) and outcome.history[-1].event == QP_FAILED
+        return replace(ended, ending=endings.QP_FAILED if failed else endings.NO_STEP)
+    if outages.without_slopes:
+        labels = [context.case.outages[k].label for k in outages.without_slopes]
+        return replace(ended, ending=endings.without_slopes(labels))
+    return replace(ended, master=MasterValue(outcome.objective, True), rounds=1)

@@ -1,90 +1,123 @@
 """The master's side of the work on outages: batches out to the workers, answers back."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter, deque
+from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
+from scacopf import tuning
+from scacopf.decomposition.interfaces import Budgets, Monitor, Pace
+from scacopf.errors import ScacopfError
 from scacopf.grid import Case
-from scacopf.parallel import Pool
+from scacopf.parallel import GivenUp, Pool
 from scacopf.physics.score import outage_weights
-from scacopf.recourse.tasks import Answer, Job, Reply, Task
-from scacopf.run.log import Journal
+from scacopf.recourse.tasks import Answer, Failure, Job, Method, Reply, Task
+from scacopf.timing import Budget
 
-BATCH_SECONDS = 0.25
-SHORTEST_BATCH_SECONDS = 0.005
-BATCHES_PER_WORKER = 3
-"""Of the work that is left. So batches shrink towards the end, and the workers finish together."""
-BATCH_BUSES = 80_000
-"""Outages times buses in a batch: about 4 MB of text. The master holds several batches per worker."""
-BATCH_SHARE = 0.3
-"""Of the time to spare, what one batch may use. A worker holds two batches at once."""
-SCREEN_SECONDS = (1e-3, 1.5e-6)
-"""A first guess at a worker's time per outage: a constant, and a part per bus."""
+AFTER_STRIKES = (
+    (Method.IPOPT, "It was solved again"),
+    (Method.SCREEN, "From now on it gets only the power flow"),
+    (Method.FALLBACK, "From now on its response is only the base case's voltages"),
+)
+"""How far an outage is still taken, once that many workers were given up on it alone."""
 
 
 class Scheduler:
     """Without a time limit, measured times decide only how jobs are batched, never what is computed."""
 
-    def __init__(self, case: Case, pool: Pool, journal: Journal) -> None:
-        self.pool, self.journal = pool, journal
-        self.weights = outage_weights(case.outages)
-        self.buses = len(case.grid.buses)
-        self.seconds = np.full(len(case.outages), SCREEN_SECONDS[0] + SCREEN_SECONDS[1] * self.buses)
-        """What each outage took last time, or a guess."""
+    def __init__(self, case: Case, pool: Pool, clock: Budgets, log: Monitor) -> None:
+        self.pool, self.weights = pool, outage_weights(case.outages)
+        self._outages, self._clock, self._log = case.outages, clock, log
+        self._most_jobs = max(tuning.BATCH_BUSES // len(case.grid.buses), 1)
         self._numbers: dict[str, int] = {}
+        self._suspects: set[int] = set()
+        """Outages of a batch that was given up. Each goes alone until it has been answered."""
+        self._strikes: Counter[int] = Counter()
 
-    def sweep_seconds(self) -> float:
-        """The wall clock that all outages are expected to take."""
-        return float(self.seconds.sum()) / self.pool.size
+    def all_answers(self, task: Task, budget: Budget) -> dict[int, Answer] | None:
+        """By outage; None unless all were solved within the budget."""
+        replies = self.replies(task, self._clock.within(budget))
+        found = {answer.outage: answer for reply in replies for answer in reply.answers}
+        late = budget() <= 0 and any(answer.hurried for answer in found.values())
+        return None if late or len(found) < len(task.jobs) else found
 
-    def answers(self, task: Task, spare: Callable[[], float], activity: str = "") -> Iterator[Answer]:
-        """The answers to a task's jobs, which are handed out in order while `spare()` is positive."""
+    def replies(self, task: Task, pace: Pace, activity: str = "", ordered: bool = False) -> Iterator[Reply]:
+        """To a task's jobs, which are handed out in order until `pace` says that time is up."""
+        waiting, done, stopped = deque(task.jobs), 0, False
+        if not ordered:
+            task = replace(task, hand_back_after=tuning.OVERDUE_BATCH_SECONDS)
 
-        def tasks() -> Iterator[Task]:
-            for batch in self.batches(task.jobs):
-                if (seconds := spare()) <= 0:
+        def batches() -> Iterator[Task]:
+            nonlocal stopped
+            for batch in self._batches(task, waiting):
+                if (paced := pace(batch, len(task.jobs) - done)) is None:
+                    stopped = True
                     return
-                yield replace(task, jobs=batch, seconds=BATCH_SHARE * seconds)
+                yield paced
 
-        for reply in self.replies(tasks(), len(task.jobs), activity):
-            yield from reply.answers
-
-    def replies(
-        self, tasks: Iterator[Task], total: int, activity: str, ordered: bool = False
-    ) -> Iterator[Reply]:
-        done = 0
         if activity:
-            self.journal.observer.progress(activity, done, total)
-        stream = self.pool.stream(tasks, ordered)
-        while True:
-            with self.journal.signals.interruptible():
-                _, reply = next(stream, (None, None))
-            if reply is None:
-                return
-            for answer in reply.answers:
-                self.seconds[answer.outage] = answer.seconds
-            self.journal.record_work(self._name(reply), sum(answer.seconds for answer in reply.answers))
-            self.journal.counts.update(reply.counts)
-            done += len(reply.answers)
-            if activity:
-                self.journal.observer.progress(activity, done, total)
-            yield reply
+            self._log.progress(activity, done, len(task.jobs))
+        while waiting and not stopped:
+            stream = self.pool.stream(batches(), ordered, self._clock.patience)
+            while True:
+                with self._log.interruptible():
+                    batch, reply = next(stream, (None, None))
+                if batch is None:
+                    break
+                if isinstance(reply, GivenUp):
+                    self._give_up(batch, reply.cause)
+                    waiting.extendleft(reversed(batch.jobs))
+                    continue
+                assert isinstance(reply, Reply)
+                waiting.extendleft(reversed(batch.jobs[len(reply.answers) :]))
+                done += len(reply.answers)
+                self._record(batch, reply)
+                if activity:
+                    self._log.progress(activity, done, len(task.jobs))
+                yield reply
+
+    def _batches(self, task: Task, waiting: deque[Job]) -> Iterator[Task]:
+        expected, shares = self._clock.outage_seconds.tolist(), tuning.BATCHES_PER_WORKER * self.pool.size
+        left = sum(expected[job.outage] for job in waiting)
+        while waiting:
+            aim = min(max(left / shares, tuning.SHORTEST_BATCH_SECONDS), tuning.BATCH_SECONDS)
+            jobs = [waiting.popleft()]
+            seconds = expected[first := jobs[0].outage]
+            while waiting and seconds < aim and len(jobs) < self._most_jobs:
+                if first in self._suspects or waiting[0].outage in self._suspects:
+                    break
+                jobs.append(waiting.popleft())
+                seconds += expected[jobs[-1].outage]
+            left -= seconds
+            effort = task.effort.up_to(AFTER_STRIKES[max(self._strikes[first] - 1, 0)][0])
+            timed = task.keep and self._clock.wants_writing_time
+            yield replace(task, jobs=tuple(jobs), effort=effort, time_writing=timed)
+
+    def _give_up(self, batch: Task, cause: str) -> None:
+        self._suspects |= {job.outage for job in batch.jobs}
+        self._log.counts["stuck_workers"] += 1
+        label = self._outages[k := batch.jobs[0].outage].label
+        if len(batch.jobs) > 1:
+            self._log.warn(
+                f"A batch of outages from {label} on was given up, as {cause}. It was solved again."
+            )
+            return
+        if self._strikes[k] == len(AFTER_STRIKES):
+            raise ScacopfError(
+                f"No worker can answer outage {label}: {cause}. Check the machine, and resume."
+            )
+        self._log.record_failure(label, Failure(k, cause, AFTER_STRIKES[self._strikes[k]][1]))
+        self._strikes[k] += 1
+
+    def _record(self, batch: Task, reply: Reply) -> None:
+        self._suspects -= {answer.outage for answer in reply.answers if not self._strikes[answer.outage]}
+        self._clock.measure(batch, reply)
+        self._log.record_work(self._name(reply), sum(answer.seconds for answer in reply.answers))
+        self._log.counts.update(reply.counts)
+        for failure in reply.failures:
+            self._log.record_failure(self._outages[failure.outage].label, failure)
 
     def _name(self, reply: Reply) -> str:
         """Local processes are numbered as they first answer."""
         if self.pool.kind == "local":
             return f"worker {self._numbers.setdefault(reply.worker, len(self._numbers) + 1)}"
         return reply.worker if self.pool.kind == "mpi" else "master"
-
-    def batches(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, ...]]:
-        expected = self.seconds[np.array([job.outage for job in jobs], dtype=np.int64)]
-        left, shares = float(expected.sum()), BATCHES_PER_WORKER * self.pool.size
-        most = max(BATCH_BUSES // self.buses, 1)
-        first, seconds = 0, 0.0
-        for last, job_seconds in enumerate(expected.tolist(), start=1):
-            seconds += job_seconds
-            aim = min(max(left / shares, SHORTEST_BATCH_SECONDS), BATCH_SECONDS)
-            if seconds >= aim or last - first >= most or last == len(jobs):
-                yield tuple(jobs[first:last])
-                first, seconds, left = last, 0.0, left - seconds

@@ -1,36 +1,68 @@
-"""All that the search knows between two of its steps."""
+"""The state of the search. A step takes one and returns the next, with the reason that it is there."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
 
 import numpy as np
 
+from scacopf import tuning
 from scacopf.arrays import Floats, Ints
 from scacopf.decomposition.base_case import Dispatch
+from scacopf.decomposition.incumbent import Candidate, Incumbent
 from scacopf.decomposition.ranking import worst_first
-from scacopf.grid import Case
 from scacopf.physics.violations import Finding
-from scacopf.recourse.tasks import WarmStart
+from scacopf.recourse.tasks import KeptResponse, WarmStart
 
-FIRST_RHO = 100.0
-FIRST_ROUGHNESS = 0.02
+
+class Reason(StrEnum):
+    """The last six end the search, and are its status."""
+
+    MOVED = "moved"
+    """The iterate is new, and may break hard limits a little."""
+    RESTORED = "restored"
+    """It is as feasible as it can be made, and its score is not known."""
+    SWEPT = "swept"
+    """Its score is known, and the master has not shown that it is the best nearby."""
+    CONFIRMED = "confirmed"
+    """The master has converged at the incumbent's score, and a complete sweep has confirmed that."""
+    CONVERGED = "converged"
+    STALLED = "stalled"
+    ITERATION_LIMIT = "iteration limit"
+    TIME_LIMIT = "time limit"
+    INFEASIBLE = "infeasible"
+    ASSESSED = "assessed"
+
+
+UNDER_WAY = (Reason.MOVED, Reason.RESTORED, Reason.SWEPT, Reason.CONFIRMED)
+
+
+@dataclass(frozen=True)
+class Ending:
+    reason: Reason
+    message: str
+
+
+@dataclass(frozen=True)
+class MasterValue:
+    """What the master found at the iterate. It has seen only the working set, so this is no score."""
+
+    objective: float
+    converged: bool
+    cut_short: bool = False
+    """Whether time ended its run."""
 
 
 @dataclass(eq=False)
-class Candidate:
-    """A dispatch, and what is known of its outages."""
+class PartialSweep:
+    """What a sweep has found so far. It becomes a score only when it is whole."""
 
-    dispatch: Dispatch
-    penalties: Floats
-    """Weighted, per outage: the latest value, which after a whole sweep is that at this dispatch."""
-    memories: dict[int, WarmStart] = field(default_factory=dict)
-    score: float = np.inf
-    """Infinite until it is swept."""
-
-    def copy(self) -> "Candidate":
-        return Candidate(self.dispatch, self.penalties.copy(), dict(self.memories), self.score)
+    penalties: dict[int, float] = field(default_factory=dict)
+    warm_starts: dict[int, WarmStart] = field(default_factory=dict)
+    responses: dict[int, KeptResponse] = field(default_factory=dict)
+    findings: dict[int, Finding] = field(default_factory=dict)
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Baseline:
     """The cheapest dispatch without outages, against which security is measured."""
 
@@ -40,47 +72,69 @@ class Baseline:
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
-    load: Floats
-    """In $/h per unit, of shape (2, buses): real and reactive."""
-    shares: Floats | None
-    """Per outage, of the redispatch's cost. They add up to one, unless no outage holds the dispatch."""
-
-
-@dataclass(eq=False)
-class Standing:
-    current: Candidate
-    best: Candidate
+class SearchState:
+    reason: Reason
+    iterate: Candidate
     severity: Floats
     """Per outage, the weighted penalty that ranks it: its latest, or a part of an earlier one."""
-    swept: Floats
-    """The weighted penalties that the sweep under way has found; NaN where it has yet to look."""
-    rho: float = FIRST_RHO
+    incumbent: Incumbent | None = None
+    """None until the first sweep is complete. The master never runs before that."""
+    score: float | None = None
+    """The iterate's, from a complete sweep."""
+    master: MasterValue | None = None
+    sweep: PartialSweep | None = None
+    ending: Ending | None = None
+    """Why the search has ended; or, while it is under way, why it will once the iterate is swept."""
+    queued: Candidate | None = None
+    """Becomes the iterate after the next sweep."""
+    rho: float = tuning.FIRST_RHO
     rounds: int = 0
-    expected: float = np.inf
-    """The SQP's objective at the current dispatch."""
-    settled: bool = False
-    """Whether the SQP ended there because it had nothing more to gain."""
+    """Runs of the SQP."""
+    published_iterations: int = 0
+    """Of a published master, whose one run a checkpoint can divide."""
     escapes: int = 0
-    """How many were tried."""
-    status: str = ""
-    """Why the search ended; empty while it goes on."""
+    restarted_at: float | None = None
+    """The score of the last incumbent that the master went back to, after it had converged above it."""
     base_converged: bool = True
     """Whether Ipopt did, on the dispatch that the search began with."""
     baseline: Baseline | None = None
-    prices: Prices | None = None
 
-    def ranked(self, candidate: Candidate) -> Ints:
-        """The outages that have mattered, worst first."""
-        return np.array([k for k in worst_first(self.severity) if k in candidate.memories], dtype=int)
+    @classmethod
+    def at(cls, dispatch: Dispatch, outages: int) -> "SearchState":
+        return cls(Reason.MOVED, Candidate(dispatch, np.zeros(outages)), np.zeros(outages))
+
+    @property
+    def has_ended(self) -> bool:
+        return self.reason not in UNDER_WAY
+
+    @property
+    def best(self) -> Candidate:
+        """What is written. Without an incumbent, the iterate is still the dispatch that the search began
+        at."""
+        return self.iterate if self.incumbent is None else self.incumbent.candidate
 
     @property
     def roughness(self) -> float:
         """The share to which penalties need to be known. At first the dispatch is about to move far."""
-        return 0.0 if self.rounds else FIRST_ROUGHNESS
+        return 0.0 if self.rounds else tuning.FIRST_ROUGHNESS
 
-    @classmethod
-    def at(cls, dispatch: Dispatch, case: Case) -> "Standing":
-        outages = len(case.outages)
-        first = Candidate(dispatch, np.zeros(outages))
-        return cls(first, first.copy(), np.zeros(outages), np.full(outages, np.nan))
+    def working_set(self, candidate: Candidate) -> Ints:
+        """The outages that have had a penalty, worst first."""
+        return np.array([k for k in worst_first(self.severity) if k in candidate.warm_starts], dtype=int)
+
+    def ended(self, ending: Ending) -> "SearchState":
+        return replace(self, reason=ending.reason, ending=ending, sweep=None, queued=None)
+
+    def moved_to(self, iterate: Candidate, master: MasterValue | None = None) -> "SearchState":
+        moved = replace(iterate, responses={})
+        return replace(
+            self, reason=Reason.MOVED, iterate=moved, score=None, master=master, sweep=None, ending=None
+        )
+
+    def back_at(self, incumbent: Incumbent) -> "SearchState":
+        """With every outage that has had a penalty since then still in the working set."""
+        best = incumbent.candidate
+        iterate = replace(best, warm_starts={**self.iterate.warm_starts, **best.warm_starts})
+        return replace(
+            self, reason=Reason.SWEPT, iterate=iterate, score=incumbent.score, master=None, ending=None
+        )

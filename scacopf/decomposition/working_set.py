@@ -1,31 +1,24 @@
 """The outages that the SQP iterates on, as its terms."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from scacopf import tuning
 from scacopf.arrays import Ints
-from scacopf.decomposition.scheduler import Scheduler
-from scacopf.decomposition.state import Candidate
+from scacopf.decomposition.base_case import Dispatch
+from scacopf.decomposition.context import Context
+from scacopf.decomposition.incumbent import Candidate
 from scacopf.grid import State
 from scacopf.optimize.problem import Polyhedron, Term
 from scacopf.physics.coupling import Coupling
-from scacopf.recourse.tasks import Answer, Effort, Job, Method, Task
-
-MODELLED = 120
-"""The worst outages have a term and a local model each. Every row of a model is dense, and slows the QP."""
-MODEL_ROWS = 300
-LEAST_ROWS, MOST_ROWS = 2, 16
-LUMPS = 20
-"""The others are added up into this many terms."""
-REACH = 0.05
-"""The change of a unit's output, in per unit, over which its slopes are averaged. See `Sensitivity`."""
+from scacopf.recourse.tasks import Answer, Effort, Job, Task
+from scacopf.timing import Budget
 
 
-def term_effort(tolerance: float, outages: int, reach: float = 0.0, share: float = 0.0) -> Effort:
+def term_effort(tolerance: float, outages: int, span: float = 0.0, share: float = 0.0) -> Effort:
     """For a master's terms, which together must be known to a part of the `tolerance` on the score."""
-    return Effort(0.2 * tolerance / max(outages, 1), Method.REPAIR, share=share, reach=reach)
+    return Effort(0.2 * tolerance / max(outages, 1), share=share, span=span)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,66 +31,79 @@ class WorkingSet:
 
     def __init__(
         self,
-        scheduler: Scheduler,
+        context: Context,
         ranked: Ints,
-        candidate: Candidate,
+        start: Candidate,
         effort: Effort,
         coupling: Coupling,
-        spare: Callable[[], float],
+        budget: Budget,
     ) -> None:
-        """`ranked` is the outages, worst first. Keeps `candidate` up to date."""
-        self._scheduler, self._coupling, self._spare = scheduler, coupling, spare
-        self.memories, self._penalties = candidate.memories, candidate.penalties
-        self.effort, self.outages = effort, ranked
-        modelled, rest = ranked[:MODELLED].tolist(), ranked[MODELLED:].tolist()
+        """`ranked` is the outages, worst first."""
+        self._context, self._coupling, self._budget = context, coupling, budget
+        self._weights, self._effort, self._outages = context.scheduler.weights, effort, ranked.tolist()
+        self._warm_starts, self._penalties = dict(start.warm_starts), start.penalties.copy()
+        self.without_slopes: dict[int, float] = {}
+        """The weighted penalties, at the first or the last accepted point, whose slopes are not known."""
+        self._evaluated = False
+        modelled, rest = self._outages[: tuning.MODELLED_OUTAGES], self._outages[tuning.MODELLED_OUTAGES :]
         shares = 1 / np.sqrt(np.arange(len(modelled)) + 1)
-        rows = np.clip(MODEL_ROWS * shares / shares.sum(), LEAST_ROWS, MOST_ROWS).astype(int)
-        self._rows = dict(zip(modelled, rows.tolist(), strict=True))
+        rows = np.clip(
+            tuning.MODEL_ROWS * shares / shares.sum(), tuning.LEAST_MODEL_ROWS, tuning.MOST_MODEL_ROWS
+        )
+        self._rows = dict(zip(modelled, rows.astype(int).tolist(), strict=True))
         # Outages that strain the same limit have nearly the same subgradient, so they are added up together.
-        rest.sort(key=lambda outage: (self.memories[outage].watched[:1].tolist(), outage))
-        lumps = np.array_split(rest, min(LUMPS, len(rest))) if rest else []
-        self._groups = [[outage] for outage in modelled] + [lump.tolist() for lump in lumps]
+        rest.sort(key=lambda outage: (self._warm_starts[outage].watched[:1].tolist(), outage))
+        groups = np.array_split(rest, min(tuning.GROUPS, len(rest))) if rest else []
+        self._groups = [[outage] for outage in modelled] + [group.tolist() for group in groups]
 
     def __call__(self, base: State) -> list[OutageTerm] | None:
         """None if time runs out."""
-        jobs = tuple(
-            Job(outage, self.memories.get(outage), self._rows.get(outage, 0))
-            for outage in self.outages.tolist()
-        )
-        task = Task(base, jobs, self.effort, slopes=True, loads=self._coupling.loads > 0)
-        with self._scheduler.journal.phase("prices" if task.loads else "working_set"):
-            answers = self._scheduler.answers(task, self._spare)
-            found = {answer.outage: answer for answer in answers}
-        if len(found) < len(jobs):
+        jobs = tuple(Job(k, self._warm_starts.get(k), self._rows.get(k, 0)) for k in self._outages)
+        task = Task(base, jobs, self._effort, slopes=True, loads=self._coupling.loads > 0)
+        with self._context.log.phase("prices" if task.loads else "working_set"):
+            found = self._context.scheduler.all_answers(task, self._budget)
+        if found is None:
             return None
         for answer in found.values():
             self._watch(answer)
-        return [self._term([found[outage] for outage in group]) for group in self._groups]
+        terms = [self._term([found[outage] for outage in group]) for group in self._groups]
+        if not self._evaluated:
+            self._evaluated = True
+            self._note_slopes(list(found.values()))
+        return terms
 
     def accept(self, terms: tuple[Term, ...]) -> None:
-        for term in terms:
-            assert isinstance(term, OutageTerm)
-            for answer in term.answers:
-                self._penalties[answer.outage] = self._scheduler.weights[answer.outage] * answer.penalty
-                if answer.memory is not None:
-                    self.memories[answer.outage] = replace(
-                        answer.memory, watched=self.memories[answer.outage].watched
-                    )
+        answers = [answer for term in terms if isinstance(term, OutageTerm) for answer in term.answers]
+        self._note_slopes(answers)
+        for answer in answers:
+            self._penalties[answer.outage] = self._weights[answer.outage] * answer.penalty
+            if answer.warm_start is not None:
+                watched = self._warm_starts[answer.outage].watched
+                self._warm_starts[answer.outage] = replace(answer.warm_start, watched=watched)
+
+    def candidate(self, dispatch: Dispatch) -> Candidate:
+        """`dispatch` is the last one accepted."""
+        return Candidate(dispatch, self._penalties.copy(), dict(self._warm_starts))
+
+    def _note_slopes(self, answers: list[Answer]) -> None:
+        self.without_slopes = {
+            a.outage: self._weights[a.outage] * a.penalty for a in answers if a.slope_unknown
+        }
 
     def _watch(self, answer: Answer) -> None:
         """A limit that a trial ran into stays watched, even if the trial is rejected."""
-        if answer.memory is not None:
-            earlier = self.memories.get(answer.outage, answer.memory)
-            self.memories[answer.outage] = replace(earlier, watched=answer.memory.watched)
+        if answer.warm_start is not None:
+            earlier = self._warm_starts.get(answer.outage, answer.warm_start)
+            self._warm_starts[answer.outage] = replace(earlier, watched=answer.warm_start.watched)
 
     def _term(self, answers: list[Answer]) -> OutageTerm:
         value, subgradient = 0.0, np.zeros(len(self._coupling) + self._coupling.loads)
         for answer in answers:
-            weight = self._scheduler.weights[answer.outage]
+            weight = self._weights[answer.outage]
             value += weight * answer.penalty
             if answer.subgradient is not None:
                 subgradient += weight * answer.subgradient
-        model = answers[0].model and _scaled(answers[0].model, self._scheduler.weights[answers[0].outage])
+        model = answers[0].model and _scaled(answers[0].model, self._weights[answers[0].outage])
         kept = tuple(replace(answer, subgradient=None, model=None) for answer in answers)
         return OutageTerm(value, subgradient, 0.0, model, kept)
 

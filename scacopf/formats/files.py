@@ -1,6 +1,7 @@
 """Atomic writes: a reader, or a run that was killed, finds the old file or the new one, never a part."""
 
 import errno
+import glob
 import os
 import secrets
 from collections.abc import Iterator
@@ -41,6 +42,11 @@ def atomic_stream(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         with suppress(OSError):
             partial.unlink()
     synchronise_folder(path.parent)
+
+
+def unfinished_writes(path: Path) -> list[Path]:
+    """What `atomic_stream` has left of this file in a process that was killed."""
+    return list(path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 8}.partial"))
 
 
 def write_error(path: Path, error: OSError) -> ScacopfError:

@@ -1,6 +1,7 @@
 """A response to an outage as part of a program, tied to base values that are variables too."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -27,6 +28,31 @@ class Regimes:
         wanted = base.p + units.participation * response.delta
         real = (wanted > units.p_max).astype(int) - (wanted < units.p_min)
         return cls(real * situation.responding, np.sign(base.v - response.v).astype(int))
+
+
+class ResponseRows(Protocol):
+    """An operating point after an outage, and the rows that tie it to base values by one response rule."""
+
+    point: OperatingPoint
+
+    def __init__(
+        self,
+        builder: Builder,
+        situation: Situation,
+        start: State,
+        weight: float,
+        scope: Scope,
+        p_base: Ints,
+        v_base: Ints,
+    ) -> None: ...
+
+    def state(self, x: Floats) -> State: ...
+
+    def impose(self, program: Program, regimes: Regimes) -> None: ...
+
+    def better_regimes(
+        self, regimes: Regimes, x: Floats, multipliers: Floats, noise: float
+    ) -> Regimes | None: ...
 
 
 class DroopRows:
@@ -105,7 +131,14 @@ class RampRows:
     """A corrective response, as rows −ramp ≤ p − p_base ≤ ramp. It has no regimes, and no voltage rule."""
 
     def __init__(
-        self, builder: Builder, situation: Situation, start: State, weight: float, scope: Scope, p_base: Ints
+        self,
+        builder: Builder,
+        situation: Situation,
+        start: State,
+        weight: float,
+        scope: Scope,
+        p_base: Ints,
+        v_base: Ints,
     ) -> None:
         self.point: OperatingPoint = add_point(builder, situation, start, weight, scope)
         units = situation.grid.units

@@ -1,12 +1,12 @@
 """Solves a `Program` with Ipopt."""
 
-import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from scacopf import timing
 from scacopf.arrays import Floats, Ints
 from scacopf.errors import Fault, InputError
 from scacopf.optimize.program import Builder, Program
@@ -43,12 +43,21 @@ class IpoptResult:
         return self.status in SOLVED
 
 
+Watcher = Callable[[int, float, Floats], None]
+"""Is told each iteration's number, its largest violation and its point."""
+
+
 class _Callbacks:
-    def __init__(self, program: Program, deadline: float) -> None:
-        self.objective, self.gradient = program.objective, program.gradient
-        self.constraints, self.jacobian = program.constraints, program.jacobian_entries
-        self._program, self._deadline = program, deadline
+    def __init__(self, program: Program, deadline: float, watcher: Watcher | None) -> None:
+        self.objective, self.constraints = program.objective, program.constraints
+        self.jacobian = program.jacobian_entries
+        self._program, self._deadline, self._watcher, self._x = program, deadline, watcher, program.start
         self._lower_triangle = program.hessian_layout.rows >= program.hessian_layout.columns
+
+    def gradient(self, x: Floats) -> Floats:
+        """Ipopt asks for it at accepted points only."""
+        self._x = x.copy()
+        return self._program.gradient(x)
 
     def jacobianstructure(self) -> tuple[Ints, Ints]:
         return self._program.jacobian_layout.rows, self._program.jacobian_layout.columns
@@ -60,15 +69,21 @@ class _Callbacks:
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
         return self._program.hessian_entries(x, multipliers, weight)[self._lower_triangle]
 
-    def intermediate(self, *_progress: float) -> bool:
-        return time.monotonic() < self._deadline
+    def intermediate(
+        self, _mode: int, number: int, _objective: float, violation: float, *_rest: float
+    ) -> bool:
+        if self._watcher is not None:
+            self._watcher(number, violation, self._x)
+        return timing.now() < self._deadline
 
 
-def solve_with_ipopt(program: Program, options: IpoptOptions, seconds: float = np.inf) -> IpoptResult:
+def solve_with_ipopt(
+    program: Program, options: IpoptOptions, seconds: float = np.inf, watcher: Watcher | None = None
+) -> IpoptResult:
     """Start from `program.start`. A failure is a result, with the last iterate in it."""
     import cyipopt  # Slow to load, and most workers never need it.
 
-    callbacks = _Callbacks(program, time.monotonic() + seconds)
+    callbacks = _Callbacks(program, timing.now() + seconds, watcher)
     problem = cyipopt.Problem(
         len(program.lower),
         len(program.row_lower),

@@ -6,7 +6,6 @@ one for all or one each. With it the methods run as published. Without it, const
 model lies above the trial point, and lowered again after each step. There is no line search.
 """
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -18,7 +17,7 @@ from scipy.sparse import csc_array
 from scacopf.arrays import Floats
 from scacopf.optimize.models import CutsPerTerm, Model, OneSubgradient
 from scacopf.optimize.problem import Iterate, Problem
-from scacopf.optimize.qp import elastic_step
+from scacopf.optimize.qp import OutOfTime, elastic_step
 from scacopf.optimize.sqp import (
     PENALTY_GROWTH,
     Iteration,
@@ -27,7 +26,7 @@ from scacopf.optimize.sqp import (
     Status,
     corrected_point,
     inconsistent,
-    within_reach,
+    near_rows,
 )
 
 Lipschitz = tuple[float, Floats | float]
@@ -152,11 +151,14 @@ def _minimise(majorant: _Majorant, start: Floats, callback: Callback | None) -> 
     for number in range(1, settings.max_iterations + 1):
         trial, trials, event = _Trial(), 0, ""
         while trial.iterate is None:
-            if time.monotonic() > settings.deadline:
+            if settings.seconds_left() <= 0:
                 return outcome(Status.STOPPED, iterate)
             if trials == MOST_TRIALS:
                 return outcome(Status.STALLED, iterate)
-            trial, trials = majorant.attempt(iterate), trials + 1
+            try:
+                trial, trials = majorant.attempt(iterate), trials + 1
+            except OutOfTime:
+                return outcome(Status.STOPPED, iterate)
             if trial.final is not None:
                 return outcome(trial.final, iterate)
             event = trial.event or event
@@ -196,12 +198,12 @@ class _Penalised(_Majorant):
 
     def attempt(self, iterate: Iterate) -> _Trial:
         problem, settings, x = self.problem, self.settings, iterate.x
-        self.kept_rows |= within_reach(problem, iterate.rows) | self.given
+        self.kept_rows |= near_rows(problem, iterate.rows) | self.given
         matrix, gradient = self.matrix(x), problem.smooth.gradient(x)
         terms = self.terms.around(x[problem.coupled], iterate.terms)
         step = elastic_step(
             problem, x, gradient, matrix, terms, self.penalty, self.kept_rows, settings.qp_gap,
-            one_slack=self.order == np.inf,
+            one_slack=self.order == np.inf, budget=settings.seconds_left,
         )  # fmt: skip
         if step is None:
             self.constant *= MOST_GROWTH
@@ -225,7 +227,7 @@ class _Penalised(_Majorant):
         else:
             y = corrected_point(problem, x, d, step, matrix, self.penalty, self.kept_rows, settings)
         rows = problem.smooth.constraints(y)
-        self.kept_rows |= within_reach(problem, rows)
+        self.kept_rows |= near_rows(problem, rows)
         unsafe = not self.given and problem.violations(rows).sum() > max(
             iterate.violation, settings.safeguard
         )

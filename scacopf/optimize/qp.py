@@ -7,8 +7,17 @@ import piqp
 from scipy import sparse
 from scipy.sparse import csc_array, csr_array
 
+from scacopf import timing
 from scacopf.arrays import Flags, Floats
 from scacopf.optimize.problem import Polyhedron, Problem
+
+MOST_ITERATIONS = 100
+SETUPS_PER_SOLVE = 300
+"""A solve takes less than this many times as long as its set-up, even with heavy fill."""
+
+
+class OutOfTime(Exception):
+    """The budget ended a QP before it had a solution."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +32,13 @@ class QuadraticProgram:
     lower: Floats
     upper: Floats
 
-    def solve(self, gap: float = 0.0) -> tuple[Floats, Floats] | None:
+    def solve(
+        self, gap: float = 0.0, budget: timing.Budget = timing.unlimited
+    ) -> tuple[Floats, Floats] | None:
         """The solution and its rows' multipliers, positive at an upper bound; None if there is none.
 
-        `gap` is an error in the objective that does not matter.
+        `gap` is an error in the objective that does not matter. Raises `OutOfTime` if the `budget` is too
+        short.
         """
         free = self.lower < self.upper
         x = np.where(free, 0.0, self.lower)
@@ -39,10 +51,13 @@ class QuadraticProgram:
         cost = (self.cost + self.hessian @ x)[free]
         scale = 1 / max(1.0, float(np.median(np.abs(cost[cost != 0]))) if cost.any() else 1.0)
 
+        if budget() <= 0:
+            raise OutOfTime
+        started = timing.now()
         solver = piqp.SparseSolver()
         solver.settings.eps_abs, solver.settings.eps_duality_gap_abs = 1e-9, max(gap * scale, 1e-9)
         solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
-        solver.settings.max_iter = 100
+        solver.settings.max_iter = MOST_ITERATIONS
         solver.setup(
             sparse.csc_matrix(sparse.triu(self.hessian[free][:, free]) * scale),
             cost * scale,
@@ -54,14 +69,26 @@ class QuadraticProgram:
             self.lower[free],
             self.upper[free],
         )
+        if budget() < SETUPS_PER_SOLVE * (timing.now() - started):
+            solver.settings.max_iter = _affordable_iterations(solver, budget)
         status, result = solver.solve(), solver.result
         info = result.info
         nearly = status == piqp.PIQP_MAX_ITER_REACHED and max(info.primal_res, info.dual_res, info.mu) < 1e-5
         if status != piqp.PIQP_SOLVED and not nearly:
+            if status == piqp.PIQP_MAX_ITER_REACHED and solver.settings.max_iter < MOST_ITERATIONS:
+                raise OutOfTime
             return None
         x[free] = np.clip(result.x, self.lower[free], self.upper[free])
         multipliers[equal], multipliers[~equal] = result.y / scale, (result.z_u - result.z_l) / scale
         return x, multipliers
+
+
+def _affordable_iterations(solver: piqp.SparseSolver, budget: timing.Budget) -> int:
+    """PIQP cannot be interrupted, so one iteration is timed. With its start, that is two factorisations."""
+    started, solver.settings.max_iter = timing.now(), 1
+    solver.solve()
+    each = max(timing.now() - started, 1e-6) / 2
+    return int(np.clip(1 + budget() / each, 1, MOST_ITERATIONS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +119,7 @@ def elastic_step(
     *,
     one_slack: bool = False,
     last_resort: bool = False,
+    budget: timing.Budget = timing.unlimited,
 ) -> Step | None:
     """Wang and Petra's subproblem (3.5) at x, with the model of the terms in place of their one subgradient:
 
@@ -130,12 +158,12 @@ def elastic_step(
             upper=np.concatenate([smooth.upper - x, model.upper, np.full(2 * slacks, np.inf)]),
         )
 
-    solution = program(0).solve(gap)
+    solution = program(0).solve(gap, budget)
     if len(kept) and (solution is None or (not last_resort and price(solution[1][: len(kept)]) > penalty)):
         if one_slack:
-            solution = _solve_with_one_slack(program(0), len(kept), penalty, gap)
+            solution = _solve_with_one_slack(program(0), len(kept), penalty, gap, budget)
         else:
-            solution = program(len(kept)).solve(gap)
+            solution = program(len(kept)).solve(gap, budget)
     if solution is None:
         return None
     d, w = solution[0][:size], solution[0][size : size + extra]
@@ -153,7 +181,7 @@ def elastic_step(
 
 
 def _solve_with_one_slack(
-    program: QuadraticProgram, count: int, penalty: float, gap: float
+    program: QuadraticProgram, count: int, penalty: float, gap: float, budget: timing.Budget
 ) -> tuple[Floats, Floats] | None:
     """Widen the first `count` rows by one slack, which costs `penalty`."""
     above, below = (
@@ -170,7 +198,7 @@ def _solve_with_one_slack(
         row_upper=np.where(slack > 0, np.inf, program.row_upper[origin]),
         lower=np.append(program.lower, 0.0),
         upper=np.append(program.upper, np.inf),
-    ).solve(gap)
+    ).solve(gap, budget)
     if solution is None:
         return None
     multipliers = np.zeros(len(program.row_lower))

@@ -3,7 +3,6 @@ class of nonsmooth nonconvex objectives", with the safeguard of Solodov, "Global
 without boundedness assumptions on any of the iterative sequences".
 """
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -12,16 +11,19 @@ from typing import Literal
 import numpy as np
 from scipy.sparse import csc_array
 
+from scacopf import timing
 from scacopf.arrays import Flags, Floats
 from scacopf.optimize.curvature import ConvexifiedHessian, ScaledIdentity
 from scacopf.optimize.models import CutsPerTerm, Model
 from scacopf.optimize.problem import Iterate, Polyhedron, Problem
-from scacopf.optimize.qp import Step, elastic_step
+from scacopf.optimize.qp import OutOfTime, Step, elastic_step
 
 MOST_FAILURES = 12
 """Iterations in a row without a step, before the method gives up."""
 CORRECTION_STIFFNESS = 100.0
 PENALTY_GROWTH = 10
+QP_FAILED, EVALUATION_FAILED = "QP failed", "evaluation failed"
+"""Events that say nothing about the problem, only about the solvers."""
 
 
 @dataclass(frozen=True)
@@ -50,13 +52,18 @@ class Settings:
     safeguard: float = np.inf
     """Solodov's p̄: no step may raise the violation to above it. His rule would allow one leap from below."""
     deadline: float = np.inf
-    """By `time.monotonic`. No QP is begun after it."""
+    """By `time.monotonic`. No QP is begun after it, and one that would end much later is cut short."""
     penalty_rule: Literal["wang-petra", "solodov"] = "wang-petra"
     """Keep θ above every multiplier, or by Solodov's (16) only above those of the violated rows."""
+    budget: timing.Budget = timing.unlimited
+    """Gives the seconds that are left. It acts like a `deadline` that may move."""
 
     def __post_init__(self) -> None:
         if self.penalty_rule not in ("wang-petra", "solodov"):
             raise ValueError(f"Unknown penalty rule {self.penalty_rule!r}. Use 'wang-petra' or 'solodov'.")
+
+    def seconds_left(self) -> float:
+        return min(self.deadline - timing.now(), self.budget())
 
     @property
     def qp_gap(self) -> float:
@@ -140,21 +147,25 @@ def nonsmooth_sqp(
     status, failures = Status.ITERATION_LIMIT, 0
 
     for number in range(1, settings.max_iterations + 1):
-        if time.monotonic() > settings.deadline:
+        if settings.seconds_left() <= 0:
             status = Status.STOPPED
             break
 
         # Step 4: the elastic subproblem (3.5).
         x, gradient = iterate.x, smooth.gradient(iterate.x)
-        kept_rows |= within_reach(problem, iterate.rows)
+        kept_rows |= near_rows(problem, iterate.rows)
         matrix = curvature.matrix(problem, x, multipliers)
         terms_model = model.around(x[problem.coupled], iterate.terms)
-        step = elastic_step(
-            problem, x, gradient, matrix, terms_model, penalty, kept_rows, settings.qp_gap,
-            last_resort=settings.penalty_rule == "solodov",
-        )  # fmt: skip
+        try:
+            step = elastic_step(
+                problem, x, gradient, matrix, terms_model, penalty, kept_rows, settings.qp_gap,
+                last_resort=settings.penalty_rule == "solodov", budget=settings.seconds_left,
+            )  # fmt: skip
+        except OutOfTime:
+            status = Status.STOPPED
+            break
 
-        search, norm, predicted = _Search(event="QP failed"), np.nan, np.nan
+        search, norm, predicted = _Search(event=QP_FAILED), np.nan, np.nan
         if step is not None:
             # Steps 5 and 6: the stopping test.
             multipliers, norm = step.multipliers, float(np.linalg.norm(step.d))
@@ -178,7 +189,10 @@ def nonsmooth_sqp(
         accepted = search.iterate or iterate
         gain = (iterate.merit(penalty) - accepted.merit(penalty)) / predicted if predicted > 0 else 0.0
         iterate, rho = accepted, curvature.rho
+        doubted_above = curvature.doubted_above
         curvature.update(search.length, gain)
+        if search.event in (QP_FAILED, EVALUATION_FAILED):
+            curvature.doubted_above = doubted_above  # A ρ that only a failure asked for proves nothing.
 
         row = (iterate.objective, iterate.violation, norm, search.length, predicted, penalty, rho)
         history.append(Iteration(number, *row, search.trials, search.event))
@@ -231,20 +245,23 @@ def _line_search(
     """Backtrack until the ℓ1 merit falls as (3.10) asks and Solodov's (18) holds."""
     wanted = settings.sufficient_decrease * 0.5 * step.d @ (matrix @ step.d)
     ceiling = max(iterate.violation, settings.safeguard)
-    length, event = 1.0, ""
-    for trials in range(1, settings.max_trials + 1):
+    length, event, trials = 1.0, "", 0
+    while trials < settings.max_trials:
+        trials += 1
         x = corrected_point(problem, iterate.x, length * step.d, step, matrix, penalty, kept_rows, settings)
         trial = problem.evaluate(x)
         if trial is None:
-            event = "evaluation failed"
+            event = EVALUATION_FAILED
         else:
             model.learn(step, x[problem.coupled], trial.terms)
             if trial.violation > ceiling:
                 event = "safeguard"
             elif iterate.merit(penalty) - trial.merit(penalty) >= length * wanted:
                 return _Search(trial, length, trials, event)
+        if settings.seconds_left() <= 0:
+            break
         length *= settings.backtracking
-    return _Search(trials=settings.max_trials, event=event or "no step")
+    return _Search(trials=trials, event=event or "no step")
 
 
 def corrected_point(
@@ -269,22 +286,17 @@ def corrected_point(
     gradient = smooth.gradient(x) + matrix @ step.d
     plane = Polyhedron.plane(0.0, step.model_subgradient)
     for _ in range(settings.corrections):
-        if time.monotonic() > settings.deadline:
-            break
         violation = problem.violations(rows).sum()
         if not violation > max(step.violation, 0.1 * settings.violation_tolerance):
             break
-        kept_rows |= within_reach(problem, rows)
-        correction = elastic_step(
-            problem,
-            trial,
-            gradient,
-            CORRECTION_STIFFNESS * matrix,
-            plane,
-            penalty,
-            kept_rows,
-            settings.qp_gap,
-        )
+        kept_rows |= near_rows(problem, rows)
+        try:
+            correction = elastic_step(
+                problem, trial, gradient, CORRECTION_STIFFNESS * matrix, plane, penalty, kept_rows,
+                settings.qp_gap, budget=settings.seconds_left,
+            )  # fmt: skip
+        except OutOfTime:
+            break
         if correction is None:
             break
         corrected = np.clip(trial + correction.d, smooth.lower, smooth.upper)
@@ -295,6 +307,6 @@ def corrected_point(
     return trial
 
 
-def within_reach(problem: Problem, rows: Floats) -> Flags:
+def near_rows(problem: Problem, rows: Floats) -> Flags:
     room = np.minimum(rows - problem.smooth.row_lower, problem.smooth.row_upper - rows)
     return (room <= problem.row_reach) & np.isfinite(room)

@@ -1,4 +1,4 @@
-"""Sets the rules by which a case's units answer an outage."""
+"""Records a user's choice of rules in a case."""
 
 from dataclasses import replace
 
@@ -7,8 +7,9 @@ import numpy as np
 from scacopf.arrays import Floats
 from scacopf.errors import Fault, InputError
 from scacopf.grid import Case
-from scacopf.run.options import RESPONSES
+from scacopf.physics.rules import CORRECTIVE, DROOP
 
+RESPONSES = (DROOP.name, CORRECTIVE.name)
 _GIVE_RAMP = "Give --ramp as a share of each unit's capacity, from 0 to 1, such as 0.1"
 
 

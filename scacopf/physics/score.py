@@ -1,7 +1,7 @@
 """The score of Challenge 1, in $/h: cost + ½·penalty(base case) + ½·mean of penalty(outage)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from scacopf.arrays import Complexes, Floats
 from scacopf.grid import Grid, Outage, State
 from scacopf.physics.flows import add_by_bus
-from scacopf.physics.response import droop_output, ramp_violation, reactive_output, voltage_control_violation
+from scacopf.physics.response import droop_output, reactive_output, voltage_control_violation
 from scacopf.physics.situation import Situation
 
 BASE_WEIGHT = 0.5
@@ -40,6 +40,13 @@ def split_into_tiers(grid: Grid, amount: Floats) -> Floats:
 def price(grid: Grid, amount: Floats) -> Floats:
     """The penalty of each non-negative violation."""
     return tiers(grid)[1] @ split_into_tiers(grid, amount)
+
+
+def penalty(grid: Grid, *amounts: Floats) -> float:
+    """Of one state, from its non-negative violations of any kinds. Every penalty is added up here."""
+    every = np.concatenate(amounts)
+    every = every[every != 0]
+    return float(price(grid, every).sum()) if len(every) else 0.0
 
 
 def table_cost(table: Floats, p: Floats) -> Floats:
@@ -76,13 +83,8 @@ class SoftViolations:
         real, reactive = np.abs(self.imbalance.real), np.abs(self.imbalance.imag)
         return {"real imbalance": real, "reactive imbalance": reactive, "overload": self.overload}
 
-    @property
-    def amounts(self) -> Floats:
-        return np.concatenate(list(self.by_kind.values()))
-
     def penalty(self, grid: Grid) -> float:
-        amounts = self.amounts
-        return float(price(grid, amounts[amounts != 0]).sum())
+        return penalty(grid, *self.by_kind.values())
 
 
 def demand(situation: Situation, v: Floats, b: Floats, flows: Complexes) -> Complexes:
@@ -104,6 +106,12 @@ def soft_violations(situation: Situation, state: State) -> SoftViolations:
     return SoftViolations(generation - demand(situation, state.v, state.b, flows), overload, flows)
 
 
+def base_score(intact: Situation, state: State) -> float:
+    """cost + ½·penalty."""
+    grid = intact.grid
+    return float(unit_costs(grid, state.p).sum()) + BASE_WEIGHT * soft_violations(intact, state).penalty(grid)
+
+
 def hard_violations(situation: Situation, state: State, base: State | None = None) -> dict[str, Floats]:
     """Violations of the hard limits, per bus ("voltage", "shunt") or per unit (the rest).
 
@@ -111,40 +119,14 @@ def hard_violations(situation: Situation, state: State, base: State | None = Non
     """
     buses, units, live = situation.grid.buses, situation.grid.units, situation.live_units
     violations = {
-        "voltage": _outside(state.v, situation.v_min, situation.v_max),
-        "shunt": _outside(state.b, buses.b_min, buses.b_max),
-        "real output": _outside(state.p, units.p_min * live, units.p_max * live),
-        "reactive output": _outside(state.q, units.q_min * live, units.q_max * live),
+        "voltage": outside(state.v, situation.v_min, situation.v_max),
+        "shunt": outside(state.b, buses.b_min, buses.b_max),
+        "real output": outside(state.p, units.p_min * live, units.p_max * live),
+        "reactive output": outside(state.q, units.q_min * live, units.q_max * live),
     }
     if base is not None:
         violations["voltage control"] = voltage_control_violation(situation, base.v, state)
     return violations
-
-
-def judged(situation: Situation, base: State, written: State) -> tuple[State, dict[str, Floats]]:
-    """The state that counts, and its hard violations. Under droop, p follows from Δ, whatever is written."""
-    if situation.grid.corrective:
-        ramp = ramp_violation(situation, base.p, written.p)
-        return written, hard_violations(situation, written) | {"ramp": ramp}
-    response = replace(written, p=droop_output(situation, base.p, written.delta))
-    return response, hard_violations(situation, response, base)
-
-
-def base_violations(intact: Situation, state: State) -> dict[str, Floats]:
-    """The base case's hard violations. On some grids its balances, ratings and angles are among them."""
-    violations, branches = hard_violations(intact, state), intact.grid.branches
-    if intact.grid.hard_limits:
-        violations |= soft_violations(intact, state).by_kind
-    if branches.angle_limits is not None:
-        across = state.theta[branches.from_bus] - state.theta[branches.to_bus]
-        violations["angle difference"] = _outside(across, *branches.angle_limits) * branches.in_service
-    return violations
-
-
-def is_feasible(intact: Situation, base: State) -> bool:
-    return all(
-        amounts.max(initial=0.0) <= HARD_TOLERANCE for amounts in base_violations(intact, base).values()
-    )
 
 
 def legal_response(
@@ -159,5 +141,5 @@ def legal_response(
     return State(v, theta, b, p, reactive_output(situation, base.v, v, wanted), delta)
 
 
-def _outside(value: Floats, low: Floats, high: Floats) -> Floats:
+def outside(value: Floats, low: Floats, high: Floats) -> Floats:
     return np.maximum(np.maximum(low - value, value - high), 0.0)

@@ -4,6 +4,7 @@ An optimal base case rests on its voltage limits, so with the shunts holding the
 outage would push some bus beyond one, and need a repair. Aiming a little inwards spares most of those.
 """
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,7 @@ RATING_MARGIN = 0.002
 STEPS = 3
 
 
-def centre(screen: Screen, base: State) -> None:
+def centre(screen: Screen, base: State, counts: Counter[str]) -> None:
     """Move the screen to `base`. If aiming inwards breaks a limit of the intact network, mend that first."""
     buses = screen.intact.grid.buses
     middle = (buses.v_min_emergency + buses.v_max_emergency) / 2
@@ -32,7 +33,7 @@ def centre(screen: Screen, base: State) -> None:
     tighter = replace(situation, rating=situation.rating * (1 - RATING_MARGIN))
     flow = screen.solve(screen.equations_within(tighter))
     if flow is not None:
-        b = repair(screen, flow, NO_KEYS, NEGLIGIBLE_PENALTY, STEPS).flow.controls.b
+        b = repair(screen, flow, NO_KEYS, NEGLIGIBLE_PENALTY, STEPS, counts).flow.controls.b
         flow = screen.solve(start.equations, Controls(b, np.zeros(len(b), dtype=complex)), near=start)
     if flow is not None and flow.penalty < start.penalty:
         screen.move_to(base, flow.v)

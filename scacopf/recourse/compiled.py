@@ -1,11 +1,18 @@
 """How the screen's loops are compiled."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+def is_cached(compiled: Any) -> bool:
+    """Whether a kernel's machine code is loaded, or on disk."""
+    stored = Path(compiled.stats.cache_path).glob(f"*.{compiled.__name__}-*.nbi")
+    return bool(compiled.signatures) or any(stored)
 
 
 def kernel(function: F) -> F:

@@ -8,59 +8,66 @@ from dataclasses import replace
 
 import numpy as np
 
+from scacopf import tuning
+from scacopf.formulation.response import RampRows
 from scacopf.grid import Grid, Outage, State
 from scacopf.optimize.ipopt import IpoptOptions
 from scacopf.physics.response import ramp_limits, ramp_window
+from scacopf.physics.rules import CORRECTIVE, DROOP, Rules
 from scacopf.physics.situation import Situation
-from scacopf.recourse.responder import IPOPT_SOLVES, Responder, Response, priced
+from scacopf.recourse.responder import Responder
+from scacopf.recourse.response import Response
 from scacopf.recourse.screen import Screen
-from scacopf.recourse.subproblem import Subproblem
-from scacopf.recourse.tasks import Effort, Method, WarmStart
+from scacopf.recourse.tasks import Effort, KeptResponse, Method, WarmStart
 
 
 class CorrectiveResponder(Responder):
-    def __init__(self, intact: Situation, ipopt_options: IpoptOptions) -> None:
-        super().__init__(intact, ipopt_options)
-        self._intact = intact
+    rows = RampRows
 
     def move_to(self, base: State) -> None:
-        self.screen = Screen(replace(self._intact, grid=_narrowed(self._intact.grid, base)))
+        narrowed = replace(self._intact, grid=_narrowed(self._intact.grid, base))
+        self.screen = Screen(narrowed, self.screen.tightening)
         super().move_to(base)
 
-    def respond(
-        self, outage: Outage, weight: float, memory: WarmStart | None, effort: Effort, linearise: bool
+    def _recalled(self, outage: Outage, kept: KeptResponse) -> Response | None:
+        response = super()._recalled(outage, kept)
+        return response and self._as_redispatch(outage, response)
+
+    def _as_redispatch(self, outage: Outage, response: Response) -> Response:
+        return replace(response, situation=self._intact.after(outage), has_delta=False)
+
+    def _solve(
+        self,
+        outage: Outage,
+        weight: float,
+        warm_start: WarmStart | None,
+        effort: Effort,
+        linearise: bool,
+        earlier: Response | None,
     ) -> Response:
         """Ipopt follows every repair that leaves a penalty, as the repair cannot redispatch.
 
         Nor do its slopes hold, since the windows move with the base case. So there are no local models.
         """
-        by_droop = replace(effort, method=min(effort.method, Method.REPAIR))
-        first = super().respond(outage, weight, memory, by_droop, False)
-        situation, tolerance = self._intact.after(outage), effort.tolerance / weight
-        best = Response(situation, first.penalty, first.method, replace(first.state(), delta=0.0))
+        by_droop = super()._solve(outage, weight, warm_start, effort.up_to(Method.REPAIR), False, earlier)
+        start, tolerance = self._as_redispatch(outage, by_droop), effort.tolerance / weight
+        best = replace(start, program=None)
         if effort.method < Method.REPAIR or best.penalty <= tolerance:
             return best
-        base = self.screen.base
-        hint = first.relief.considered() if first.relief else np.ones((2, len(base.v)), dtype=bool)
         for mu in dict.fromkeys([np.inf, effort.mu]):
-            if self._seconds_left() <= 0:
-                break
-            subproblem = Subproblem(situation, self.coupling, base, mu, self._ipopt_options)
-            solution = subproblem.solve(
-                best.state(), tolerance, max(IPOPT_SOLVES), self._seconds_left(), hint
-            )
-            self.counts["ipopt_solves"] += subproblem.solves
-            if solution is not None:
-                found = priced(situation, _legal(situation, base, solution.state), Method.IPOPT)
-                best = min(best, found, key=lambda response: response.penalty)
-                return replace(best, ipopt=solution)
-            self.counts["ipopt_failures"] += 1
+            if (solution := self._subproblem(start, mu, tolerance, max(tuning.IPOPT_SOLVES))) is not None:
+                legal = _legal(best.situation, self.screen.base, solution.state)
+                found = Response.of_state(best.situation, legal, Method.IPOPT)
+                return replace(min(best, found, key=lambda response: response.penalty), ipopt=solution)
         return best
 
 
-def responder_for(intact: Situation, ipopt_options: IpoptOptions) -> Responder:
-    """The one that follows the grid's rules."""
-    return (CorrectiveResponder if intact.grid.corrective else Responder)(intact, ipopt_options)
+def responder_for(
+    intact: Situation, ipopt_options: IpoptOptions, tolerance: float = tuning.FLOW_TOLERANCE_SHARE
+) -> Responder:
+    """The one that follows the grid's rules. `tolerance` is the run's, as a share of the score."""
+    kind = {DROOP: Responder, CORRECTIVE: CorrectiveResponder}[Rules.of(intact.grid).response]
+    return kind(intact, ipopt_options, tolerance / tuning.FLOW_TOLERANCE_SHARE)
 
 
 def _narrowed(grid: Grid, base: State) -> Grid:
@@ -72,7 +79,6 @@ def _narrowed(grid: Grid, base: State) -> Grid:
         grid,
         buses=replace(grid.buses, area=np.zeros_like(grid.buses.area)),
         units=replace(units, p_min=low, p_max=high, participation=span),
-        corrective=False,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scacopf.arrays import Complexes, Floats, Ints
 from scacopf.grid import State
 from scacopf.physics.response import droop
-from scacopf.physics.score import excess, legal_response, price
+from scacopf.physics.score import excess, legal_response, penalty
 from scacopf.physics.situation import Situation
 from scacopf.recourse import kernels
 from scacopf.recourse.jacobian import Islands
@@ -142,8 +142,7 @@ class Flow:
         slack = self.controls.slack
         real = slack.real + self.equations.islands.spread(self.pick_up[1])
         amounts = np.concatenate([np.abs(real), np.abs(slack.imag), np.maximum(*self.excess.reshape(2, -1))])
-        amounts = amounts[amounts > 1e-9]
-        return float(price(self.equations.situation.grid, amounts).sum()) if len(amounts) else 0.0
+        return penalty(self.equations.situation.grid, amounts[amounts > 1e-9])
 
     def without_holding(self, controls: Controls) -> Controls:
         """Without the slack that holds a voltage at its limit: the next flow finds just what that takes."""

@@ -1,10 +1,11 @@
 """Lowers a response's penalty by successive linear programs, each checked by the power flow."""
 
-import time
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
+from scacopf import timing
 from scacopf.arrays import Ints
 from scacopf.recourse.flow import Controls, Flow
 from scacopf.recourse.jacobian import SingularJacobian
@@ -23,13 +24,13 @@ NO_KEYS = np.empty(0, dtype=np.int64)
 class Repair:
     flow: Flow
     """The best one found."""
-    relief: RepairProgram | None
+    program: RepairProgram | None
     """The linear program at that flow; None if it has none."""
 
     @property
     def unsettled(self) -> float:
         """By how much the penalty might still fall."""
-        return self.relief.gain if self.relief and self.relief.solved else self.flow.penalty
+        return self.program.gain if self.program and self.program.solved else self.flow.penalty
 
 
 def repair(
@@ -38,8 +39,9 @@ def repair(
     watched: Ints,
     tolerance: float,
     most_steps: int,
+    counts: Counter[str],
     share: float = 0.0,
-    seconds: float = np.inf,
+    budget: timing.Budget = timing.unlimited,
 ) -> Repair:
     """Step until no more than `tolerance`, or this `share` of the penalty, is promised.
 
@@ -47,31 +49,32 @@ def repair(
     steps are taken from the latest flow, and only the best one is kept. But a long step that gains nothing
     has left the range of the linearisation, and is shortened.
     """
-    deadline = time.monotonic() + seconds
-    best, reach, setbacks = Repair(flow, None), 1.0, 0
+    best, radius, setbacks = Repair(flow, None), 1.0, 0
     expected, keep_program = flow.penalty, len(watched) > 0
     for step in range(most_steps + 1):
         shunt_price = max(LEAST_SHUNT_PRICE, SHUNT_PRICE * min(expected, best.flow.penalty))
         try:
-            relief = RepairProgram(Sensitivity(screen, flow), watched, shunt_price, reach, deadline)
+            program = RepairProgram(Sensitivity(screen, flow), watched, shunt_price, radius, budget)
         except SingularJacobian:
+            counts["lp_failures"] += 1
             break
+        counts["lp_failures"] += not program.solved and budget() > 0
         if flow.penalty <= best.flow.penalty:
-            best = Repair(flow, relief)
-        expected = max(flow.penalty - relief.gain, 0.0)
-        if step == most_steps or time.monotonic() > deadline or not relief.solved:
+            best = Repair(flow, program)
+        expected = max(flow.penalty - program.gain, 0.0)
+        if step == most_steps or budget() <= 0 or not program.solved:
             break
         if expected > (1 - share) * best.flow.penalty - tolerance:
             break
-        watched = np.union1d(watched, relief.keys[relief.duals > 0])
-        far = relief.gain > 0.5 * flow.penalty
-        trial = _follow(screen, flow, relief.controls, flow.penalty - 0.3 * relief.gain if far else np.inf)
+        watched = np.union1d(watched, program.keys[program.duals > 0])
+        far = program.gain > 0.5 * flow.penalty
+        trial = _follow(screen, flow, program.controls, flow.penalty - 0.3 * program.gain if far else np.inf)
         if trial is None:
             break
         if trial.penalty <= tolerance and not keep_program:
             return Repair(trial, None)
-        if trial.penalty > flow.penalty - 0.5 * relief.gain:
-            reach = 0.3 * min(reach, relief.radius_used)
+        if trial.penalty > flow.penalty - 0.5 * program.gain:
+            radius = 0.3 * min(radius, program.radius_used)
             setbacks += 1
             if setbacks > MOST_SETBACKS and trial.penalty > best.flow.penalty:
                 break

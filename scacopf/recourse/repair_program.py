@@ -4,16 +4,16 @@ Its rows are the few limits that are broken or nearly so. Its columns are overlo
 imbalances bought at the buses where they help most. Rows and columns are generated as they are needed.
 """
 
-import time
 from functools import cache
 
 import highspy
 import numpy as np
 
+from scacopf import timing
 from scacopf.arrays import Flags, Floats, Ints
 from scacopf.optimize.problem import Polyhedron
 from scacopf.physics.coupling import Coupling
-from scacopf.physics.score import price, tiers
+from scacopf.physics.score import penalty, price, tiers
 from scacopf.recourse.flow import Controls
 from scacopf.recourse.local_model import Columns, local_model
 from scacopf.recourse.sensitivity import Sensitivity
@@ -39,14 +39,14 @@ class RepairProgram:
         watched: Ints,
         shunt_price: float,
         shunt_radius: float,
-        deadline: float,
+        budget: timing.Budget,
     ) -> None:
         """Moving a shunt costs `shunt_price` per unit, so that only those move that help."""
         self._sensitivity, self._shunt_price = sensitivity, shunt_price
         flow, grid = sensitivity.flow, sensitivity.situation.grid
         self._grid, (self._widths, self._prices) = grid, tiers(grid)
-        b, reach = flow.controls.b, shunt_radius * (grid.buses.b_max - grid.buses.b_min)
-        self._shunt_room = np.minimum([grid.buses.b_max - b, b - grid.buses.b_min], reach).clip(0.0)
+        b, radius = flow.controls.b, shunt_radius * (grid.buses.b_max - grid.buses.b_min)
+        self._shunt_room = np.minimum([grid.buses.b_max - b, b - grid.buses.b_min], radius).clip(0.0)
         self._present = np.column_stack([flow.controls.slack.real, flow.controls.slack.imag])
         # A slack is known by 2·bus for real and 2·bus + 1 for reactive power, and has a sign.
         self._bought = np.array([self._present.ravel() > 0, self._present.ravel() < 0])
@@ -61,7 +61,7 @@ class RepairProgram:
         self._watched = watched
         self._add_rows(self._first_rows(watched))
         if len(self.keys):
-            self._generate(deadline)
+            self._generate(budget)
 
     def _first_rows(self, watched: Ints) -> Ints:
         sensitivity, flow = self._sensitivity, self._sensitivity.flow
@@ -112,12 +112,12 @@ class RepairProgram:
         self._bought.ravel()[slack] = self._moved.ravel()[shunts] = True
         return len(slack) + len(shunts) > 0
 
-    def _generate(self, deadline: float) -> None:
+    def _generate(self, budget: timing.Budget) -> None:
         sensitivity = self._sensitivity
         self._add_columns()
         for rounds in range(1, MOST_ROUNDS + 1):
             self._columns = self._assemble()
-            solution = _solve(self._columns, deadline - time.monotonic())
+            solution = _solve(self._columns, budget())
             if solution is None:
                 self.solved, self.gain, self.controls = False, 0.0, sensitivity.flow.controls
                 return
@@ -156,9 +156,7 @@ class RepairProgram:
         priced = np.hstack([-1.0 * member, self._effect[:, self._slack_at] * self._slack_sign])
         self._owners = len(owners)
         present = self._present.ravel()
-        self._paid = float(
-            spread @ price(self._grid, paid / spread) + price(self._grid, np.abs(present[present != 0])).sum()
-        )
+        self._paid = float(spread @ price(self._grid, paid / spread) + penalty(self._grid, np.abs(present)))
         return Columns(
             matrix=np.hstack([np.tile(priced, count), self._effect[:, 2 * self._shunt_at + 1] * per_b]),
             cost=np.append(np.repeat(self._prices, priced.shape[1]), np.full(len(per_b), self._shunt_price)),
@@ -187,25 +185,25 @@ class RepairProgram:
         return injected
 
     def binding(self) -> Ints:
-        """The keys of the limits that cost something, dearest first."""
+        """The keys of the limits that cost something, costliest first."""
         return self.keys[_largest(self.duals - 0.01 * self._prices[0], len(self.keys))]
 
     def considered(self) -> Flags:
         """The balances that were worth a column, of shape (2, buses)."""
         return self._bought.any(axis=0).reshape(-1, 2).T
 
-    def subgradient(self, coupling: Coupling, reach: float) -> Floats:
+    def subgradient(self, coupling: Coupling, span: float) -> Floats:
         """Of the penalty, in u."""
         (rows,) = np.nonzero(self.duals > 0)
-        slopes = self._sensitivity.in_base_case(self.keys[rows], self._adjoints[rows], coupling, reach)
+        slopes = self._sensitivity.in_base_case(self.keys[rows], self._adjoints[rows], coupling, span)
         return (self.duals * self._scale)[rows] @ slopes
 
-    def model(self, coupling: Coupling, reach: float, most_rows: int) -> Polyhedron | None:
+    def model(self, coupling: Coupling, span: float, most_rows: int) -> Polyhedron | None:
         """This program as a function of u, with the `most_rows` that matter most."""
         if not (self.solved and len(self.keys)):
             return None
         columns, sensitivity = self._columns, self._sensitivity
-        slopes = sensitivity.in_base_case(self.keys, self._adjoints, coupling, reach) * self._scale[:, None]
+        slopes = sensitivity.in_base_case(self.keys, self._adjoints, coupling, span) * self._scale[:, None]
         room = -(columns.constant + columns.matrix @ self._amounts)
         soft = ~sensitivity.is_voltage(self.keys)
         worth = np.where(
@@ -240,19 +238,26 @@ def _highs() -> highspy.Highs:
 
 
 def _solve(columns: Columns, seconds: float) -> tuple[Floats, Floats] | None:
-    """The columns' amounts and the rows' duals."""
+    """The columns' amounts and the rows' duals; None if HiGHS fails, or runs out of time."""
     highs, (rows, count) = _highs(), columns.matrix.shape
     scale = 1e-5  # Brings the cheapest tier's price near one.
     row, column = np.nonzero(np.abs(columns.matrix) > 1e-8)
-    highs.passModel(
+    passed = highs.passModel(
         count, rows, len(row), int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0,
         columns.cost * scale, np.zeros(count), columns.upper, np.full(rows, -np.inf), -columns.constant,
         np.searchsorted(row, np.arange(rows)).astype(np.int32), column.astype(np.int32),
         columns.matrix[row, column], np.zeros(count, dtype=np.int32),
     )  # fmt: skip
+    if passed == highspy.HighsStatus.kError:
+        return None
     highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, LEAST_SECONDS))
-    highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+    status = highs.run()
+    if status == highspy.HighsStatus.kError and highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+        # HiGHS refuses any other number of threads than its first use in this process had. Zero takes that
+        # number, and the simplex method still uses one.
+        highs.setOptionValue("threads", 0)
+        status = highs.run()
+    if status == highspy.HighsStatus.kError or highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     solution = highs.getSolution()
     return np.array(solution.col_value).clip(0.0), np.maximum(-np.array(solution.row_dual) / scale, 0.0)

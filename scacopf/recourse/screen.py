@@ -9,8 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from scacopf import tuning
 from scacopf.arrays import Complexes, Floats, Ints
 from scacopf.grid import Outage, State
+from scacopf.physics.score import tiers
 from scacopf.physics.situation import Situation
 from scacopf.recourse import kernels
 from scacopf.recourse.flow import Controls, Equations, Flow, Supplies
@@ -28,8 +30,6 @@ from scacopf.recourse.kernels import (
     V_SET,
 )
 
-TOLERANCE_PER_BUS = 2e-10
-"""The errors of all equations may add up to this much per bus; at 500 buses that costs 0.01 $/h."""
 MOST_STEPS = 60
 MOST_FACTORISATIONS = 20
 SLOW_CONTRACTION = 0.1
@@ -38,12 +38,18 @@ SLOW_CONTRACTION = 0.1
 class Screen:
     """Solves outages of one grid. `move_to` a base case first. No result depends on earlier outages."""
 
-    def __init__(self, intact: Situation) -> None:
-        self.intact = intact
+    def __init__(self, intact: Situation, tightening: float = 1.0) -> None:
+        """`tightening` scales the tolerance of its flows, down to what the arithmetic allows."""
+        self.intact, self.tightening = intact, tightening
         self._nothing_lost = replace(intact.after(Outage("")), responding=intact.live_units)
         self.admittances, self._islands = Admittances(intact), Islands(intact)
         self.jacobian = Jacobian(self.admittances, self._islands)
-        self.tolerance = TOLERANCE_PER_BUS * max(len(intact.island), 50)
+        usual = tuning.FLOW_TOLERANCE_PER_BUS * max(len(intact.island), 50)
+        stiffness = float(np.abs(self.admittances.without([])).sum())
+        self.tolerance = min(max(tightening * usual, 1e-15 * stiffness), usual)
+        digits = 3e-14 * stiffness + 1e-9 * len(intact.live_units) / intact.grid.base_mva
+        self.noise = (self.tolerance + digits) * float(tiers(intact.grid)[1][0])
+        """What a flow without violations may cost once it is written, by its errors and its rounding."""
 
     def move_to(self, base: State, shunt_aims: Floats | None = None) -> None:
         """Solve the intact network as a response. Every outage begins at that flow, `start`, and its factors.

@@ -103,18 +103,18 @@ class Sensitivity:
             [flows, change[1::2], -change[1::2], np.outer(sigma, [1, -1]).ravel()]
         )
 
-    def in_base_case(self, keys: Ints, adjoints: Floats, coupling: Coupling, reach: float) -> Floats:
+    def in_base_case(self, keys: Ints, adjoints: Floats, coupling: Coupling, span: float) -> Floats:
         """The slopes in u, and in the loads if the coupling has them. A row per key.
 
         A saturated unit's base output has no effect at all, but only until it has moved far enough to end the
-        saturation. Units for which that takes less than `reach` are given the mean slope over that distance.
+        saturation. Units for which that takes less than `span` are given the mean slope over that distance.
         """
         equations, units = self.flow.equations, self.situation.grid.units
         wanted = equations.base.p + units.participation * self.flow.pick_up[0]
         overshoot = np.maximum(wanted - units.p_max, units.p_min - wanted)
         following = self.situation.live_units.astype(float)
-        following[equations.movers] = np.clip(1 - overshoot[equations.movers] / max(reach, 1e-12), 0.0, 1.0)
-        if reach == 0:
+        following[equations.movers] = np.clip(1 - overshoot[equations.movers] / max(span, 1e-12), 0.0, 1.0)
+        if span == 0:
             following[equations.balancing] = 0.0
             following[equations.unsaturated(self.flow.sigma)] = 1.0
         in_p = adjoints[:, units.bus, 0] * following

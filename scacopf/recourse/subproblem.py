@@ -5,14 +5,14 @@
 u appears in the objective alone, so r is upper-C² and μ·(u − z) is a subgradient. With μ = ∞, z = u exactly.
 """
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
+from scacopf import timing
 from scacopf.arrays import Flags, Floats
 from scacopf.formulation.network import Scope
-from scacopf.formulation.response import DroopRows, RampRows, Regimes
+from scacopf.formulation.response import DroopRows, Regimes, ResponseRows
 from scacopf.grid import State
 from scacopf.optimize.ipopt import IpoptOptions, IpoptResult, solve_with_ipopt
 from scacopf.optimize.program import Builder
@@ -50,8 +50,15 @@ class Subproblem:
     """Starts with the regimes of a legal response. Switches them, and widens the scope, while that pays."""
 
     def __init__(
-        self, situation: Situation, coupling: Coupling, base: State, mu: float, options: IpoptOptions
+        self,
+        situation: Situation,
+        coupling: Coupling,
+        base: State,
+        mu: float,
+        options: IpoptOptions,
+        rows: type[ResponseRows] = DroopRows,
     ) -> None:
+        self._rows = rows
         self._situation, self._coupling, self._base, self._mu = situation, coupling, base, mu
         self._price = float(tiers(situation.grid)[1][0])
         self._options = {**IPOPT_OPTIONS, "obj_scaling_factor": 1 / self._price, **options}
@@ -61,27 +68,27 @@ class Subproblem:
         self, start: State, tolerance: float, most_solves: int, seconds: float, hint: Flags | None = None
     ) -> Solution | None:
         """`hint` names balances worth violating, of shape (2, buses). None if Ipopt never converges."""
-        deadline = time.monotonic() + seconds
+        budget = timing.countdown(seconds)
         regimes = Regimes.of(self._situation, self._base, start)
         scope = self._scope(start, hint, None)
         best: Solution | None = None
         for _ in range(most_solves):
-            response, result, solution = self._solve_once(start, regimes, scope, deadline - time.monotonic())
+            response, result, solution = self._solve_once(start, regimes, scope, budget())
             if not result.solved:
                 break
-            dear = np.abs(result.multipliers[response.point.balances]) > 1.01 * self._price
+            costly = np.abs(result.multipliers[response.point.balances]) > 1.01 * self._price
             missed = soft_violations(self._situation, solution.state).overload[~scope.monitored].any()
             gain = np.inf if best is None else best.value - solution.value
             if not missed and gain > 0:
                 best = solution
             switched = response.better_regimes(regimes, result.x, result.multipliers, 1e-3 * self._price)
-            complete = not missed and not (dear & ~scope.unbalanced).any()
+            complete = not missed and not (costly & ~scope.unbalanced).any()
             if complete and (switched is None or gain < tolerance) or (not missed and solution.value == 0):
                 break
             start, regimes, scope = (
                 solution.state,
                 switched or regimes,
-                self._scope(solution.state, dear, scope),
+                self._scope(solution.state, costly, scope),
             )
         return best
 
@@ -100,7 +107,7 @@ class Subproblem:
 
     def _solve_once(
         self, start: State, regimes: Regimes, scope: Scope, seconds: float
-    ) -> tuple[DroopRows | RampRows, IpoptResult, Solution]:
+    ) -> tuple[ResponseRows, IpoptResult, Solution]:
         builder, base, coupling = Builder(), self._base, self._coupling
         u = coupling.pick(base.p, base.v)
         freedom = 0.0 if self._mu == np.inf else np.inf
@@ -109,11 +116,7 @@ class Subproblem:
             builder.polynomial(z, np.array([[0.0], [0.0], [self._mu / 2]]), centre=u)
         z_p, z_v = np.zeros(len(base.p), dtype=np.int64), np.zeros(len(base.v), dtype=np.int64)
         z_p[coupling.units], z_v[coupling.buses] = np.split(z, [len(coupling.units)])
-        response = (
-            RampRows(builder, self._situation, start, 1.0, scope, z_p)
-            if self._situation.grid.corrective
-            else DroopRows(builder, self._situation, start, 1.0, scope, z_p, z_v)
-        )
+        response = self._rows(builder, self._situation, start, 1.0, scope, z_p, z_v)
         program = builder.build()
         response.impose(program, regimes)
 

@@ -1,7 +1,7 @@
 """What the master asks of a worker, and what it gets back."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
@@ -24,7 +24,7 @@ class Method(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
-    """An outage's warm start. It travels with the task, so no result depends on who had it before."""
+    """An outage's controls. They travel with the task, so no result depends on who had the outage before."""
 
     b: Floats
     """At the buses with a switched shunt."""
@@ -32,6 +32,15 @@ class WarmStart:
     slack: Complexes
     watched: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     """Keys of the limits that have mattered."""
+
+
+@dataclass(frozen=True, eq=False)
+class KeptResponse:
+    """What gives a response again, bit for bit, at the same base case and for one power flow at most."""
+
+    method: Method
+    source: WarmStart | State | None = None
+    """Its controls; or all of it, where they lead elsewhere; or None if `method` needs neither."""
 
 
 @dataclass(frozen=True)
@@ -50,18 +59,25 @@ class Effort:
     mu: float = np.inf
     regularised: bool = False
     """Whether the answer is the penalised subproblem's own value, which no legal response may reach."""
-    reach: float = 0.0
+    span: float = 0.0
     """Over what change of a unit's output the slopes are averaged; zero for true subgradients."""
+    needs_slopes: bool = False
+    """Whether Ipopt is also called where a penalty is left and the repair has no slopes for it."""
     seconds: float = np.inf
     """For the repair and Ipopt, per outage."""
+
+    def up_to(self, method: Method) -> "Effort":
+        return replace(self, method=min(self.method, method))
 
 
 @dataclass(frozen=True)
 class Job:
     outage: int
-    memory: WarmStart | None = None
+    warm_start: WarmStart | None = None
     model_rows: int = 0
     """How many limits a local model may hold; zero for no model."""
+    kept: KeptResponse | None = None
+    """An earlier response to the task's base case. The answer is no worse."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +89,8 @@ class Task:
     """Whether to return subgradients and models."""
     loads: bool = False
     """Whether their slopes in u are followed by those in each bus's real, then reactive load."""
+    keep: bool = False
+    """Whether to return what gives each response again, and a penalty that its text will not exceed."""
     findings: bool = False
     """Whether to return findings even without a score."""
     score: bool = False
@@ -81,6 +99,10 @@ class Task:
     """Whether to return them as blocks of `solution2.txt`, too."""
     seconds: float = np.inf
     """Jobs that begin later than this after the first are only screened."""
+    hand_back_after: float = np.inf
+    """Jobs that would begin later than this get no answer."""
+    time_writing: bool = False
+    """Whether to measure how long the first response would take to score and write."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,19 +111,42 @@ class Answer:
     penalty: float
     method: Method
     seconds: float = 0.0
+    hurried: bool = False
+    """Whether time ended the work on a response that has a penalty."""
     subgradient: Floats | None = None
-    """In u; None for zero."""
+    """In u; None for zero, or if it is not known."""
+    slope_unknown: bool = False
     model: Polyhedron | None = None
-    memory: WarmStart | None = None
+    warm_start: WarmStart | None = None
+    kept: KeptResponse | None = None
+    """None if the screen alone leaves no penalty."""
     hard_violation: float = 0.0
     finding: Finding | None = None
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An exception on a worker, or a worker that was given up."""
+
+    outage: int
+    cause: str
+    consequence: str
 
 
 @dataclass(frozen=True, eq=False)
 class Reply:
     answers: tuple[Answer, ...]
+    """To the first jobs of the task, and mostly to all."""
     counts: Counter[str]
     worker: str
     text: bytes = b""
     extremes: Extremes | None = None
     """Of the responses that were scored."""
+    failures: tuple[Failure, ...] = ()
+    writing_seconds: float | None = None
+
+
+def final_effort(tolerance: float, buses: int, outages: int) -> Effort:
+    """For the responses that are written. `tolerance` is that of the whole score, in $/h."""
+    gain = tolerance * buses / 500
+    return Effort(0.3 * tolerance / max(outages, 1), ipopt_gain=gain, polish=10 * gain)

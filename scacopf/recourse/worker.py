@@ -1,6 +1,5 @@
 """What runs on a worker: it holds the grid, and answers tasks."""
 
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -8,18 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scacopf import timing, tuning
 from scacopf.grid import Case, Grid, State
 from scacopf.optimize.ipopt import IpoptOptions
 from scacopf.physics.coupling import Coupling
-from scacopf.physics.score import judged, outage_weights, soft_violations
+from scacopf.physics.rules import Rules
+from scacopf.physics.score import outage_weights, soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.physics.violations import LEAST_LISTED, NO_ROWS, Extremes, Finding, examine
 from scacopf.recourse.corrective import responder_for
-from scacopf.recourse.responder import Response
-from scacopf.recourse.tasks import Answer, Effort, Job, Method, Reply, Task
-
-LONGEST_SECONDS, LONGEST_SECONDS_PER_BUS = 60.0, 0.005
-"""After this long, an outage keeps the best response found so far."""
+from scacopf.recourse.jacobian import SingularJacobian
+from scacopf.recourse.response import Response
+from scacopf.recourse.sensitivity import Sensitivity
+from scacopf.recourse.tasks import Answer, Effort, Failure, Job, Method, Reply, Task
 
 
 @dataclass(frozen=True)
@@ -31,91 +31,150 @@ class WorkerSetup:
     as_written: Callable[[Grid, State], State]
     formatter: Callable[[str, State], bytes]
     own_name: Callable[[], str]
+    tolerance: float = tuning.FLOW_TOLERANCE_SHARE
+    """The run's, as a share of the score."""
 
 
 class _Solved(NamedTuple):
+    response: Response
     answer: Answer
     text: bytes = b""
     extremes: Extremes | None = None
 
 
+def longest_seconds(buses: int) -> float:
+    """What one outage may take."""
+    return tuning.LONGEST_SECONDS + tuning.LONGEST_SECONDS_PER_BUS * buses
+
+
 class Worker:
     def __init__(self, setup: WorkerSetup) -> None:
-        self._setup, self._outages = setup, setup.case.outages
+        grid = setup.case.grid
+        self._setup, self._outages, self._rule = setup, setup.case.outages, Rules.of(grid).response
         self._weights = outage_weights(self._outages)
-        self._responder = responder_for(Situation.intact(setup.case.grid), setup.ipopt_options)
-        self._with_loads = Coupling(setup.case.grid, with_loads=True)
+        self._responder = responder_for(Situation.intact(grid), setup.ipopt_options, setup.tolerance)
+        self._with_loads = Coupling(grid, with_loads=True)
         self._base: State | None = None
-        self._longest = LONGEST_SECONDS + LONGEST_SECONDS_PER_BUS * len(setup.case.grid.buses)
-        # Loads or compiles the kernels now, while the master is busy with the base case.
-        self._responder.screen.move_to(setup.case.start)
+        self._longest = longest_seconds(len(grid.buses))
+        self._load_kernels()
+
+    def _load_kernels(self) -> None:
+        """Now, while the master is busy with the base case, and before any deadline runs."""
+        screen, start = self._responder.screen, self._setup.case.start
+        screen.move_to(start)
+        with suppress(SingularJacobian):  # The file's own voltages may be anything.
+            Sensitivity(screen, screen.start).adjoints(np.zeros(0, dtype=np.int64))
+        self._setup.formatter("", start)
 
     def __call__(self, task: Task) -> Reply:
         responder = self._responder
+        responder.counts.clear()
         if self._base is None or not _same(self._base, task.base):
+            self._base = None
             responder.move_to(task.base)
             self._base = task.base
-        responder.counts.clear()
-        answers, blocks, extremes = [], [], None
-        deadline = time.perf_counter() + task.seconds
+        answers: list[Answer] = []
+        failures: list[Failure] = []
+        blocks, extremes, writing_seconds, begun = [], None, None, timing.now()
         for job in task.jobs:
-            started = time.perf_counter()
-            effort = replace(task.effort, seconds=min(self._longest, deadline - started))
+            started = timing.now()
+            if answers and started - begun > task.hand_back_after:
+                break
+            effort = replace(task.effort, seconds=min(self._longest, task.seconds - (started - begun)))
             if effort.seconds <= 0:
-                effort = replace(effort, method=min(effort.method, Method.SCREEN))
-            answer, block, own = self._answer_somehow(task, job, effort)
-            extremes = own and own.joined(extremes)
-            answers.append(replace(answer, seconds=time.perf_counter() - started))
-            blocks.append(block)
-            responder.counts["timeouts"] += 0 < effort.seconds < answers[-1].seconds
+                effort = effort.up_to(Method.SCREEN)
+            solved = self._answer_somehow(task, job, effort, failures)
+            seconds = timing.now() - started
+            hurried = seconds >= effort.seconds and self._matters(job, solved.response, effort)
+            responder.counts["timeouts"] += hurried and effort.seconds == self._longest
+            answers.append(replace(solved.answer, seconds=seconds, hurried=hurried))
+            blocks.append(solved.text)
+            extremes = solved.extremes and solved.extremes.joined(extremes)
+            if task.time_writing and writing_seconds is None:
+                self._score(replace(task, text=True), job, solved.response)
+                writing_seconds = timing.now() - started - seconds
+        name, counts = self._setup.own_name(), responder.counts.copy()
         return Reply(
-            tuple(answers), responder.counts.copy(), self._setup.own_name(), b"".join(blocks), extremes
+            tuple(answers), counts, name, b"".join(blocks), extremes, tuple(failures), writing_seconds
         )
 
-    def _answer_somehow(self, task: Task, job: Job, effort: Effort) -> _Solved:
-        """A failure or a NaN is retried from a cold start without Ipopt. Then the fallback answers."""
-        cold = replace(job, memory=None)
-        retry = replace(effort, method=min(effort.method, Method.REPAIR))
-        for attempt, chosen, failure in ((job, effort, "retries"), (cold, retry, "fallbacks")):
-            with suppress(Exception):
+    def _answer_somehow(self, task: Task, job: Job, effort: Effort, failures: list[Failure]) -> _Solved:
+        """An exception or a NaN is retried from a cold start without Ipopt. Then the fallback answers."""
+        cold = replace(job, warm_start=None)
+        attempts = (
+            (job, effort, "retries", "It was solved again from a cold start, without Ipopt"),
+            (cold, effort.up_to(Method.REPAIR), "fallbacks", "Its response is only the base case's voltages"),
+        )
+        failure = None
+        for attempt, chosen, count, consequence in attempts:
+            try:
                 solved = self._answer(task, attempt, chosen)
-                slopes = solved.answer.subgradient
-                if np.isfinite(solved.answer.penalty) and (slopes is None or np.isfinite(slopes).all()):
-                    return solved
-            self._responder.counts[failure] += 1
-        return self._answer(task, cold, replace(effort, method=Method.FALLBACK))
+                break
+            except Exception as error:
+                failure = Failure(job.outage, f"{type(error).__name__}: {error}", consequence)
+                self._responder.counts[count] += 1
+        else:
+            solved = self._answer(task, cold, effort.up_to(Method.FALLBACK))
+        failures += [failure] if failure else []
+        return solved
 
     def _answer(self, task: Task, job: Job, effort: Effort) -> _Solved:
         outage, weight = self._outages[job.outage], self._weights[job.outage]
-        response = self._responder.respond(outage, weight, job.memory, effort, job.model_rows > 0)
-        return self._score(task, job, response) if task.score else _Solved(self._value(task, job, response))
-
-    def _value(self, task: Task, job: Job, response: Response) -> Answer:
-        responder, relief, reach = self._responder, response.relief, task.effort.reach
-        matters = self._weights[job.outage] * response.penalty > task.effort.tolerance
-        memory = responder.memory(response, job.memory) if matters or job.memory is not None else None
-        subgradient, model, finding = None, None, None
-        if task.slopes:
-            coupling = self._with_loads if task.loads else responder.coupling
-            subgradient = response.slopes(coupling, reach)
-            if job.model_rows and relief is not None:
-                model = relief.model(coupling, reach, job.model_rows)
-        if task.findings:
-            finding = _finding(response)
-        return Answer(
-            job.outage, response.penalty, response.method, 0.0, subgradient, model, memory, 0.0, finding
+        effort = replace(effort, needs_slopes=task.slopes)
+        response = self._responder.respond(
+            outage, weight, job.warm_start, effort, job.model_rows > 0, job.kept
         )
+        solved = self._score(task, job, response) if task.score else self._value(task, job, response)
+        slopes = solved.answer.subgradient
+        if not (np.isfinite(solved.answer.penalty) and (slopes is None or np.isfinite(slopes).all())):
+            raise FloatingPointError("the penalty or its slope is not a number")
+        return solved
+
+    def _matters(self, job: Job, response: Response, effort: Effort) -> bool:
+        return bool(self._weights[job.outage] * response.penalty > effort.tolerance)
+
+    def _value(self, task: Task, job: Job, response: Response) -> _Solved:
+        responder, matters = self._responder, self._matters(job, response, task.effort)
+        answer = Answer(job.outage, response.penalty, response.method)
+        if matters or job.warm_start is not None:
+            answer = replace(answer, warm_start=responder.warm_start(response, job.warm_start))
+        if task.slopes:
+            coupling, span = self._with_loads if task.loads else responder.coupling, task.effort.span
+            program = response.program if job.model_rows else None
+            answer = replace(
+                answer,
+                subgradient=response.slopes(coupling, span),
+                slope_unknown=matters and not response.has_slopes,
+                model=program.model(coupling, span, job.model_rows) if program else None,
+            )
+        if task.findings:
+            answer = replace(answer, finding=_finding(response))
+        if task.keep and response.regulated and response.penalty == 0:
+            answer = replace(answer, penalty=responder.screen.noise)
+        elif task.keep:
+            tolerance = 0.1 * task.effort.tolerance / self._weights[job.outage]
+            kept, again = responder.kept(self._outages[job.outage], response, tolerance)
+            penalty = soft_violations(again.situation, self._written(task, again)[0]).penalty(
+                again.situation.grid
+            )
+            answer = replace(answer, kept=kept, penalty=penalty)
+        return _Solved(response, answer)
+
+    def _written(self, task: Task, response: Response) -> tuple[State, dict[str, np.ndarray]]:
+        """As the evaluator will see it, from the digits written; and its hard violations."""
+        rounded = self._setup.as_written(response.situation.grid, response.state())
+        return self._rule.judged(response.situation, task.base, rounded)
 
     def _score(self, task: Task, job: Job, response: Response) -> _Solved:
-        """Scores the response as the evaluator will: from the digits written."""
-        situation, grid = response.situation, response.situation.grid
-        written, broken = judged(situation, task.base, self._setup.as_written(grid, response.state()))
+        situation, (written, broken) = response.situation, self._written(task, response)
         hard = float(max(amounts.max(initial=0.0) for amounts in broken.values()))
-        soft = soft_violations(situation, written)
-        finding = examine(
-            grid, written, soft, broken, LEAST_LISTED if response.method == Method.FALLBACK else None
+        soft, most = (
+            soft_violations(situation, written),
+            LEAST_LISTED if response.method == Method.FALLBACK else None,
         )
+        finding = examine(situation.grid, written, soft, broken, most)
         return _Solved(
+            response,
             Answer(job.outage, finding.penalty, response.method, hard_violation=hard, finding=finding),
             self._setup.formatter(self._outages[job.outage].label, written) if task.text else b"",
             Extremes.of(job.outage, situation, written, soft),

@@ -5,6 +5,7 @@ import numpy as np
 from scacopf.arrays import Complexes, Floats, Ints
 from scacopf.grid import Buses, Costs, Grid
 from scacopf.physics.flows import Ends
+from scacopf.physics.rules import Rules
 from scacopf.physics.score import BASE_WEIGHT, tiers
 from scacopf.physics.situation import Situation
 from scacopf.relaxation.conic import Cone, ConicProgram
@@ -32,7 +33,7 @@ def relax(grid: Grid, costs: Costs, semidefinite: bool) -> ConicProgram:
     rated = np.isfinite(rating)
     limits = _add_limits(program, buses, products, ends[rated], rating[rated])
 
-    if not grid.hard_limits:
+    if Rules.of(grid).limits.price(grid) < np.inf:
         ceiling = _greatest_violation(grid, ends)
         for sign in (1.0, -1.0):
             _add_priced_slack(program, grid, balances.reshape(1, -1), sign, ceiling)
@@ -52,8 +53,8 @@ def _flows(products: Products, ends: Ends) -> tuple[Ints, Complexes]:
 def _add_switched_shunts(program: ConicProgram, buses: Buses, products: Products, reactive: Ints) -> None:
     """Their injection lies between b_min·v² and b_max·v²."""
     at = np.flatnonzero((buses.b_min != 0) | (buses.b_max != 0))
-    reach = np.maximum(abs(buses.b_min), abs(buses.b_max))[at] * buses.v_max[at] ** 2
-    injection = program.variables(-reach, reach)
+    largest = np.maximum(abs(buses.b_min), abs(buses.b_max))[at] * buses.v_max[at] ** 2
+    injection = program.variables(-largest, largest)
     program.add(reactive[at], injection, 1.0)
     rows = program.rows(Cone.NONNEGATIVE, np.zeros((2, len(at))))
     program.add(rows, injection, [[1.0], [-1.0]])

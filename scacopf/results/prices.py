@@ -6,80 +6,93 @@ nothing. The master's QP picks the slopes that make the dispatch stationary, and
 fixed variables.
 """
 
-import time
-from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
+from scacopf import tuning
 from scacopf.arrays import Floats
+from scacopf.decomposition.context import Context
 from scacopf.decomposition.master import Master
-from scacopf.decomposition.scheduler import Scheduler
-from scacopf.decomposition.state import FIRST_RHO, Prices, Standing
-from scacopf.decomposition.working_set import REACH, OutageTerm, WorkingSet, term_effort
+from scacopf.decomposition.state import SearchState
+from scacopf.decomposition.working_set import OutageTerm, WorkingSet, term_effort
 from scacopf.optimize.models import CutsPerTerm
 from scacopf.optimize.problem import Term
-from scacopf.optimize.qp import Step, elastic_step
-from scacopf.optimize.sqp import within_reach
+from scacopf.optimize.qp import OutOfTime, Step, elastic_step
+from scacopf.optimize.sqp import near_rows
 from scacopf.physics.coupling import Coupling
-from scacopf.physics.situation import Situation
-
-MOST_ROUNDS = 12
-ROUND_BUSES = 1200
-"""Rounds times buses. A round checks the QP's step on the outages, and adds a cut where a model missed.
-
-A corrective response has no models, so it gets all rounds on any grid.
-"""
+from scacopf.physics.rules import Rules
 
 
-def find_prices(
-    intact: Situation, scheduler: Scheduler, standing: Standing, tolerance: float, spare: Callable[[], float]
-) -> Prices | None:
-    """At the best dispatch, which stays as it is. None if `spare()` seconds run out, or the QP fails."""
-    best, coupling, outages = (
-        standing.best.copy(),
-        Coupling(intact.grid, with_loads=True),
-        len(scheduler.weights),
+@dataclass(frozen=True, eq=False)
+class Prices:
+    load: Floats
+    """In $/h per unit, of shape (2, buses): real and reactive."""
+    shares: Floats | None
+    """Per outage, of the redispatch's cost. They add up to one, unless no outage binds."""
+
+
+def find_prices(context: Context, state: SearchState) -> Prices | None:
+    """At the best dispatch, which stays as it is. None if time runs out, or the QP fails.
+
+    Each round checks the QP's step on the outages, and adds a cut where a model missed.
+    """
+    grid, best, weights, budget = (
+        context.case.grid,
+        state.best,
+        context.scheduler.weights,
+        context.clock.spare,
     )
-    ranked = standing.ranked(best)
-    if not (standing.rounds or len(ranked)):
-        return Prices(best.dispatch.load_prices, np.zeros(outages))
-    effort = term_effort(tolerance, len(ranked), REACH)
-    master = Master(
-        intact, best.dispatch, WorkingSet(scheduler, ranked, best, effort, coupling, spare), coupling
+    coupling, ranked = Coupling(grid, with_loads=True), state.working_set(best)
+    if not (state.rounds or len(ranked)):
+        return Prices(best.dispatch.load_prices, np.zeros(len(weights)))
+    tolerance = context.tolerance(best.dispatch.state)
+    working = WorkingSet(
+        context, ranked, best, term_effort(tolerance, len(ranked), tuning.SLOPE_SPAN), coupling, budget
     )
+    master = Master(context.intact, best.dispatch, working, coupling)
     problem, x = master.problem, master.start
     if (centre := problem.evaluate(x)) is None:
         return None
-    model = CutsPerTerm(MOST_ROUNDS, MOST_ROUNDS, 0.01 * tolerance, coupling.thinned)
-    gradient, kept_rows = problem.smooth.gradient(x), within_reach(problem, centre.rows)
-    matrix = master.curvature(FIRST_RHO).matrix(problem, x, master.multipliers)
-    found, seconds = None, 0.0
-    rounds = (
-        MOST_ROUNDS if intact.grid.corrective else np.clip(ROUND_BUSES // scheduler.buses, 1, MOST_ROUNDS)
-    )
+    rounds = tuning.PRICE_ROUNDS
+    model = CutsPerTerm(rounds, rounds, 0.01 * tolerance, coupling.thinned)
+    gradient, kept_rows = problem.smooth.gradient(x), near_rows(problem, centre.rows)
+    matrix = master.curvature(tuning.FIRST_RHO).matrix(problem, x, master.multipliers)
+    if Rules.of(grid).response.has_local_models:
+        rounds = int(np.clip(tuning.PRICE_ROUND_BUSES // context.buses, 1, rounds))
+    found = None
     for left in reversed(range(rounds)):
-        if spare() <= seconds:
+        terms = model.around(x[problem.coupled], centre.terms)
+        try:
+            step = elastic_step(
+                problem,
+                x,
+                gradient,
+                matrix,
+                terms,
+                master.first_penalty,
+                kept_rows,
+                1e-3 * tolerance,
+                budget=budget,
+            )
+        except OutOfTime:
             break
-        started, terms = time.monotonic(), model.around(x[problem.coupled], centre.terms)
-        step = elastic_step(
-            problem, x, gradient, matrix, terms, master.first_penalty, kept_rows, 1e-3 * tolerance
-        )
         if step is None:
+            context.log.counts["price_failures"] += 1
             break
         in_loads = step.model_subgradient[len(coupling) :].reshape(2, -1)
-        shares = _shares(standing, coupling, model, step, centre.terms, scheduler.weights)
+        shares = _shares(state, coupling, model, step, centre.terms, weights)
         found = Prices(master.base.dispatch(x, step.multipliers).load_prices + in_loads, shares)
         if not left or (trial := problem.terms(x + step.d)) is None:
             break
         if sum(term.value for term in trial) < step.model_value + 0.1 * tolerance:
             break
         model.learn(step, (x + step.d)[problem.coupled], tuple(trial))
-        seconds = time.monotonic() - started
     return found
 
 
 def _shares(
-    standing: Standing,
+    state: SearchState,
     coupling: Coupling,
     model: CutsPerTerm,
     step: Step,
@@ -87,9 +100,9 @@ def _shares(
     weights: Floats,
 ) -> Floats | None:
     """By how much each outage's penalty would rise, to first order, on the way back to the baseline."""
-    if standing.baseline is None:
+    if state.baseline is None:
         return None
-    cheapest, secure = standing.baseline.dispatch.state, standing.best.dispatch.state
+    cheapest, secure = state.baseline.dispatch.state, state.best.dispatch.state
     way_back, rises = coupling.pick(cheapest.p - secure.p, cheapest.v - secure.v), np.zeros(len(weights))
     for term, slopes in zip(terms, model.subgradients(step), strict=True):
         assert isinstance(term, OutageTerm)

@@ -44,6 +44,8 @@ class Result:
     score_without_outages: float | None = None
     cost_of_security: float | None = None
     """score − score_without_outages. Neither is known for `assess`, or if the run is not feasible."""
+    message: str = field(default="", kw_only=True)
+    """One sentence on the status: what ended the search."""
     _tables: Tables = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod

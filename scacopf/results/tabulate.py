@@ -1,76 +1,26 @@
 """A run's tables, from its arrays in per unit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from scacopf.arrays import Floats
-from scacopf.decomposition.base_case import base_score
-from scacopf.decomposition.state import Baseline, Prices
-from scacopf.grid import Case, State
-from scacopf.physics.islanding import cut_off_mw
+from scacopf.physics.rules import Rules
 from scacopf.physics.score import (
     BASE_WEIGHT,
-    SoftViolations,
-    base_violations,
-    outage_weights,
     price,
-    soft_violations,
     unit_costs,
 )
-from scacopf.physics.situation import Situation
-from scacopf.physics.violations import KINDS, PRICED, Finding, examine, loading
+from scacopf.physics.violations import KINDS, PRICED, Finding, loading
 from scacopf.recourse.tasks import Method
 from scacopf.report.columns import COLUMNS, Cell, Table, Tables, from_rows
+from scacopf.results.solved import Solved
 from scacopf.results.violations import branch_kind, element_buses, listed, lost_elements, lost_text, worst_of
-from scacopf.storage.response_file import Ledger
 
 DECIMALS = 6
 Columns = Mapping[str, Any]
 """Arrays or lists. A column that is left out is not known."""
-
-
-@dataclass(frozen=True, eq=False)
-class Solved:
-    """All that a finished run knows."""
-
-    case: Case
-    intact: Situation
-    base: State
-    ledger: Ledger
-    baseline: Baseline | None
-    prices: Prices | None
-
-    @cached_property
-    def weights(self) -> Floats:
-        return outage_weights(self.case.outages)
-
-    @cached_property
-    def base_score(self) -> float:
-        return base_score(self.intact, self.base)
-
-    @cached_property
-    def base_soft(self) -> SoftViolations:
-        return soft_violations(self.intact, self.base)
-
-    @cached_property
-    def base_finding(self) -> Finding:
-        return examine(self.case.grid, self.base, self.base_soft, base_violations(self.intact, self.base))
-
-    @cached_property
-    def violated_outages(self) -> list[int]:
-        return [outage for outage, finding in sorted(self.ledger.findings.items()) if finding.count]
-
-    @cached_property
-    def score_without_outages(self) -> float | None:
-        return None if self.baseline is None else base_score(self.intact, self.baseline.dispatch.state)
-
-    @cached_property
-    def cut_off_mw(self) -> list[float]:
-        return [cut_off_mw(self.intact, outage) for outage in self.case.outages]
 
 
 def tabulate(solved: Solved) -> Tables:
@@ -80,7 +30,7 @@ def tabulate(solved: Solved) -> Tables:
         "buses": _buses(solved),
         "branches": _branches(solved),
         "outages": _outages(solved, before),
-        "violations": _violations(solved, solved.ledger.findings, solved.base_finding),
+        "violations": _violations(solved, solved.responses.findings, solved.base_finding),
         "violations_before": _violations(solved, before, None),
     }
     return {name: _table(columns[name], types) for name, types in COLUMNS.items()}
@@ -140,8 +90,8 @@ def _buses(solved: Solved) -> Columns:
         columns["price_per_mwh"], columns["price_per_mvarh"] = solved.prices.load / mva
     if solved.baseline is not None:
         columns["price_without_outages_per_mwh"] = solved.baseline.dispatch.load_prices[0] / mva
-    if solved.ledger.extremes is not None:
-        _, *voltages = solved.ledger.extremes.split(grid)
+    if solved.responses.extremes is not None:
+        _, *voltages = solved.responses.extremes.split(grid)
         for name, extreme in zip(("highest_v", "lowest_v"), voltages, strict=True):
             columns[f"{name}_pu"] = extreme.value
             columns[f"{name}_outage"] = [solved.case.outages[k].label for k in extreme.outage]
@@ -165,8 +115,8 @@ def _branches(solved: Solved) -> Columns:
     for (end, at), flow in zip(ends.items(), mva * soft.flows.reshape(2, -1), strict=True):
         columns[f"{end}_bus"], columns[f"{end}_name"] = buses.number[at], [buses.name[bus] for bus in at]
         columns[f"p_{end}_mw"], columns[f"q_{end}_mvar"] = flow.real, flow.imag
-    if solved.ledger.extremes is not None:
-        worst = solved.ledger.extremes.split(grid)[0]
+    if solved.responses.extremes is not None:
+        worst = solved.responses.extremes.split(grid)[0]
         rated = branches.in_service & np.isfinite(branches.rating_emergency)
         columns["worst_loading_percent"] = np.where(rated, 100 * worst.value, np.nan)
         labels = (solved.case.outages[k].label for k in worst.outage)
@@ -175,12 +125,12 @@ def _branches(solved: Solved) -> Columns:
 
 
 def _outages(solved: Solved, before: Mapping[int, Finding]) -> Columns:
-    grid, outages, ledger = solved.case.grid, solved.case.outages, solved.ledger
-    findings = [ledger.findings[k] for k in range(len(outages))]
+    grid, outages, responses = solved.case.grid, solved.case.outages, solved.responses
+    findings = [responses.findings[k] for k in range(len(outages))]
     earlier = [before.get(k) for k in range(len(outages))]
     worst = [worst_of(grid, finding) if finding.count else None for finding in findings]
     places = [element_buses(grid, *lost[0]) if lost else (None, None) for lost in map(lost_elements, outages)]
-    penalties, caused = solved.weights * ledger.penalty, _redispatch_costs(solved)
+    penalties, caused = solved.weights * responses.penalty, _redispatch_costs(solved)
     return {
         "outage": [outage.label for outage in outages],
         "lost": [lost_text(grid, outage) for outage in outages],
@@ -197,10 +147,10 @@ def _outages(solved: Solved, before: Mapping[int, Finding]) -> Columns:
             f"worst_{key}": [v and getattr(v, key) for v in worst]
             for key in ("kind", "element", "size", "unit")
         },
-        "delta_mw": [None if grid.corrective else grid.base_mva * finding.delta for finding in findings],
+        "delta_mw": [Rules.of(grid).response.delta_mw(grid, finding.delta) for finding in findings],
         "imbalance_mw": [grid.base_mva * finding.imbalance for finding in findings],
         "cut_off_mw": solved.cut_off_mw,
-        "method": [Method(method).name.lower() for method in ledger.method],
+        "method": [Method(method).name.lower() for method in responses.method],
     }
 
 

@@ -1,18 +1,22 @@
 """Whether a run's solution is feasible and secure, in figures and in a sentence."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from scacopf.decomposition.level_scan import Scan
-from scacopf.physics.score import HARD_TOLERANCE, base_violations, is_feasible
+from scacopf.physics.rules import base_violations, is_feasible
+from scacopf.physics.score import HARD_TOLERANCE
 from scacopf.recourse.tasks import Method
-from scacopf.results.tabulate import Solved
+from scacopf.results.solved import Solved
 from scacopf.results.violations import ViolationRecord, worst_of
-from scacopf.run.log import Journal
 
 NAMED_OUTAGES = 5
 
 
-def check_feasible(solved: Solved, load_range: tuple[float, float] | None, journal: Journal) -> bool:
+def check_feasible(
+    solved: Solved, load_range: tuple[float, float] | None, warn: Callable[[str], None]
+) -> bool:
     """Warns of each reason why not."""
     reasons = []
     if not is_feasible(solved.intact, solved.base):
@@ -24,34 +28,43 @@ def check_feasible(solved: Solved, load_range: tuple[float, float] | None, journ
             reasons.append(f"The load is {load:,.1f} MW, and the units can give only {capacity:,.1f} MW.")
         record.add(None, base_violations(solved.intact, solved.base))
         reasons.append(f"The base case breaks hard limits: {'; '.join(map(str, record.worst(grid)))}.")
-    if not (broken := solved.ledger.hard_violation.max(initial=0.0)) <= HARD_TOLERANCE:
+    if not (broken := solved.responses.hard_violation.max(initial=0.0)) <= HARD_TOLERANCE:
         reasons.append(f"A response breaks a hard limit by {broken:.3g} p.u. violations.csv names it.")
     if load_range is not None and not (scan := Scan(solved.intact, solved.base, load_range)).holds:
         reasons.append(
             f"The dispatch does not hold the load range {load_range[0]:g}:{load_range[1]:g}: "
-            f"{scan.complaint()}. Narrow the range, or relax that limit."
+            f"{_complaint(solved, scan)}. Narrow the range, or relax that limit."
         )
     for reason in reasons:
-        journal.warn(reason)
+        warn(reason)
     return not reasons
 
 
-def check_responses(solved: Solved, journal: Journal) -> dict[str, float]:
+def _complaint(solved: Solved, scan: Scan) -> str:
+    """The worst load level, and the limit that it breaks most."""
+    where = f"at load level {scan.worst.level.factor:.6g}"
+    if not scan.worst.converged:
+        return f"{where}, the power flow diverges"
+    record = ViolationRecord()
+    record.add(None, scan.worst.excesses)
+    worst = record.worst(solved.case.grid)[0]
+    return f"{where}, {worst.kind} of {worst.size:.4g} {worst.unit} at {worst.element}"
+
+
+def check_responses(solved: Solved, warn: Callable[[str], None]) -> dict[str, float]:
     """Warns of the outages that are not solved or cut load off. Returns that load in MW, largest first."""
-    if fallbacks := int(np.sum(solved.ledger.method == Method.FALLBACK)):
-        journal.warn(f"For {_counted(fallbacks, 'outage')}, the response is only the base case's voltages.")
+    if fallbacks := int(np.sum(solved.responses.method == Method.FALLBACK)):
+        warn(f"For {_counted(fallbacks, 'outage')}, the response is only the base case's voltages.")
     amounts = zip((outage.label for outage in solved.case.outages), solved.cut_off_mw, strict=True)
     cut = dict(sorted(((label, mw) for label, mw in amounts if mw), key=lambda item: -item[1]))
     if cut:
         named = "; ".join(f"{label}: {mw:,.1f} MW" for label, mw in list(cut.items())[:NAMED_OUTAGES])
-        journal.warn(
-            f"Load is cut off from the main grid by {_counted(len(cut), 'outage')}, such as {named}."
-        )
+        warn(f"Load is cut off from the main grid by {_counted(len(cut), 'outage')}, such as {named}.")
     return cut
 
 
 def sentence(solved: Solved, feasible: bool, load_range: tuple[float, float] | None) -> str:
-    grid, outages, findings = solved.case.grid, solved.case.outages, solved.ledger.findings
+    grid, outages, findings = solved.case.grid, solved.case.outages, solved.responses.findings
     opening = "Not secure" if feasible else "Not feasible"
     hard = [k for k in solved.violated_outages if findings[k].worst["hard"][0]]
     base_is_hard = solved.base_finding.worst["hard"].any()

@@ -8,17 +8,14 @@ from scacopf.formats.solution import read_solution1
 from scacopf.formats.source import CaseSource, resolve_case
 from scacopf.grid import Case
 from scacopf.parallel import on_master
-from scacopf.parallel.allocation import seconds_left
 from scacopf.physics.choices import with_response
+from scacopf.physics.rules import DROOP, Rules
 from scacopf.results.result import Result
-from scacopf.run.log import Journal
+from scacopf.run.log import RunLog
 from scacopf.run.opening import open_run
 from scacopf.run.operating_point import operating_point
 from scacopf.run.options import Options
 from scacopf.run.progress import Observer
-
-ALLOCATION_MARGIN_SECONDS = 30.0
-"""Of a Slurm job's time: for the ranks to end, and for the rest of the job script."""
 
 PathLike = str | os.PathLike[str]
 
@@ -38,12 +35,12 @@ def solve(
     chosen = options or Options()
 
     def work() -> Result:
-        journal = _journal(chosen, observer)
-        loaded = _load(case, chosen, journal)
+        log = RunLog(observer or Observer())
+        loaded = _load(case, chosen, log)
         if loaded.grid.costs is None:
             remedy = "Add them (for a .raw file, in a .rop file beside it), or study the case with assess"
             raise InputError(Fault("The case has no generation costs", remedy, loaded.source))
-        with open_run(loaded, _folder(out), chosen, journal) as run:
+        with open_run(loaded, _folder(out), chosen, log) as run:
             return run.solve()
 
     return on_master(work)
@@ -64,29 +61,22 @@ def assess(
     chosen = options or Options()
 
     def work() -> Result:
-        journal = _journal(chosen, observer)
-        loaded = _load(case, chosen, journal)
-        base = operating_point(loaded, journal) if dispatch is None else read_solution1(dispatch, loaded.grid)
-        with open_run(loaded, _folder(out), chosen, journal, base) as run:
+        log = RunLog(observer or Observer())
+        loaded = _load(case, chosen, log)
+        base = operating_point(loaded, log) if dispatch is None else read_solution1(dispatch, loaded.grid)
+        with open_run(loaded, _folder(out), chosen, log, base) as run:
             return run.assess(base)
 
     return on_master(work)
 
 
-def _journal(options: Options, observer: Observer | None) -> Journal:
-    limit = options.time_limit
-    if limit is None and (left := seconds_left()) is not None:
-        limit = left - min(ALLOCATION_MARGIN_SECONDS, 0.2 * left)
-    return Journal(limit, observer or Observer())
-
-
-def _load(source: CaseSource, options: Options, journal: Journal) -> Case:
-    with journal.phase("read"):
+def _load(source: CaseSource, options: Options, log: RunLog) -> Case:
+    with log.phase("read"):
         case = with_response(resolve_case(source, options.contingencies), options.response, options.ramp)
     for warning in case.warnings:
-        journal.warn(warning)
-    if case.grid.corrective:
-        journal.warn("A corrective response has its own rules: the files are no competition solution.")
+        log.warn(warning)
+    if Rules.of(case.grid).response is not DROOP:
+        log.warn("A corrective response has its own rules: the files are no competition solution.")
     return case
 
 

@@ -4,71 +4,125 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from scacopf import timing
+from scacopf.decomposition.context import Context
+from scacopf.decomposition.load_range import LoadRange
 from scacopf.decomposition.scheduler import Scheduler
 from scacopf.errors import InputError, Interrupted
 from scacopf.formats.solution import BlockFormatter, as_written
 from scacopf.grid import Case, State
 from scacopf.optimize.ipopt import checked_options
 from scacopf.parallel import open_pool
+from scacopf.parallel.allocation import seconds_left
 from scacopf.parallel.launcher import process_name
+from scacopf.physics.situation import Situation
+from scacopf.recourse.compiled import is_cached
+from scacopf.recourse.kernels import residual
 from scacopf.recourse.worker import Worker, WorkerSetup
-from scacopf.run.log import Journal
+from scacopf.run.clock import Clock
+from scacopf.run.log import RunLog
 from scacopf.run.options import Options
+from scacopf.run.progress import COMPILING
 from scacopf.run.run import Run
 from scacopf.run.signals import StopRequested
 from scacopf.run.summary import Summary
 from scacopf.run.warm_start import read_warm_start
-from scacopf.storage.checkpoint import fingerprint
-from scacopf.storage.checkpointer import Keeper
+from scacopf.storage.checkpointer import Checkpointer
+from scacopf.storage.fingerprint import fingerprint
 from scacopf.storage.folder import RunFolder
 from scacopf.storage.stored_run import read_summary
+
+ALLOCATION_MARGIN_SECONDS = 30.0
+"""Of a Slurm job's time: for the ranks to end, and for the rest of the job script."""
 
 
 @contextmanager
 def open_run(
-    case: Case, out: str | os.PathLike[str], options: Options, journal: Journal, given: State | None = None
+    case: Case, out: str | os.PathLike[str], options: Options, log: RunLog, given: State | None = None
 ) -> Iterator[Run]:
     """`given` is the base case to assess."""
     folder, ipopt_options = RunFolder(out), checked_options(options.ipopt_options)
-    keeper = Keeper(case, folder, journal, fingerprint(case, given, *map(float, options.load_range or ())))
-    with journal.signals.caught(), folder.claimed():
-        resumed = options.resume and folder.checkpoint.exists() and _load(keeper, options.overwrite)
-        warm = (
+    question = fingerprint(case, given, *map(float, options.load_range or ()))
+    store = Checkpointer(case, folder, question, log.snapshot)
+    with log.signals.caught(), folder.claimed():
+        resumed = options.resume and folder.checkpoint.exists() and _load(store, log, options.overwrite)
+        earlier = (
             None if resumed or options.warm_start is None else read_warm_start(Path(options.warm_start), case)
         )
-        if finished := resumed and _finished_options(folder, keeper):
+        if finished := resumed and _finished_options(folder, store):
             kept = {name: finished[name] for name in ("method", "mu", "tolerance")}
             options = replace(options, bound=options.bound or finished["bound"], **kept)
-        folder.prepare(case, options, resumed)
-        setup = WorkerSetup(case, ipopt_options, as_written, BlockFormatter(case.grid).format, process_name)
+        folder.prepare(case, options.solution2, options.resume, options.overwrite, resumed)
+        if not is_cached(residual):
+            log.activity(COMPILING)
+        formatter = BlockFormatter(case.grid).format
+        setup = WorkerSetup(case, ipopt_options, as_written, formatter, process_name, options.tolerance)
         with open_pool(Worker, setup, options.workers if case.outages else 1) as pool:
-            scheduler = Scheduler(case, pool, journal)
-            summary = Summary(case, folder, options, scheduler, bool(finished))
+            clock = Clock(
+                _time_limit(options, log), log.started, len(case.grid.buses), len(case.outages), pool.size
+            )
+            intact = Situation.intact(case.grid)
+            context = Context(
+                case=case,
+                intact=intact,
+                scheduler=Scheduler(case, pool, clock, log),
+                clock=clock,
+                log=log,
+                save=store.save,
+                as_written=partial(as_written, case.grid),
+                ipopt_options=ipopt_options,
+                load_range=options.load_range
+                and LoadRange(intact, options.load_range, ipopt_options, clock.spare),
+                method=options.method,
+                mu=options.mu,
+                tolerance_share=options.tolerance,
+            )
+            clock.unwritten = int(np.count_nonzero(~store.responses.done))
+            if clock.spare() < 0 and not finished:
+                log.warn(
+                    "The time limit is too short: the responses alone need about "
+                    f"{-clock.spare():.0f} s more. "
+                    "The files will be complete but poor, and may be late. Raise --time-limit, "
+                    "or add workers."
+                )
+            summary = Summary(case, folder, options, log, pool, clock.limit, bool(finished))
             try:
-                yield Run(case, options, scheduler, keeper, summary, ipopt_options, warm)
+                yield Run(context, options, clock, store, summary, earlier)
             except StopRequested as request:
-                keeper.save()
-                summary.write_interrupted(keeper.standing, keeper.ledger)
+                store.save()
+                summary.write_interrupted(store.state, store.responses)
                 message = f"Stopped by {request}. Add --resume to go on from {folder.path}."
                 raise Interrupted(message) from None
 
 
-def _load(keeper: Keeper, may_overwrite: bool) -> bool:
+def _time_limit(options: Options, log: RunLog) -> float:
+    """From the start of the run."""
+    if options.time_limit is not None:
+        return options.time_limit
+    if (left := seconds_left()) is None:
+        return np.inf
+    return left - min(ALLOCATION_MARGIN_SECONDS, 0.2 * left) + timing.now() - log.started
+
+
+def _load(store: Checkpointer, log: RunLog, may_overwrite: bool) -> bool:
     """Whether there is a run to go on with."""
     try:
-        keeper.load()
+        log.resume(store.load())
     except InputError:
         if not may_overwrite:
             raise
-    return keeper.standing is not None
+    return store.state is not None
 
 
-def _finished_options(folder: RunFolder, keeper: Keeper) -> dict[str, Any]:
+def _finished_options(folder: RunFolder, store: Checkpointer) -> dict[str, Any]:
     """Those that the run was finished with; none if it was not."""
-    if keeper.ledger.done.all():
+    if store.responses.done.all():
         with suppress(InputError):
             return dict(read_summary(folder)["options"])
     return {}

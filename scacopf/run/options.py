@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from scacopf import tuning
 from scacopf.errors import Fault, InputError
 
 METHODS = ("default", "paper", "esqm", "sl1qp")
@@ -78,7 +79,7 @@ class Options:
 
     def tolerance_at(self, score: float) -> float:
         """The tolerance in $/h."""
-        return self.tolerance * max(abs(score), 1.0)
+        return tuning.tolerance_at(self.tolerance, score)
 
     def to_dict(self) -> dict[str, Any]:
         """As plain data. JSON has no infinity, so no limit is None."""

@@ -1,28 +1,10 @@
 """What a run tells about itself while it goes."""
 
-from dataclasses import dataclass
+from scacopf.results.history import HistoryRow
 
+__all__ = ["HistoryRow", "Observer"]
 
-@dataclass(frozen=True)
-class HistoryRow:
-    """One row of `history.csv`: the base case's solve, a sweep over all outages, or an SQP iteration."""
-
-    iteration: int
-    """SQP iterations so far."""
-    phase: str
-    """"base", "sweep", "sqp", "escape" or "final"."""
-    seconds: float
-    objective: float
-    """Cost plus the penalties of the outages looked at. Only the final row's is the score."""
-    outages: int
-    """How many were looked at."""
-    violation: float | None = None
-    step_norm: float | None = None
-    step_length: float | None = None
-    predicted_decrease: float | None = None
-    theta: float | None = None
-    rho: float | None = None
-    event: str = ""
+COMPILING = "This first run compiles the numerical kernels, which takes up to half a minute."
 
 
 class Observer:
@@ -36,6 +18,9 @@ class Observer:
 
     def progress(self, activity: str, done: int, total: int) -> None:
         """`done` of `total` outages are through. It starts at zero, and may end short of the total."""
+
+    def activity(self, text: str) -> None:
+        """What the run is busy with now, such as an iteration of Ipopt. It may be called very often."""
 
     def warning(self, message: str) -> None:
         """Something that the user should know now."""

@@ -6,13 +6,13 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
 
 from scacopf.errors import Fault, InputError, ScacopfError
-from scacopf.formats.files import write_error
+from scacopf.formats.files import unfinished_writes, write_error
 from scacopf.grid import Case
 from scacopf.report.columns import COLUMNS
-from scacopf.run.options import Options
 from scacopf.storage.stored_case import read_stored_case, write_stored_case
 
 BYTES_PER_BUS, BYTES_PER_UNIT = 42, 28
@@ -59,13 +59,13 @@ class RunFolder:
                 pass  # Some cluster file systems are mounted without locks.
             yield
 
-    def prepare(self, case: Case, options: Options, resumed: bool) -> None:
+    def prepare(self, case: Case, solution2: bool, resume: bool, overwrite: bool, resumed: bool) -> None:
         """Of an earlier run only a run's own files go, and only when nothing speaks against the new one."""
-        results = (self.checkpoint, self.solution2, self.solution1, self.report, *self.tables.values())
-        own = (self.summary, *results, self.partial_solution2, self.history, self.case)
+        results = (self.checkpoint, self.solution2, self.report, *self.tables.values())
+        own = (self.summary, *results, self.solution1, self.partial_solution2, self.history, self.case)
         earlier = [file for file in own if file.exists()]
-        unstarted = options.resume and not set(results) & set(earlier) and self._holds_a_stored_case()
-        if earlier and not (resumed or unstarted or options.overwrite):
+        unstarted = resume and not set(results) & set(earlier) and self._holds_a_stored_case()
+        if earlier and not (resumed or unstarted or overwrite):
             remedy = "Choose another folder, or replace the run with --overwrite"
             if self.checkpoint.exists():
                 remedy += ", or go on with --resume"
@@ -74,9 +74,12 @@ class RunFolder:
                     f"The folder holds {earlier[0].name}, which a run would replace", remedy, str(self.path)
                 )
             )
-        self._check_space(case, options.solution2, sum(file.stat().st_size for file in earlier))
+        self._check_space(case, solution2, sum(file.stat().st_size for file in earlier))
         try:
-            for file in [*self.path.glob(".*.partial"), *([] if resumed else earlier)]:
+            for file in [
+                *chain(*map(unfinished_writes, own)),
+                *([] if resumed else earlier),
+            ]:
                 file.unlink()
         except OSError as error:
             raise write_error(self.path, error) from error

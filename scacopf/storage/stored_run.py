@@ -12,8 +12,8 @@ from scacopf.errors import Fault, InputError
 from scacopf.formats.files import write_atomically
 from scacopf.report.columns import COLUMNS, HISTORY, Table, Tables
 from scacopf.report.csv_files import format_csv, read_csv
+from scacopf.results.history import HistoryRow
 from scacopf.results.result import Result
-from scacopf.run.progress import HistoryRow
 from scacopf.storage.archive import too_new
 from scacopf.storage.folder import RunFolder
 

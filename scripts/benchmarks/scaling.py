@@ -16,11 +16,11 @@ from scacopf.formats.case import load_case
 from scacopf.formats.psse.writer import write_case
 from scacopf.formats.solution import format_solution1
 from scacopf.grid import Case, State
-from scacopf.run.log import Journal
+from scacopf.results.responses import WrittenResponses
+from scacopf.run.log import RunLog
 from scacopf.run.opening import open_run
 from scacopf.run.options import Options
 from scacopf.run.progress import Observer
-from scacopf.storage.response_file import Ledger
 
 ENOUGH_OUTAGES = 1000
 WORKERS = (1, 2)
@@ -53,19 +53,18 @@ def _warm_sweeps(case: Case, base: State, written: bool, scratch: Path, repeats:
     with ExitStack() as stack:
         runs = []
         for workers in WORKERS:
-            journal, options = (
-                Journal(None, Observer()),
+            log, options = (
+                RunLog(Observer()),
                 Options(workers=workers, solution2=written, overwrite=True),
             )
-            runs.append(
-                (stack.enter_context(open_run(case, scratch / str(workers), options, journal)), journal)
-            )
+            runs.append((stack.enter_context(open_run(case, scratch / str(workers), options, log)), log))
         times = np.empty((len(WORKERS), 1 + repeats))
         for repeat in range(1 + repeats):
-            for pool, (run, journal) in enumerate(runs):
-                run.keeper.ledger = Ledger.empty(len(case.outages))
+            for pool, (run, log) in enumerate(runs):
+                before = log.snapshot().phase_seconds.get("responses", 0.0)
+                run.store.responses = WrittenResponses.empty(len(case.outages))
                 run.assess(base)
-                times[pool, repeat] = journal.phase_seconds.pop("responses")
+                times[pool, repeat] = log.snapshot().phase_seconds["responses"] - before
     return times[:, 1:]
 
 

@@ -24,7 +24,7 @@ def test_shipped_cases_and_lists(data, name, own, units, branches):
     assert (len(lists["units"]), len(lists["branches"])) == (units, branches)
     assert lists["all"] == lists["units"] + lists["branches"]
     intact = Situation.intact(case.grid)
-    assert soft_violations(intact, case.start).amounts.max() < 1e-6
+    assert max(sizes.max() for sizes in soft_violations(intact, case.start).by_kind.values()) < 1e-6
     assert all(intact.after(outage).island.max() == 0 for outage in lists["all"])
 
 

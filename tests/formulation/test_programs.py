@@ -7,9 +7,10 @@ import pytest
 from extensive.form import ExtensiveForm
 from extensive.smoothing import SmoothClip
 
-from scacopf.decomposition.base_case import BaseCase, base_score, flat_start
+from scacopf.decomposition.base_case import BaseCase, flat_start
 from scacopf.formats.case import load_case
 from scacopf.formulation.network import Scope
+from scacopf.physics.score import base_score
 from scacopf.physics.situation import Situation
 
 STEP = 1e-6

@@ -5,7 +5,8 @@ import pytest
 
 from scacopf.physics.choices import with_response
 from scacopf.physics.coupling import Coupling
-from scacopf.physics.score import judged, soft_violations
+from scacopf.physics.rules import judged
+from scacopf.physics.score import soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.recourse.corrective import CorrectiveResponder
 from scacopf.recourse.subproblem import Subproblem

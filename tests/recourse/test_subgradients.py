@@ -73,7 +73,7 @@ def test_subgradient_of_the_worker_matches_finite_differences(case, insecure, ou
     worker = Worker(WorkerSetup(case, {}, as_written, BlockFormatter(case.grid).format, str))
 
     def answer(base):
-        return worker(Task(base, (Job(outage),), Effort(tolerance=1e-6, reach=0.0), slopes=True)).answers[0]
+        return worker(Task(base, (Job(outage),), Effort(tolerance=1e-6, span=0.0), slopes=True)).answers[0]
 
     here = answer(insecure)
     assert here.penalty > 1e3

@@ -7,7 +7,7 @@ import pytest
 import scacopf
 from scacopf import InputError, Options
 from scacopf.formats.solution import format_solution1, read_solution1, read_solution2
-from scacopf.storage.checkpoint import fingerprint
+from scacopf.storage.fingerprint import fingerprint
 from scacopf.storage.stored_case import read_stored_case
 
 

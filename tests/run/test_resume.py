@@ -44,9 +44,7 @@ def undisturbed(case, tmp_path_factory):
 
 def interrupted(case, folder, *signalling):
     with pytest.raises(Interrupted, match="--resume"), pytest.MonkeyPatch.context() as patch:
-        patch.setattr(
-            "scacopf.decomposition.scheduler.BATCH_BUSES", 1
-        )  # On a fast machine, one batch would hold all.
+        patch.setattr("scacopf.tuning.BATCH_BUSES", 1)  # On a fast machine, one batch would hold all.
         scacopf.solve(case, folder, SERIAL, observer=Signalling(*signalling))
     return json.loads((folder / "summary.json").read_text())
 

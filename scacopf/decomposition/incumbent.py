@@ -1,0 +1,31 @@
+"""Dispatches with what is known of their outages: any candidate, and the best one that is fully scored."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from scacopf.arrays import Floats
+from scacopf.decomposition.base_case import Dispatch
+from scacopf.recourse.tasks import KeptResponse, WarmStart
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    dispatch: Dispatch
+    penalties: Floats
+    """Weighted, per outage: the latest value, which may be that at an earlier dispatch. Never a score."""
+    warm_starts: Mapping[int, WarmStart] = field(default_factory=dict)
+    """Of the outages that have had a penalty."""
+    responses: Mapping[int, KeptResponse] = field(default_factory=dict)
+    """To this very dispatch. An outage that a sweep has seen and that has none needs only the screen."""
+
+
+@dataclass(frozen=True, eq=False)
+class Incumbent:
+    """A feasible dispatch whose every outage has been solved. Its files will score no more than `score`."""
+
+    candidate: Candidate
+    score: float
+
+    def challenged(self, other: "Incumbent") -> "Incumbent":
+        """Only a better complete score takes its place."""
+        return other if other.score < self.score else self

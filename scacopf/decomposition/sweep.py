@@ -1,0 +1,80 @@
+"""Step 3: every outage at the iterate, worst first. Only a complete sweep gives a score."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scacopf import tuning
+from scacopf.decomposition import endings
+from scacopf.decomposition.context import Context
+from scacopf.decomposition.incumbent import Candidate, Incumbent
+from scacopf.decomposition.ranking import lost_power, worst_first
+from scacopf.decomposition.restoration import is_admissible
+from scacopf.decomposition.state import PartialSweep, Reason, SearchState
+from scacopf.grid import State
+from scacopf.physics.score import base_score
+from scacopf.physics.violations import shorten
+from scacopf.recourse.tasks import Effort, Job, Task
+
+SHORTEN_EVERY = 100
+
+
+def sweep(context: Context, state: SearchState) -> SearchState:
+    found, outages = state.sweep or PartialSweep(), len(context.case.outages)
+    base, first = context.as_written(state.iterate.dispatch.state), state.incumbent is None
+    _solve(context, replace(state, sweep=found), base, found)
+    penalties = state.iterate.penalties.copy()
+    penalties[list(found.penalties)] = list(found.penalties.values())
+    warm_starts = {**state.iterate.warm_starts, **found.warm_starts}
+    swept = Candidate(state.iterate.dispatch, penalties, warm_starts, found.responses)
+    severity = np.maximum(penalties, tuning.SEVERITY_MEMORY * state.severity)
+    state = replace(state, iterate=swept, severity=severity, sweep=None)
+    if found.findings and state.baseline is not None:
+        shorten(found.findings)
+        state = replace(state, baseline=replace(state.baseline, findings=found.findings))
+
+    total = base_score(context.intact, base) + float(penalties.sum())
+    if len(found.penalties) < outages:
+        context.log.record("sweep", total, len(found.penalties), event="cut short")
+        return state.ended(endings.OUT_OF_TIME_IN_FIRST_SWEEP if first else endings.OUT_OF_TIME)
+    admissible, incumbent = first or is_admissible(context, base), state.incumbent
+    if admissible:
+        challenger = Incumbent(swept, total)
+        incumbent = challenger if incumbent is None else incumbent.challenged(challenger)
+    state = replace(state, reason=Reason.SWEPT, score=total, incumbent=incumbent)
+    with context.log.interruptible(False):
+        context.log.record("sweep", total, outages, event="" if admissible else "not feasible")
+    return state
+
+
+def _solve(context: Context, state: SearchState, base: State, found: PartialSweep) -> None:
+    """Add the outages that `found` lacks, for as long as there is time."""
+    scheduler, iterate = context.scheduler, state.iterate
+    order = worst_first(state.severity, lost_power(context.intact, context.case.outages, base)).tolist()
+    jobs = tuple(Job(k, iterate.warm_starts.get(k)) for k in order if k not in found.penalties)
+    at_baseline = state.baseline is not None and state.rounds == 0
+    task = Task(base, jobs, _effort(context, state), keep=True, findings=at_baseline)
+    with context.log.phase("sweeps"):
+        for reply in scheduler.replies(task, context.clock.for_sweep(state.incumbent is None), "sweep"):
+            for answer in reply.answers:
+                k = answer.outage
+                found.penalties[k] = float(scheduler.weights[k] * answer.penalty)
+                if answer.warm_start is not None:
+                    found.warm_starts[k] = answer.warm_start
+                if answer.kept is not None:
+                    found.responses[k] = answer.kept
+                if answer.finding is not None:
+                    found.findings[k] = answer.finding
+                    if len(found.findings) % SHORTEN_EVERY == 0:
+                        shorten(found.findings)
+            context.save(state, 0.0)
+
+
+def _effort(context: Context, state: SearchState) -> Effort:
+    """Ipopt's time grows with the grid, and so must what it is expected to gain."""
+    tolerance = context.tolerance(state.iterate.dispatch.state)
+    at_stake = np.inf if state.incumbent is None else float(state.iterate.penalties.sum())
+    gain = max(tolerance * context.buses / 100, tuning.IPOPT_SHARE * at_stake)
+    return Effort(
+        tolerance / len(context.case.outages), ipopt_gain=gain, share=state.roughness, mu=context.mu
+    )

@@ -1,0 +1,63 @@
+"""All that a finished run knows, in per unit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from scacopf.arrays import Floats
+from scacopf.decomposition.state import Baseline
+from scacopf.grid import Case, State
+from scacopf.physics.islanding import cut_off_mw
+from scacopf.physics.rules import base_violations
+from scacopf.physics.score import (
+    SoftViolations,
+    base_score,
+    outage_weights,
+    soft_violations,
+)
+from scacopf.physics.situation import Situation
+from scacopf.physics.violations import Finding, examine
+from scacopf.results.prices import Prices
+from scacopf.results.responses import WrittenResponses
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    case: Case
+    intact: Situation
+    base: State
+    responses: WrittenResponses
+    baseline: Baseline | None
+    prices: Prices | None
+
+    @cached_property
+    def weights(self) -> Floats:
+        return outage_weights(self.case.outages)
+
+    @cached_property
+    def base_score(self) -> float:
+        return base_score(self.intact, self.base)
+
+    @cached_property
+    def score(self) -> float:
+        """That of the files."""
+        return self.base_score + float(self.weights @ self.responses.penalty)
+
+    @cached_property
+    def base_soft(self) -> SoftViolations:
+        return soft_violations(self.intact, self.base)
+
+    @cached_property
+    def base_finding(self) -> Finding:
+        return examine(self.case.grid, self.base, self.base_soft, base_violations(self.intact, self.base))
+
+    @cached_property
+    def violated_outages(self) -> list[int]:
+        return [outage for outage, finding in sorted(self.responses.findings.items()) if finding.count]
+
+    @cached_property
+    def score_without_outages(self) -> float | None:
+        return None if self.baseline is None else base_score(self.intact, self.baseline.dispatch.state)
+
+    @cached_property
+    def cut_off_mw(self) -> list[float]:
+        return [cut_off_mw(self.intact, outage) for outage in self.case.outages]

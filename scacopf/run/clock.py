@@ -1,0 +1,137 @@
+"""The one owner of a run's time. It measures what the work takes, and hands out budgets.
+
+From the end backwards, the time limit holds a margin, the tables, and one power flow and its text for every
+outage that is not yet written. What lies before that is spare. The search may use all of it: whatever time
+cuts short is dropped, and the incumbent is written.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scacopf import timing, tuning
+from scacopf.decomposition.interfaces import Pace
+from scacopf.recourse.tasks import Method, Reply, Task
+from scacopf.recourse.worker import longest_seconds
+
+WRITING_SAMPLES = 8
+GUESS_WEIGHT = 0.5
+"""A first guess counts as this many measurements."""
+LARGEST_CLOSING_SHARE = 0.05
+"""A short limit is met to within two seconds, so the search need not give up more of it than this."""
+
+
+@dataclass
+class _Mean:
+    total: float
+    count: float = GUESS_WEIGHT
+
+    @classmethod
+    def guessed(cls, parts: tuple[float, float], buses: int) -> "_Mean":
+        return cls(GUESS_WEIGHT * (parts[0] + parts[1] * buses))
+
+    def add(self, seconds: float) -> None:
+        self.total, self.count = self.total + seconds, self.count + 1
+
+    @property
+    def seconds(self) -> float:
+        return self.total / self.count
+
+
+class Clock:
+    def __init__(self, limit: float, started: float, buses: int, outages: int, workers: int) -> None:
+        """The `limit` may be infinite. It counts from `started`, by `timing.now`."""
+        self.limit, self._end, self._workers = limit, started + limit, workers
+        self._screen = _Mean.guessed(tuning.SCREEN_SECONDS, buses)
+        self._writing = _Mean.guessed(tuning.WRITING_SECONDS, buses)
+        self.outage_seconds = np.full(outages, self._screen.seconds)
+        """What each outage took last time, or a guess."""
+        self.unwritten = outages
+        self._longest = longest_seconds(buses)
+        closing = tuning.TABLE_SECONDS[0] + tuning.TABLE_SECONDS[1] * buses + tuning.CLOSING_SHARE * limit
+        self._closing = min(closing, LARGEST_CLOSING_SHARE * limit) if limit < np.inf else 0.0
+
+    def remaining(self) -> float:
+        return self._end - timing.now()
+
+    def reserve(self) -> float:
+        """What it takes to write the incumbent and to close the run."""
+        return self._closing + self._wall(self.unwritten * (self._screen.seconds + self._writing.seconds))
+
+    def spare(self) -> float:
+        return self.remaining() - self.reserve()
+
+    def for_descent(self) -> float:
+        """A sweep must still check the SQP's result, with its repairs if that leaves the SQP enough."""
+        spare, screens = self.spare(), self._screens(len(self.outage_seconds))
+        whole = self._wall(float(self.outage_seconds.sum()))
+        return spare - max(1.3 * screens, min(1.2 * whole, tuning.FIRST_SWEEP_SHARE * self.limit))
+
+    def for_sweep(self, first: bool) -> Pace:
+        """Repairs get only what the screens of the waiting outages leave, so that the sweep is complete."""
+        kept_back = (1 - tuning.FIRST_SWEEP_SHARE) * np.clip(self.spare(), 0.0, 1e9) * first
+
+        def pace(task: Task, waiting: int) -> Task | None:
+            if (spare := self.spare()) <= 0:
+                return None
+            for_repairs = spare - 1.1 * self._screens(waiting)
+            if first and for_repairs < -0.5 * spare:
+                # It cannot be completed. Then the worst outages are what there is to gain.
+                return replace(task, seconds=tuning.BATCH_SHARE * spare)
+            return replace(task, seconds=tuning.BATCH_SHARE * (for_repairs - kept_back))
+
+        return pace
+
+    def within(self, budget: timing.Budget) -> Pace:
+        """For work that is of use only if it is done in full."""
+        return lambda task, _waiting: replace(task, seconds=left) if (left := budget()) > 0 else None
+
+    def for_responses(self, scored: bool) -> Pace:
+        """Gives up the repairs before it ends late; and the power flows too, unless they are `scored`."""
+
+        def pace(task: Task, waiting: int) -> Task:
+            self.unwritten = waiting
+            bare = self._wall(waiting * self._writing.seconds)
+            # The fallback ruins the score, so it is not worth a saving that the margin can absorb.
+            if (
+                not scored
+                and self.remaining() < 1.1 * bare
+                and self._screens(waiting) > max(self._closing, 0.5)
+            ):
+                return replace(task, effort=task.effort.up_to(Method.FALLBACK))
+            return replace(task, seconds=tuning.BATCH_SHARE * self.spare())
+
+        return pace
+
+    def is_short_for_responses(self) -> bool:
+        return self.spare() < 3 * self._wall(float(self.outage_seconds.sum()))
+
+    def patience(self, task: Task) -> float:
+        """After this long, the worker that has the batch counts as stuck."""
+        screens = 10 * len(task.jobs) * (self._screen.seconds + self._writing.seconds)
+        slow_jobs = 2 if task.hand_back_after < np.inf else len(task.jobs) + 1
+        return (
+            tuning.PATIENCE_SECONDS + screens + min(1.2 * max(task.seconds, 0.0), slow_jobs * self._longest)
+        )
+
+    @property
+    def wants_writing_time(self) -> bool:
+        return self.limit < np.inf and self._writing.count < WRITING_SAMPLES
+
+    def measure(self, task: Task, reply: Reply) -> None:
+        for answer in reply.answers:
+            self.outage_seconds[answer.outage] = answer.seconds
+            if answer.method == Method.SCREEN and task.keep:
+                self._screen.add(answer.seconds)
+            elif answer.method == Method.SCREEN and task.score:
+                self._writing.add(max(answer.seconds - self._screen.seconds, 0.5 * self._writing.seconds))
+            elif answer.method == Method.FALLBACK and task.score:
+                self._writing.add(answer.seconds)
+        if reply.writing_seconds is not None:
+            self._writing.add(reply.writing_seconds)
+
+    def _screens(self, outages: int) -> float:
+        return self._wall(outages * self._screen.seconds)
+
+    def _wall(self, worker_seconds: float) -> float:
+        return tuning.OVERHEAD * worker_seconds / self._workers

@@ -1,0 +1,112 @@
+"""The search's objects as named arrays, and back."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from scacopf.decomposition.base_case import Dispatch
+from scacopf.decomposition.incumbent import Candidate
+from scacopf.decomposition.levels import Level
+from scacopf.formulation.response import Regimes
+from scacopf.grid import State
+from scacopf.physics.violations import ROW, Finding
+from scacopf.recourse.tasks import KeptResponse, Method, WarmStart
+from scacopf.storage.archive import Arrays, packed, prefixed, under, unpacked
+
+_FINDING = ("penalty", "delta", "imbalance", "count")
+_STATE = ("v", "theta", "b", "p", "q")
+_WARM_START = ("b", "slack_buses", "slack", "watched")
+
+
+def of_dispatch(dispatch: Dispatch) -> dict[str, np.ndarray]:
+    arrays = _of_state(dispatch.state) | {
+        "bus_prices": dispatch.bus_prices,
+        "limit_prices": dispatch.limit_prices,
+    }
+    for number, level in enumerate(dispatch.levels):
+        own = {"factor": level.factor, "switched": level.switched, "multipliers": level.multipliers}
+        known = {name: np.asarray(value) for name, value in own.items() if value is not None}
+        arrays |= prefixed(f"level{number}", known | _of_state(level.state) | vars(level.regimes))
+    return arrays
+
+
+def to_dispatch(arrays: Arrays) -> Dispatch:
+    levels: list[Level] = []
+    while stored := under(f"level{len(levels)}", arrays):
+        regimes, multipliers = Regimes(stored["real"], stored["reactive"]), stored.get("multipliers")
+        levels.append(
+            Level(float(stored["factor"]), _state(stored), regimes, multipliers, bool(stored["switched"]))
+        )
+    return Dispatch(_state(arrays), arrays["bus_prices"], arrays["limit_prices"], tuple(levels))
+
+
+def _of_state(state: State) -> dict[str, np.ndarray]:
+    return {name: getattr(state, name) for name in _STATE} | {"delta": np.array(state.delta)}
+
+
+def _state(arrays: Arrays) -> State:
+    v, theta, b, p, q = (arrays[name] for name in _STATE)
+    return State(v, theta, b, p, q, float(arrays.get("delta", 0.0)))
+
+
+def of_warm_starts(warm_starts: Mapping[int, WarmStart]) -> dict[str, np.ndarray]:
+    arrays = {"outages": np.array(list(warm_starts), dtype=np.int64)}
+    for name in _WARM_START:
+        arrays |= packed(name, [getattr(each, name) for each in warm_starts.values()])
+    return arrays
+
+
+def to_warm_starts(arrays: Arrays) -> dict[int, WarmStart]:
+    columns = [unpacked(name, arrays) for name in _WARM_START]
+    return {k: WarmStart(*parts) for k, *parts in zip(arrays["outages"].tolist(), *columns, strict=True)}
+
+
+def of_responses(responses: Mapping[int, KeptResponse]) -> dict[str, np.ndarray]:
+    controls = {k: each.source for k, each in responses.items() if isinstance(each.source, WarmStart)}
+    states = {k: each.source for k, each in responses.items() if isinstance(each.source, State)}
+    arrays = {
+        "outages": np.array(list(responses), dtype=np.int64),
+        "method": np.array([each.method for each in responses.values()], dtype=np.int64),
+        "states.outages": np.array(list(states), dtype=np.int64),
+    }
+    arrays |= {
+        f"states.{name}": np.array([getattr(s, name) for s in states.values()]) for name in (*_STATE, "delta")
+    }
+    return arrays | prefixed("controls", of_warm_starts(controls))
+
+
+def to_responses(arrays: Arrays) -> dict[int, KeptResponse]:
+    sources: dict[int, WarmStart | State] = dict(to_warm_starts(under("controls", arrays)))
+    states = under("states", arrays)
+    for row, k in enumerate(states["outages"].tolist()):
+        sources[k] = _state({name: column[row] for name, column in states.items()})
+    pairs = zip(arrays["outages"].tolist(), arrays["method"].tolist(), strict=True)
+    return {k: KeptResponse(Method(method), sources.get(k)) for k, method in pairs}
+
+
+def of_candidate(candidate: Candidate) -> dict[str, np.ndarray]:
+    return (
+        of_dispatch(candidate.dispatch)
+        | {"penalties": candidate.penalties}
+        | prefixed("warm_starts", of_warm_starts(candidate.warm_starts))
+        | prefixed("responses", of_responses(candidate.responses))
+    )
+
+
+def to_candidate(arrays: Arrays) -> Candidate:
+    warm_starts, responses = (
+        to_warm_starts(under("warm_starts", arrays)),
+        to_responses(under("responses", arrays)),
+    )
+    return Candidate(to_dispatch(arrays), arrays["penalties"], warm_starts, responses)
+
+
+def of_findings(findings: dict[int, Finding]) -> dict[str, np.ndarray]:
+    arrays = {name: np.array([getattr(finding, name) for finding in findings.values()]) for name in _FINDING}
+    arrays["outages"] = np.array(list(findings), dtype=np.int64)
+    return arrays | packed("worst", [finding.worst for finding in findings.values()], ROW)
+
+
+def to_findings(arrays: Arrays) -> dict[int, Finding]:
+    columns = [*(arrays[name].tolist() for name in ("outages", *_FINDING)), unpacked("worst", arrays)]
+    return {outage: Finding(*parts) for outage, *parts in zip(*columns, strict=True)}

@@ -1,0 +1,54 @@
+"""Digests by which a checkpoint knows its case."""
+
+import hashlib
+import json
+from dataclasses import fields, is_dataclass
+
+import numpy as np
+
+from scacopf.grid import Case
+
+_GRID = {
+    "buses": "number area v_min v_max v_min_emergency v_max_emergency "
+    "p_load q_load g_shunt b_shunt b_min b_max",
+    "units": "bus in_service p_min p_max q_min q_max participation",
+    "branches": "from_bus to_bus in_service r x charging tap shift "
+    "shunt_from shunt_to rating rating_emergency",
+}
+"""What a fingerprint is taken of. It is part of the format: a change disowns stored checkpoints."""
+
+
+def fingerprint(case: Case, *more: object) -> str:
+    grid = case.grid
+    arrays = [getattr(getattr(grid, part), name) for part, names in _GRID.items() for name in names.split()]
+    costs = () if grid.costs is None else (grid.costs.polynomial, *grid.costs.tables)
+    outages = [
+        (outage.label, outage.branches, outage.units, outage.loads, outage.weight) for outage in case.outages
+    ]
+    rules = (
+        grid.hard_limits,
+        grid.corrective,
+        grid.branches.angle_limits,
+        grid.corrective and grid.units.ramp,
+    )
+    return _digest(grid.base_mva, *rules, grid.branches.limits_current, *arrays, *costs, outages, *more)
+
+
+def layout(case: Case) -> str:
+    buses, branches = case.grid.buses, case.grid.branches
+    return _digest(
+        buses.number, buses.b_max > buses.b_min, case.grid.units.bus, branches.from_bus, branches.to_bus
+    )
+
+
+def _digest(*parts: object) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        if is_dataclass(part):
+            digest.update(_digest(*(getattr(part, field.name) for field in fields(part))).encode())
+        elif isinstance(part, np.ndarray):
+            # Single precision, so that the last bit of another machine's arithmetic does not count.
+            digest.update((part.astype("<c8") + 0).tobytes())
+        else:
+            digest.update(json.dumps(part, default=float).encode())
+    return digest.hexdigest()

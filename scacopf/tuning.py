@@ -1,0 +1,138 @@
+"""The constants that decide how much effort goes where, each with its reason. One set serves all cases.
+
+"The tolerance" is `Options.tolerance` times the score, in $/h. Constants of a numerical method that knows
+nothing of grids stay with that method.
+"""
+
+# The outer loop.
+
+MOST_ROUNDS = 30
+"""Runs of the SQP. The benchmark's cases need fewer than ten, so more mean that the search goes in
+circles."""
+ITERATIONS_PER_ROUND = 4
+"""Times the round's number. Early on, a sweep soon finds other outages that matter."""
+CONFIRMATION = 2.0
+"""A sweep confirms the master's value within this many tolerances, as each of the two is known to one."""
+ESCAPE_SPANS = (1.0, 0.0)
+"""In place of SLOPE_SPAN: slopes that see past any saturated unit, and then true ones."""
+ESCAPE_WORTH = 30.0
+"""An escape takes several iterations, so it is tried only where penalties are this many tolerances."""
+IPOPT_SHARE = 0.05
+"""A sweep calls no Ipopt for a gain below this share of all penalties: the dispatch is about to move."""
+FIRST_ROUGHNESS = 0.02
+"""The share to which penalties are solved in the first round, after which the dispatch moves far."""
+SEVERITY_MEMORY = 0.5
+"""The share of an outage's rank that outlasts a sweep, so that one which has just been secured stays high."""
+
+# The master.
+
+FIRST_RHO = 100.0
+"""$/h per p.u.²: small beside the network's curvature, so that the first step is a long one."""
+LARGEST_CARRIED_RHO = 1e4
+"""A larger ρ answers one round's poor model, and would freeze the next round."""
+RHO_PER_PENALTY = 5e-4
+"""Huge penalties have huge slopes, and need a larger first ρ to keep the step short."""
+SAFEGUARD = 0.1
+"""Solodov's p̄, in per unit: how far the base case may drift from its equations."""
+ITERATION_BUSES = 2000
+"""On a grid of this size an iteration must promise the tolerance; on a larger one, where it is slower,
+more."""
+STALL_ITERATIONS = 3
+CREDIBLE_PROMISE = 10.0
+"""At a kink the model keeps promising a little. The master has converged there when STALL_ITERATIONS in a row
+gain no more than each should, and the last one promised less than this many times that."""
+MOST_QP_FAILURES = 4
+"""Per round. Each failure makes ρ four times as large, and a QP that still fails will not recover."""
+MODELLED_OUTAGES = 120
+"""The worst outages have a term and a local model each. Every row of a model is dense, and slows the QP."""
+MODEL_ROWS = 300
+LEAST_MODEL_ROWS, MOST_MODEL_ROWS = 2, 16
+"""Of all models together, and of each: about as many dense rows as double the time of the QP."""
+GROUPS = 20
+"""The other outages are added up into this many terms, each of which adds a few dense cuts."""
+SLOPE_SPAN = 0.05
+"""The change of a unit's output, in per unit, over which its slope is averaged. A saturated unit's true
+slope is zero, which hides the gain of a slightly longer move."""
+LIMIT_MARGIN = 0.15
+"""Of a branch's rating. A limit with more room, which is a loading below 84%, is left out of the QP."""
+ANGLE_MARGIN = 0.1
+"""The same for a limit on an angle difference, in radians."""
+
+# The published masters.
+
+PUBLISHED_ITERATIONS = 300
+FIXED_AFTER, FIXED_RHO = 100, 1e6
+"""As in Wang and Petra's experiment: 300 iterations, and B = 1e6·I after the hundredth."""
+PUBLISHED_FIRST_RHO = 1e4
+"""They leave the first hundred open. ρ adapts from here."""
+
+# The base case.
+
+ANCHOR = 1e5
+"""$/h per p.u.²: keeps a warm start near its secure outputs, without making imbalances pay."""
+RESTORATION_ANCHOR = 1e8
+"""Outweighs the costs, so that a restoration moves an output by about 0.01 MW more than it must."""
+TEMPTING = 0.3
+"""A violation gets a variable once its multiplier is this share of its price, before it begins to pay."""
+
+# An outage.
+
+FLOW_TOLERANCE_PER_BUS = 2e-10
+"""The errors of a power flow may add up to this much per bus. At 500 buses that costs 0.01 $/h."""
+FLOW_TOLERANCE_SHARE = 1e-5
+"""Below this `Options.tolerance`, power flows are solved more tightly in proportion."""
+REPAIR_STEPS = 12
+"""Successive linear programs settle in two or three steps. One that takes more is left to Ipopt."""
+CONTINUATION_STEPS = 6
+"""Halvings that bring a diverging flow to within 2% of the most that can be withdrawn."""
+IPOPT_SOLVES = (2, 8)
+IPOPT_BUSES = 16_000
+"""Solves per subproblem, times buses, within the range above. Each switch of regimes gains less."""
+MOST_WATCHED = 12
+"""Limits that an outage remembers. Each costs an adjoint solve at every evaluation."""
+CONFIRMED = 0.01
+"""A power flow within this share of Ipopt's value confirms it."""
+LONGEST_SECONDS, LONGEST_SECONDS_PER_BUS = 60.0, 0.005
+"""After this long an outage keeps its best response. That is many times what a sound one takes."""
+
+# Prices.
+
+PRICE_ROUNDS = 12
+PRICE_ROUND_BUSES = 1200
+"""Rounds of cuts at most, and rounds times buses: on a large grid each takes as long as an iteration."""
+
+# Batches of outages.
+
+BATCH_SECONDS, SHORTEST_BATCH_SECONDS = 0.25, 0.005
+"""A message costs about a millisecond, and a long batch leaves the other workers idle at the end."""
+BATCHES_PER_WORKER = 3
+"""Of the work that is left. So batches shrink towards the end, and the workers finish together."""
+BATCH_BUSES = 80_000
+"""Outages times buses in a batch: about 4 MB of text. The master holds several batches per worker."""
+OVERDUE_BATCH_SECONDS = 1.0
+"""A worker that has been at a batch for this long hands the rest back, for others to share."""
+
+# The clock.
+
+SCREEN_SECONDS = (1e-3, 1.5e-6)
+WRITING_SECONDS = (5e-4, 9e-7)
+"""Until they are measured: a worker's time per outage, as a constant and a part per bus."""
+TABLE_SECONDS = (0.05, 1.5e-4)
+"""The same for the tables and the report, which are written once and so cannot be measured first."""
+OVERHEAD = 1.2
+"""Wall clock over the workers' own time: messages, the disk, and a master that shares their cores."""
+CLOSING_SHARE = 0.02
+"""Of the time limit, kept free for errors in these estimates."""
+FIRST_SWEEP_SHARE = 0.4
+"""Of the time to spare, what the first sweep's repairs may take. The first steps gain more than they do."""
+BATCH_SHARE = 0.3
+"""Of the time for repairs, what one batch may use. A worker holds two batches at once."""
+PATIENCE_SECONDS = 2.0
+"""How late a batch may be before its worker counts as stuck. One step of a solver cannot be interrupted."""
+LONG_ROUND_SECONDS = 120.0
+"""A shorter round is repeated after a kill, which gives the very result of an undisturbed run."""
+
+
+def tolerance_at(share: float, score: float) -> float:
+    """The tolerance in $/h."""
+    return share * max(abs(score), 1.0)
