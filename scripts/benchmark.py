@@ -37,7 +37,7 @@ def parse() -> argparse.Namespace:
     )
     add("--cases", None, some, nargs="+", metavar="NAME", dest="names")
     targets = Path(__file__).with_name("benchmark_targets.csv")
-    add("--targets", targets, "time limits and scores to reach", type=Path, metavar="FILE")
+    add("--targets", targets, "the cases' time limits", type=Path, metavar="FILE")
     add("--out", Path("runs/benchmark"), "the folder for rows and runs", type=Path, metavar="DIR")
     parser.add_argument("--tables", action="store_true", help="measure nothing; print the tables from DIR")
     parser.add_argument("--no-evaluate", action="store_true", help="cases: do not check the files written")

@@ -1,4 +1,4 @@
-"""Each case solved under MPI with default options, against its target."""
+"""Each case solved under MPI with default options, within its time limit."""
 
 import json
 from argparse import Namespace
@@ -29,7 +29,7 @@ def measure(arguments: Namespace) -> Iterator[Row]:
         target, out = arguments.targets.get(name, Target()), arguments.out / "cases" / name
         try:
             row = solve(case, out, arguments.ranks, target)
-            row |= {"name": name, "target": target.score, "source": target.source}
+            row |= {"name": name}
             if "score" in row:
                 row["buses"] = size(case)[0]
                 if not arguments.no_evaluate:
@@ -48,14 +48,6 @@ def _evaluated(case: Path, out: Path) -> Row:
     return {"evaluated": evaluation["score"], "feasible": evaluation["feasible"]}
 
 
-def _verdict(row: Row) -> Row:
-    if "score" not in row or row["target"] is None:
-        return row
-    score, in_time = row.get("evaluated", row["score"]), row["limit"] is None or row["wall"] <= row["limit"]
-    met = row["feasible"] and in_time and score <= row["target"]
-    return row | {"gap": score / row["target"] - 1, "met": met}
-
-
 def tables(rows: list[Row]) -> Iterator[str]:
     case = {"Case": ("name", "")}
     scores = case | {
@@ -63,17 +55,13 @@ def tables(rows: list[Row]) -> Iterator[str]:
         "Outages": ("outages", ","),
         "Score": ("score", ",.2f"),
         "By evaluate": ("evaluated", ",.2f"),
-        "Target": ("target", ",.2f"),
-        "Gap": ("gap", "+.3%"),
         "Seconds": ("wall", ",.1f"),
         "Limit": ("limit", ",.0f"),
         "Feasible": ("feasible", ""),
         "Status": ("status", ""),
-        "Met": ("met", ""),
         "Peak MB by rank": ("megabytes", ".0f"),
     }
-    sources = "\n".join(f"- Target of {row['name']}: {row['source']}" for row in rows if row["source"])
-    yield Table("Scores and times", scores, sources).show(map(_verdict, rows))
+    yield Table("Scores and times", scores).show(rows)
     solved = [row for row in rows if "score" in row]
     for title, key, style in (("Seconds by phase", "phase_seconds", ",.1f"), ("Counts", "counts", ",")):
         columns = case | {name: (name, style) for row in solved for name in row[key]}

@@ -1,4 +1,4 @@
-"""The cases of a benchmark, and their targets."""
+"""The cases of a benchmark, and their time limits."""
 
 import csv
 from dataclasses import dataclass
@@ -15,8 +15,6 @@ from scacopf.physics.situation import Situation
 @dataclass(frozen=True)
 class Target:
     seconds: float | None = None
-    score: float | None = None
-    source: str = ""
 
 
 def read_targets(path: Path) -> dict[str, Target]:
@@ -25,10 +23,9 @@ def read_targets(path: Path) -> dict[str, Target]:
         reader = csv.DictReader(file)
         for row in reader:
             try:
-                seconds, score = (float(row[key]) if row[key] else None for key in ("seconds", "score"))
-                targets[row["case"]] = Target(seconds, score, row["source"] or "")
+                targets[row["case"]] = Target(float(row["seconds"]) if row["seconds"] else None)
             except (KeyError, ValueError) as error:
-                remedy = "Give the columns case, seconds, score and source; the middle two are numbers."
+                remedy = "Give the columns case and seconds; the second is a number."
                 raise ScacopfError(f"{path}:{reader.line_num}: cannot read the row. {remedy}") from error
     return targets
 

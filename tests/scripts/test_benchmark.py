@@ -13,7 +13,7 @@ SCRIPT = Path(__file__).parents[2] / "scripts" / "benchmark.py"
 
 def test_the_case_with_a_target_is_measured_and_its_tables_can_be_printed_again(data, mpiexec, tmp_path):
     targets = tmp_path / "targets.csv"
-    targets.write_text("case,seconds,score,source\nieee14,200,1,out of reach\n")
+    targets.write_text("case,seconds\nieee14,200\n")
     command = [sys.executable, SCRIPT, data, "--only", "cases", "--out", tmp_path]
     first = subprocess.run([*command, "--targets", targets], capture_output=True, text=True)
     assert first.returncode == 0, first.stderr
@@ -25,7 +25,7 @@ def test_the_case_with_a_target_is_measured_and_its_tables_can_be_printed_again(
     assert row["options"]["time_limit"] == 200
     assert len(row["megabytes"]) == 3
     assert f"{row['score']:,.2f}" in first.stdout
-    assert "| no " in first.stdout
+    assert "| yes " in first.stdout
     assert not list(tmp_path.rglob("solution2.txt"))
 
     with (tmp_path / "rows.jsonl").open("a") as file:
