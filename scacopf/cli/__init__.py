@@ -27,7 +27,7 @@ from scacopf.cli import (
 )
 from scacopf.cli.console import Exit, complain, flush
 from scacopf.errors import InputError, ScacopfError
-from scacopf.parallel import ONE_THREAD, is_master, on_master
+from scacopf.parallel import ONE_THREAD, is_master, on_master, set_exit_status
 from scacopf.parallel.launcher import detect_launch
 
 COMMANDS = [
@@ -53,11 +53,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Otherwise the workers would start to load the solver only after rank 0 has.
         import_module("scacopf.run.api")
     try:
-        return on_master(lambda: _execute(argv))
+        status = on_master(lambda: _execute(argv))
     except ScacopfError as error:
         if is_master():
             complain(f"error: {error}")
-        return Exit.FAILURE
+        status = Exit.FAILURE
+    set_exit_status(status)
+    return status
 
 
 def _execute(argv: Sequence[str] | None) -> int:

@@ -3,9 +3,9 @@
 A bottom layer: of the package it imports only `errors`. Importing it loads neither NumPy nor an MPI library.
 """
 
-from scacopf.parallel.job import on_master, open_pool
+from scacopf.parallel.job import on_master, open_pool, set_exit_status
 from scacopf.parallel.launcher import is_master
-from scacopf.parallel.pool import Pool
+from scacopf.parallel.pool import GivenUp, Pool
 from scacopf.parallel.threads import ONE_THREAD
 
-__all__ = ["ONE_THREAD", "Pool", "is_master", "on_master", "open_pool"]
+__all__ = ["ONE_THREAD", "GivenUp", "Pool", "is_master", "on_master", "open_pool", "set_exit_status"]

@@ -1,5 +1,6 @@
 """Chooses the kind of pool from the way the program was started."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,14 +13,14 @@ from scacopf.parallel.pool import Factory, Pool, SerialPool
 from scacopf.parallel.threads import single_threaded
 
 if TYPE_CHECKING:
-    from scacopf.parallel.mpi import Workers
+    from scacopf.parallel.dispatcher import Dispatcher
 
 T = TypeVar("T")
 
 _REPORT_SECONDS = 3
 """Rank 0's head start to report a failed launch, since a launcher may kill all ranks once one has failed."""
 
-_serving: "list[Workers]" = []
+_serving: "list[Dispatcher]" = []
 """The other ranks, while rank 0 is inside `on_master`."""
 
 
@@ -28,13 +29,17 @@ def on_master(function: Callable[[], T]) -> T:
 
     Under a launcher all ranks must call this. Rank 0 runs the function, and the others are the workers of
     any pool that it opens. The value must be picklable. Without a launcher, or nested, this is a plain call.
+
+    A rank that a stream has given up as stuck is not waited for. The others get the outcome and go on, also
+    to further calls, but must not wait for that rank in MPI calls of their own. If it comes back, it gets the
+    outcomes late. If it has not when the others exit, the job is aborted: see `set_exit_status`.
     """
     if _serving or not _has_other_ranks():
         return function()
 
     from scacopf.parallel import mpi
 
-    def lead(workers: mpi.Workers) -> T:
+    def lead(workers: "Dispatcher") -> T:
         _serving.append(workers)
         try:
             return function()
@@ -42,6 +47,16 @@ def on_master(function: Callable[[], T]) -> T:
             _serving.clear()
 
     return mpi.run(lead)
+
+
+def set_exit_status(status: int) -> None:
+    """State on rank 0 the status with which the program is about to exit.
+
+    A job with a stuck rank can only be ended by an abort, which needs a status before Python tells it. That
+    is this one, or 1 if none was stated. In any other job this has no effect.
+    """
+    if mpi := sys.modules.get("scacopf.parallel.mpi"):
+        mpi.set_exit_status(status)
 
 
 @contextmanager

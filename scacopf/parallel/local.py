@@ -2,9 +2,10 @@
 
 The standard library's pool imports the user's main script again in each worker. Its workers, like loky's,
 also share one queue, so the death of one breaks them all. Here each worker is a fresh interpreter with a
-socket of its own, and one that dies is replaced.
+socket of its own, and one that dies or is stuck is replaced.
 """
 
+import math
 import os
 import pickle
 import signal
@@ -12,6 +13,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import Future
 from contextlib import suppress
 from queue import SimpleQueue
@@ -19,7 +21,7 @@ from typing import Any
 
 from scacopf.errors import ScacopfError
 from scacopf.parallel.channel import receive, send
-from scacopf.parallel.pool import Factory, Pool
+from scacopf.parallel.pool import DELIVERY_SECONDS, START_UP_SECONDS, Factory, GivenUp, Pool, unanswered
 from scacopf.parallel.remote import pack_setup, unpack_outcome
 from scacopf.parallel.signals import stop_signals_blocked
 from scacopf.parallel.threads import ONE_THREAD
@@ -41,10 +43,15 @@ def available_cores() -> int:
 
 
 class _Worker:
-    """The master's end of one worker process. Its calls raise ConnectionError if the process has died."""
+    """The master's end of one worker process.
+
+    Its calls raise ConnectionError if the process has died, and TimeoutError if it is late.
+    """
 
     def __init__(self, setup: bytes) -> None:
         self._setup: bytes | None = setup
+        self._ready = False
+        self._ready_by = time.monotonic() + START_UP_SECONDS
         self._channel, far_end = socket.socketpair()
         self._channel.setblocking(True)
         with far_end, stop_signals_blocked():
@@ -57,16 +64,27 @@ class _Worker:
                 process_group=0,  # The terminal's signals are for the master to act on.
             )
 
-    def wait_until_ready(self) -> None:
+    def wait_until_ready(self, limited: bool) -> None:
         if self._setup is not None:
-            send(self._channel, self._setup)
-            receive(self._channel)
-            self._setup = None
+            setup, self._setup = self._setup, None
+            try:
+                send(self._channel, setup, self._ready_by)
+            except TimeoutError:
+                self.process.kill()  # It has part of a message.
+                raise
+        if not self._ready:
+            receive(self._channel, self._ready_by if limited else math.inf)
+            self._ready = True
 
-    def call(self, task: bytes) -> bytearray:
-        self.wait_until_ready()
-        send(self._channel, task)
-        return receive(self._channel)
+    def begin(self, task: bytes, limited: bool) -> None:
+        """Return once the worker has begun the task."""
+        self.wait_until_ready(limited)
+        deadline = time.monotonic() + (DELIVERY_SECONDS if limited else math.inf)
+        send(self._channel, task, deadline)
+        receive(self._channel, deadline)
+
+    def answer(self, seconds: float | None) -> bytearray:
+        return receive(self._channel, math.inf if seconds is None else time.monotonic() + seconds)
 
     def stop(self) -> int:
         """End the process, and return its exit status."""
@@ -83,7 +101,7 @@ class LocalPool(Pool):
     def __init__(self, factory: Factory, argument: Any, size: int) -> None:
         self.size = size
         self._setup = pack_setup(factory, argument)
-        self._queue: SimpleQueue[tuple[Future[Any], Any] | None] = SimpleQueue()
+        self._queue: SimpleQueue[tuple[Future[Any], Any, float | None] | None] = SimpleQueue()
         self._closed = False
         self._replacing = threading.Lock()
         self._workers: list[_Worker] = []
@@ -101,10 +119,13 @@ class LocalPool(Pool):
             thread.start()
 
     def submit(self, task: Any) -> Future[Any]:
+        return self._submit(task, None)
+
+    def _submit(self, task: Any, seconds: float | None) -> Future[Any]:
         if self._closed:
             raise RuntimeError("the pool is closed")
         future: Future[Any] = Future()
-        self._queue.put((future, task))
+        self._queue.put((future, task, seconds))
         return future
 
     def close(self, error: BaseException | None = None) -> None:
@@ -118,34 +139,49 @@ class LocalPool(Pool):
             worker.stop()
 
     def _feed(self, slot: int) -> None:
-        with suppress(ConnectionError):  # The first task meets the same error, and deals with it.
-            self._workers[slot].wait_until_ready()
-        for future, task in iter(self._queue.get, None):
+        while True:
+            with suppress(ConnectionError, TimeoutError):  # The next task meets it too, and deals with it.
+                if not self._closed:
+                    self._workers[slot].wait_until_ready(limited=True)
+            entry = self._queue.get()
+            if entry is None:
+                return
+            future, task, seconds = entry
             if self._closed:
                 future.cancel()
             if future.set_running_or_notify_cancel():
                 try:
-                    future.set_result(self._run(slot, task))
+                    future.set_result(self._run(slot, task, seconds))
                 except BaseException as error:
                     future.set_exception(error)
 
-    def _run(self, slot: int, task: Any) -> Any:
+    def _run(self, slot: int, task: Any, seconds: float | None) -> Any:
         message = pickle.dumps(task, pickle.HIGHEST_PROTOCOL)
         for _ in range(ATTEMPTS):
+            worker, begun = self._workers[slot], False
             try:
-                answer = self._workers[slot].call(message)
+                worker.begin(message, limited=seconds is not None)
+                begun = True
+                answer = worker.answer(seconds)
+            except TimeoutError:
+                self._replace(slot)
+                if begun and seconds is not None:
+                    return unanswered(seconds)
+                cause = "it was stuck before it began"
             except ConnectionError:
                 status = self._replace(slot)
+                cause = str(signal.strsignal(-status)) if status < 0 else f"exit status {status}"
             else:
                 return unpack_outcome(answer)
-        cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+        if seconds is not None:
+            return GivenUp(f"its worker died {ATTEMPTS} times ({cause})")
         raise ScacopfError(
             f"A worker process died {ATTEMPTS} times on the same task ({cause}). "
             "If memory ran out, use fewer workers."
         )
 
     def _replace(self, slot: int) -> int:
-        """Start a worker in place of a dead one, and return the dead one's exit status."""
+        """Start a worker in place of a dead or stuck one, and return the old one's exit status."""
         with self._replacing:
             if self._closed:
                 raise RuntimeError("the pool is closed")

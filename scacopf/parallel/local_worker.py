@@ -18,9 +18,11 @@ def serve(descriptor: int, master: int) -> None:
     threading.Thread(target=_end_with, args=(master,), daemon=True).start()
     with socket.socket(fileno=descriptor) as channel, suppress(ConnectionError):
         handler = build_handler(receive(channel))
-        send(channel, b"ready")
+        send(channel, b"")  # Ready.
         while True:
-            send(channel, pack_outcome(lambda task: handler(pickle.loads(task)), receive(channel)))
+            message = receive(channel)
+            send(channel, b"")  # Begun.
+            send(channel, pack_outcome(lambda task: handler(pickle.loads(task)), message))
 
 
 def _end_with(master: int) -> None:

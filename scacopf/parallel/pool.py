@@ -3,17 +3,35 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
+from dataclasses import dataclass
 from itertools import islice
 from queue import SimpleQueue
 from typing import Any, Literal
 
 Handler = Callable[[Any], Any]
 Factory = Callable[[Any], Handler]
+Patience = Callable[[Any], float]
 
 IN_FLIGHT_PER_WORKER = 2
 """One task to work on and one that waits, so that a worker need not wait for the consumer."""
 HELD_PER_WORKER = 6
 """In an ordered stream, the tasks in flight plus the results that wait for a slower, earlier one."""
+START_UP_SECONDS = 300.0
+"""With patience, how long a worker may take to build its handler. Compiling takes 20 s or more."""
+DELIVERY_SECONDS = 5.0
+"""With patience, how long an idle worker may take to accept a task before another one gets it."""
+
+
+@dataclass(frozen=True)
+class GivenUp:
+    """Stands in a stream for the result of a task that was given up."""
+
+    cause: str
+    """A clause, such as "its worker did not answer within 12 s"."""
+
+
+def unanswered(seconds: float) -> GivenUp:
+    return GivenUp(f"its worker did not answer within {round(seconds, 1 if seconds >= 1 else 3):g} s")
 
 
 class Pool(ABC):
@@ -31,10 +49,16 @@ class Pool(ABC):
     def close(self, error: BaseException | None = None) -> None:
         """Drop the tasks that are not done. `error` is what ended the pool's use, if anything did."""
 
-    def stream(self, tasks: Iterable[Any], ordered: bool = False) -> Iterator[tuple[Any, Any]]:
+    def stream(
+        self, tasks: Iterable[Any], ordered: bool = False, patience: Patience | None = None
+    ) -> Iterator[tuple[Any, Any]]:
         """Yield (task, result), as results arrive or in the order of `tasks`.
 
         Tasks are drawn only as workers need them. The first exception of a task is raised here at once.
+
+        `patience(task)` is asked once, when the task is submitted, for the seconds that a worker may spend on
+        it. Time in the queue and the worker's start-up do not count. The result of a task that takes longer,
+        or that keeps killing its local worker, is a `GivenUp`. A task that runs in this process has no limit.
         """
         remaining = iter(tasks)
         held: dict[Future[Any], Any] = {}
@@ -46,7 +70,7 @@ class Pool(ABC):
                     IN_FLIGHT_PER_WORKER * self.size - len(running), HELD_PER_WORKER * self.size - len(held)
                 )
                 for task in islice(remaining, room):
-                    future = self.submit(task)
+                    future = self._submit(task, None if patience is None else patience(task))
                     held[future] = task
                     running.add(future)
                     future.add_done_callback(arrivals.put)
@@ -54,7 +78,7 @@ class Pool(ABC):
                     return
                 future = next(iter(held))
                 if future in running:
-                    future = arrivals.get()
+                    future = self._next_arrival(arrivals)
                     running.remove(future)
                     if ordered and future.exception() is None:
                         continue
@@ -62,6 +86,13 @@ class Pool(ABC):
         finally:
             for future in running:
                 future.cancel()
+
+    def _submit(self, task: Any, seconds: float | None) -> Future[Any]:
+        """Submit a task with its patience, if it has any and this pool can give up."""
+        return self.submit(task)
+
+    def _next_arrival(self, arrivals: SimpleQueue[Future[Any]]) -> Future[Any]:
+        return arrivals.get()
 
 
 class SerialPool(Pool):
@@ -83,7 +114,9 @@ class SerialPool(Pool):
             future.set_exception(error)
         return future
 
-    def stream(self, tasks: Iterable[Any], ordered: bool = False) -> Iterator[tuple[Any, Any]]:
+    def stream(
+        self, tasks: Iterable[Any], ordered: bool = False, patience: Patience | None = None
+    ) -> Iterator[tuple[Any, Any]]:
         for task in tasks:
             yield task, self._run(task)
 

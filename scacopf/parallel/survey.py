@@ -17,7 +17,7 @@ def on_every_rank(function: Callable[[], T]) -> list[T]:
     """The function's value on each rank, in order of rank. Under a launcher, call this inside `on_master`."""
     with open_pool(_caller, function, workers=1) as pool:
         others = cast("MpiPool", pool).submit_to_each(None) if pool.kind == "mpi" else []
-        return [function(), *(value for _, value in sorted(future.result() for future in others))]
+        return [function(), *(future.result() for future in others)]
 
 
 def mpi_library() -> str | None:

@@ -79,9 +79,9 @@ def test_another_import_error_is_not_blamed_on_mpi(mpiexec, tmp_path):
     program.write_text(
         "import sys\n"
         "from scacopf.parallel import on_master\n"
-        "sys.modules['scacopf.parallel.parcel'] = None\n"
+        "sys.modules['scacopf.parallel.messages'] = None\n"
         "on_master(int)\n"
     )
     job = mpiexec(2, program, cwd=tmp_path)
-    assert "scacopf.parallel.parcel" in job.stderr
+    assert "scacopf.parallel.messages" in job.stderr
     assert "MPI cannot be loaded" not in job.stderr

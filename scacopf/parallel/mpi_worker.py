@@ -1,0 +1,52 @@
+"""What the ranks other than rank 0 do."""
+
+import pickle
+
+from mpi4py import MPI
+
+from scacopf.parallel.messages import ENTERING, LEAVING, POLL_SECONDS, Tag, nap, own_world
+from scacopf.parallel.pool import Handler
+from scacopf.parallel.remote import build_handler, pack_error, pack_value
+
+_EXIT_POLL_SECONDS = 2e-3
+
+
+def serve() -> bytearray:
+    """Work for the master until it is done, and return its packed outcome."""
+    handlers: dict[int, Handler] = {}
+    answer = ENTERING
+    while True:
+        tag, order = _exchange(answer, POLL_SECONDS)
+        if tag == Tag.FINISH:
+            return order
+        if tag == Tag.SET_UP:
+            key, open_keys, setup = pickle.loads(order)
+            handlers = {other: handlers[other] for other in handlers.keys() & open_keys}
+            handlers[key] = build_handler(setup)
+            answer = b""
+        else:
+            answer = _handle(handlers, order)
+
+
+def leave() -> None:
+    """Sleep until all ranks exit."""
+    _exchange(LEAVING, _EXIT_POLL_SECONDS)
+
+
+def _handle(handlers: dict[int, Handler], order: bytearray) -> bytes:
+    try:
+        key, task = pickle.loads(order)
+        return pack_value(handlers[key](task))
+    except BaseException as error:
+        return pack_error(error)
+
+
+def _exchange(answer: bytes, poll_seconds: float) -> tuple[int, bytearray]:
+    """Answer the last order, and wait for the next."""
+    world, status, seconds = own_world(), MPI.Status(), 0.0
+    world.Send(answer, 0, Tag.ANSWER)
+    while (message := world.Improbe(0, MPI.ANY_TAG, status)) is None:
+        seconds = nap(seconds, poll_seconds)
+    order = bytearray(status.Get_count())
+    message.Recv(order)
+    return status.Get_tag(), order
