@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -93,3 +94,9 @@ def test_the_files_that_the_page_names_exist():
     names = re.findall(r"`([\w/]+\.py)`", PAGE)
     assert names
     assert not [name for name in names if not ((ROOT / "scacopf" / name).exists() or (ROOT / name).exists())]
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_bytes()) for path in MODULES.values())
+    names = Counter(node.name for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    assert not [name for name, count in names.items() if count > 1]

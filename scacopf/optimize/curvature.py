@@ -31,6 +31,9 @@ class ScaledIdentity:
     def matrix(self, problem: Problem, x: Floats, multipliers: Floats) -> csc_array:
         return sparse.eye_array(len(x), format="csc") * self.rho
 
+    def shorten(self, problem: Problem, d: Floats, predicted: float) -> None:
+        """Is told of a step that was rejected, and of what it promised."""
+
     def update(self, step_length: float, gain: float) -> None:
         """`gain` is the merit's decrease over the predicted one; `step_length` is zero without a step."""
         if not self.adapt:
@@ -54,8 +57,15 @@ class ConvexifiedHessian(ScaledIdentity):
     """Relative to ρ."""
 
     def matrix(self, problem: Problem, x: Floats, multipliers: Floats) -> csc_array:
-        weights = np.full(len(x), self.diagonal)
+        proximal = sparse.diags_array(self.rho * self._weights(problem))
+        return csc_array(problem.smooth.convex_hessian(x, multipliers) + proximal)
+
+    def shorten(self, problem: Problem, d: Floats, predicted: float) -> None:
+        """A ρ that is small beside the Hessian has no effect, and the same step would come again."""
+        if self.adapt and predicted > 0:
+            self.rho = max(self.rho, 0.25 * predicted / max(float(self._weights(problem) @ d**2), 1e-30))
+
+    def _weights(self, problem: Problem) -> Floats:
+        weights = np.full(len(problem.smooth.lower), self.diagonal)
         weights[problem.coupled] += self.metric
-        return csc_array(
-            problem.smooth.convex_hessian(x, multipliers) + sparse.diags_array(self.rho * weights)
-        )
+        return weights

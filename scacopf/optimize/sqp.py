@@ -22,6 +22,7 @@ MOST_FAILURES = 12
 """Iterations in a row without a step, before the method gives up."""
 CORRECTION_STIFFNESS = 100.0
 PENALTY_GROWTH = 10
+NO_STEP = "no step"
 QP_FAILED, EVALUATION_FAILED = "QP failed", "evaluation failed"
 """Events that say nothing about the problem, only about the solvers."""
 
@@ -190,6 +191,8 @@ def nonsmooth_sqp(
         gain = (iterate.merit(penalty) - accepted.merit(penalty)) / predicted if predicted > 0 else 0.0
         iterate, rho = accepted, curvature.rho
         doubted_above = curvature.doubted_above
+        if step is not None and search.event == NO_STEP:
+            curvature.shorten(problem, step.d, predicted)
         curvature.update(search.length, gain)
         if search.event in (QP_FAILED, EVALUATION_FAILED):
             curvature.doubted_above = doubted_above  # A ρ that only a failure asked for proves nothing.
@@ -261,7 +264,7 @@ def _line_search(
         if settings.seconds_left() <= 0:
             break
         length *= settings.backtracking
-    return _Search(trials=trials, event=event or "no step")
+    return _Search(trials=trials, event=event or NO_STEP)
 
 
 def corrected_point(

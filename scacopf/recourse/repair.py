@@ -58,7 +58,7 @@ def repair(
         except SingularJacobian:
             counts["lp_failures"] += 1
             break
-        counts["lp_failures"] += not program.solved and budget() > 0
+        counts["lp_failures"] += not program.solved and bool(budget() > 0)
         if flow.penalty <= best.flow.penalty:
             best = Repair(flow, program)
         expected = max(flow.penalty - program.gain, 0.0)

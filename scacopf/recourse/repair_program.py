@@ -26,6 +26,8 @@ NEW_SHUNTS = 25
 MOST_ENTRIES = 1_000_000
 """A program of this size takes a second or more. It grows no further until the next step of the repair."""
 LEAST_SECONDS = 0.2
+ABOUT_TO_BIND = 1e-3
+"""Room, in per unit."""
 WATCHED_LOADING = 0.03
 """Branches this close to their rating are rows from the start."""
 
@@ -94,7 +96,9 @@ class RepairProgram:
         self.keys, self._scale = np.append(self.keys, keys), np.append(self._scale, scale)
         self._adjoints = np.concatenate([self._adjoints, adjoints])
         self._effect = np.concatenate([self._effect, effect * scale[:, None]])
-        paying = sensitivity.excess[keys] > -1e-9
+        # A watched limit that is about to bind gets its columns too. Without them, the master's model would
+        # charge the full price for crossing it, where a shunt could make room for next to nothing.
+        paying = sensitivity.excess[keys] > np.where(np.isin(keys, self._watched), -ABOUT_TO_BIND, -1e-9)
         self.duals = np.append(self.duals, np.where(paying, self._prices[0], 0.0))
 
     def _add_columns(self) -> bool:

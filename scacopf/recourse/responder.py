@@ -181,7 +181,7 @@ class Responder:
             np.ones((2, len(base.v)), dtype=bool) if hint is None else hint,
         )
         self.counts["ipopt_solves"] += subproblem.solves
-        self.counts["ipopt_failures"] += solution is None and self._budget() > 0
+        self.counts["ipopt_failures"] += solution is None and bool(self._budget() > 0)
         return solution
 
     def _regularised(self, legal: Response, mu: float, tolerance: float) -> Response:

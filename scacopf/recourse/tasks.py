@@ -102,7 +102,7 @@ class Task:
     hand_back_after: float = np.inf
     """Jobs that would begin later than this get no answer."""
     time_writing: bool = False
-    """Whether to measure how long the first response would take to score and write."""
+    """Whether to measure how long the first response would take to find again, score and write."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -85,13 +85,14 @@ class Worker:
                 effort = effort.up_to(Method.SCREEN)
             solved = self._answer_somehow(task, job, effort, failures)
             seconds = timing.now() - started
-            hurried = seconds >= effort.seconds and self._matters(job, solved.response, effort)
-            responder.counts["timeouts"] += hurried and effort.seconds == self._longest
+            hurried = bool(seconds >= effort.seconds) and self._matters(job, solved.response, effort)
+            responder.counts["timeouts"] += hurried and bool(effort.seconds == self._longest)
             answers.append(replace(solved.answer, seconds=seconds, hurried=hurried))
             blocks.append(solved.text)
             extremes = solved.extremes and solved.extremes.joined(extremes)
             if task.time_writing and writing_seconds is None:
-                self._score(replace(task, text=True), job, solved.response)
+                rehearsal, again = replace(task, score=True, text=True), replace(job, kept=solved.answer.kept)
+                self._answer_somehow(rehearsal, again, effort.up_to(Method.SCREEN), failures)
                 writing_seconds = timing.now() - started - seconds
         name, counts = self._setup.own_name(), responder.counts.copy()
         return Reply(

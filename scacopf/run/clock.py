@@ -15,6 +15,8 @@ from scacopf.recourse.tasks import Method, Reply, Task
 from scacopf.recourse.worker import longest_seconds
 
 WRITING_SAMPLES = 8
+FALLBACK_SHARE = 0.5
+"""Of the time to write a response, what is left without its power flow."""
 GUESS_WEIGHT = 0.5
 """A first guess counts as this many measurements."""
 LARGEST_CLOSING_SHARE = 0.05
@@ -56,7 +58,7 @@ class Clock:
 
     def reserve(self) -> float:
         """What it takes to write the incumbent and to close the run."""
-        return self._closing + self._wall(self.unwritten * (self._screen.seconds + self._writing.seconds))
+        return self._closing + self._wall(self.unwritten * self._writing.seconds)
 
     def spare(self) -> float:
         return self.remaining() - self.reserve()
@@ -91,7 +93,7 @@ class Clock:
 
         def pace(task: Task, waiting: int) -> Task:
             self.unwritten = waiting
-            bare = self._wall(waiting * self._writing.seconds)
+            bare = FALLBACK_SHARE * self._wall(waiting * self._writing.seconds)
             # The fallback ruins the score, so it is not worth a saving that the margin can absorb.
             if (
                 not scored
@@ -108,7 +110,7 @@ class Clock:
 
     def patience(self, task: Task) -> float:
         """After this long, the worker that has the batch counts as stuck."""
-        screens = 10 * len(task.jobs) * (self._screen.seconds + self._writing.seconds)
+        screens = 10 * len(task.jobs) * self._writing.seconds
         slow_jobs = 2 if task.hand_back_after < np.inf else len(task.jobs) + 1
         return (
             tuning.PATIENCE_SECONDS + screens + min(1.2 * max(task.seconds, 0.0), slow_jobs * self._longest)
@@ -124,8 +126,6 @@ class Clock:
             if answer.method == Method.SCREEN and task.keep:
                 self._screen.add(answer.seconds)
             elif answer.method == Method.SCREEN and task.score:
-                self._writing.add(max(answer.seconds - self._screen.seconds, 0.5 * self._writing.seconds))
-            elif answer.method == Method.FALLBACK and task.score:
                 self._writing.add(answer.seconds)
         if reply.writing_seconds is not None:
             self._writing.add(reply.writing_seconds)

@@ -31,7 +31,7 @@ def _from_version_2(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
         new |= prefixed("queued", current)
     message = "An earlier release of scacopf ended the search, with this status."
     return header | {
-        "state": {name: old[name] for name in ("rho", "rounds", "escapes", "base_converged")},
+        "state": {name: old[name] for name in ("rho", "rounds", "escapes", "base_converged") if name in old},
         "reason": status or "moved",
         "ending": {"reason": status, "message": message} if status else None,
         "master": None,

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from scacopf import Options, solve
@@ -66,3 +67,16 @@ def test_only_an_outage_with_a_cost_holds_the_dispatch(ieee14, secure, tmp_path)
 def test_a_run_without_time_for_prices_says_so(ieee14, tmp_path):
     late = solve(ieee14, tmp_path, Options(workers=1, time_limit=1e-3))
     assert late.buses.price_per_mwh.isna().all() and any("no prices" in warning for warning in late.warnings)
+
+
+def test_a_tight_tolerance_holds_whatever_the_rounding(ieee14, tmp_path):
+    """Loads that differ in their last bits send the search along other paths."""
+    scores = []
+    for seed in range(4):
+        nudge = 1 + 4e-16 * np.random.default_rng(seed).integers(-3, 4, len(ieee14.grid.buses))
+        buses = replace(ieee14.grid.buses, p_load=nudge * ieee14.grid.buses.p_load)
+        result = solve(replace(ieee14, grid=replace(ieee14.grid, buses=buses)), tmp_path / str(seed), TIGHT)
+        assert result.status == "converged"
+        scores.append(result.score)
+    tighter = solve(ieee14, tmp_path / "tighter", replace(TIGHT, tolerance=1e-10, warm_start=result.folder))
+    assert scores == pytest.approx([tighter.score] * 4, rel=5 * TIGHT.tolerance)

@@ -5,11 +5,13 @@ import signal
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import scacopf
 from scacopf import InputError, Observer, Options
 from scacopf.errors import Interrupted
+from scacopf.formats.solution import BlockFormatter, as_written
 from scacopf.recourse.tasks import Effort, Job, Method, Task, WarmStart
 from scacopf.recourse.worker import Worker, WorkerSetup
 from scacopf.report.columns import COLUMNS
@@ -160,8 +162,34 @@ def test_a_run_survives_an_ipopt_that_never_converges(case, tmp_path):
 
 
 def test_an_outage_that_fails_is_retried_and_counted(case):
-    worker = Worker(WorkerSetup(case, {}, None, None, str))
+    worker = Worker(WorkerSetup(case, {}, as_written, BlockFormatter(case.grid).format, str))
     broken = WarmStart(np.empty(0), np.array([10**6]), np.array([1j]))
     reply = worker(Task(case.start, (Job(0, broken),), Effort(-1.0)))
     assert (reply.counts["retries"], reply.counts["fallbacks"]) == (1, 0)
     assert reply.answers[0].method != Method.FALLBACK
+
+
+@pytest.mark.parametrize("method", ["paper", "esqm", "sl1qp"])
+def test_a_published_master_resumes_from_its_iterate(case, tmp_path, monkeypatch, method):
+    monkeypatch.setattr("scacopf.tuning.PUBLISHED_ITERATIONS", 6)
+
+    class Stopping(Observer):
+        def row(self, row):
+            if (row.phase, row.iteration) == ("sqp", 4):
+                os.kill(os.getpid(), signal.SIGTERM)
+
+    with pytest.raises(Interrupted):
+        scacopf.solve(case, tmp_path, replace(SERIAL, method=method), observer=Stopping())
+    result = scacopf.solve(case, tmp_path, replace(RESUME, method=method))
+    history = pd.read_csv(tmp_path / "history.csv")
+    sweeps = history.objective[history.phase == "sweep"].tolist()
+    assert (result.status, result.iterations) == ("iteration limit", 6) and sweeps[1] < 0.9 * sweeps[0]
+
+
+def test_a_run_deletes_only_its_own_unfinished_files(case, tmp_path):
+    others = [tmp_path / name for name in (".notes.partial", ".thesis.tex.0123abcd.partial")]
+    own = tmp_path / ".solution1.txt.0123abcd.partial"
+    for file in (*others, own):
+        file.write_text("text")
+    scacopf.solve(case, tmp_path, replace(SERIAL, contingencies="none"))
+    assert all(file.exists() for file in others) and not own.exists()

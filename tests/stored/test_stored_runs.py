@@ -2,6 +2,7 @@
 
 `version1` is a run of `data/ieee14` that was stopped midway through its responses. `version2` is a
 finished one, with a version 2 checkpoint, and version 1 of `case.npz`, the summary and the tables.
+`version2-searching` was stopped in its second iteration.
 """
 
 import shutil
@@ -14,6 +15,7 @@ import scacopf
 
 VERSION1 = Path(__file__).parent / "version1"
 VERSION2 = Path(__file__).parent / "version2"
+SEARCHING = Path(__file__).parent / "version2-searching"
 
 
 def test_version_1_resumes_where_it_stopped(data, tmp_path):
@@ -49,3 +51,14 @@ def test_version_2_gives_its_tables_again_from_the_checkpoint(data, tmp_path):
     stored = scacopf.load_result(VERSION2)
     for name in ("dispatch", "buses", "branches", "outages", "violations_before"):
         pd.testing.assert_frame_equal(getattr(again, name), getattr(stored, name), atol=1e-5)
+
+
+def test_version_2_goes_on_from_the_middle_of_its_search(data, tmp_path):
+    folder = shutil.copytree(SEARCHING, tmp_path / "run")
+    result = scacopf.solve(data / "ieee14", folder, scacopf.Options(workers=1, resume=True))
+    assert (result.status, result.score) == ("converged", pytest.approx(4735, rel=1e-3))
+    assert result.cost_of_security == pytest.approx(1635, rel=1e-3) and len(result.violations_before)
+    history = pd.read_csv(folder / "history.csv")
+    # Its best dispatch is swept again, and then the one that its second iteration had reached.
+    assert list(history.phase[:6]) == ["base", "sweep", "sqp", "sqp", "sweep", "sweep"]
+    assert history.objective[5] == pytest.approx(history.objective[3], rel=0.02)
