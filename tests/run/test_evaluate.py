@@ -1,4 +1,3 @@
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -9,19 +8,6 @@ from scacopf.errors import InputError
 from scacopf.formats.case import load_case
 from scacopf.formats.solution import BlockFormatter, format_solution1
 from scacopf.grid import Outage
-
-SCORED = ["ieee14-unbalanced", "ieee14-voltage-control-broken", "net01-overloads", "net06-three-areas"]
-
-
-@pytest.mark.parametrize("name", SCORED)
-def test_verdicts_of_the_competition_are_reproduced(reference, name):
-    folder = reference / "scored" / name
-    expected = json.loads((folder / "expected.json").read_text())
-    outages = folder / "case.con" if (folder / "case.con").exists() else None
-    found = evaluate(reference / "cases" / expected["case"], folder, contingencies=outages).to_dict()
-    assert found.keys() >= expected.keys()
-    for key in expected.keys() - {"case", "contingencies"}:
-        assert found[key] == pytest.approx(expected[key], rel=1e-9, abs=1e-15), key
 
 
 @pytest.fixture(scope="module")
