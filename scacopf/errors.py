@@ -5,12 +5,45 @@ from dataclasses import dataclass
 
 
 class ScacopfError(Exception):
-    """A run cannot go on. The message says why, and what to try."""
+    """A run cannot go on. The message says why, and what to try.
+
+    Parameters
+    ----------
+    *args : str
+        The message.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> try:
+    ...     scacopf.bound("data/ieee14", "linear")
+    ... except scacopf.ScacopfError as error:
+    ...     print(error)
+    There is no relaxation 'linear'. Choose soc or sdp.
+    """
 
 
 @dataclass(frozen=True)
 class Fault:
-    """One thing that is wrong with an input."""
+    """One thing that is wrong with an input.
+
+    Attributes
+    ----------
+    cause : str
+        What is wrong.
+    remedy : str
+        What to do about it; may be empty.
+    file : str or None
+        The file that it is in.
+    line : int or None
+        The line of that file, counted from 1.
+
+    Examples
+    --------
+    >>> from scacopf.errors import Fault
+    >>> print(Fault("Bus 7 is not known", "Add it", "case.raw", 31))
+    case.raw:31: Bus 7 is not known. Add it.
+    """
 
     cause: str
     remedy: str = ""
@@ -24,7 +57,27 @@ class Fault:
 
 
 class InputError(ScacopfError, ValueError):
-    """Bad input, with every fault that was found in it."""
+    """Bad input, with every fault that was found in it. It is a `ScacopfError` and a `ValueError`.
+
+    Parameters
+    ----------
+    faults : Fault or iterable of Fault
+        What is wrong.
+
+    Attributes
+    ----------
+    faults : tuple of Fault
+        All of them. The message shows the first `SHOWN`.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> try:
+    ...     scacopf.Options(time_limit=-1, workers=0)
+    ... except scacopf.InputError as error:
+    ...     print([fault.cause for fault in error.faults])
+    ['time_limit is -1', 'workers is 0']
+    """
 
     SHOWN = 50
 

@@ -9,7 +9,24 @@ from scacopf.relaxation.base_case import relax
 
 @dataclass(frozen=True)
 class Bound:
-    """No solution within the hard limits scores less than `lower_bound`, in $/h, whatever the outages."""
+    """What `bound` has proved.
+
+    Attributes
+    ----------
+    lower_bound : float
+        No solution within the hard limits scores less, in $/h, whatever the outages.
+    relaxation : str
+        "soc" or "sdp".
+    warnings : tuple of str
+        What was approximated or left out in reading the case, and whether the bound may be weak.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> proved = scacopf.bound("data/ieee14")
+    >>> proved.relaxation, proved.warnings
+    ('soc', ())
+    """
 
     lower_bound: float
     relaxation: str
@@ -17,7 +34,34 @@ class Bound:
 
 
 def bound(case: CaseSource, relaxation: str = "soc") -> Bound:
-    """Bound the score by the base case's second-order cone ("soc") or semidefinite ("sdp") relaxation."""
+    """Bound the score from below by a convex relaxation of the base case.
+
+    Parameters
+    ----------
+    case : Case, path or pandapower net
+        Anything but a `Case` is read by `load_case`.
+    relaxation : {"soc", "sdp"}
+        The second-order cone relaxation, or the semidefinite one. That is tighter and slower, and is meant
+        for up to a few hundred buses.
+
+    Returns
+    -------
+    Bound
+        Its `lower_bound` holds for every outage list and response rule.
+
+    Raises
+    ------
+    InputError
+        If the case cannot be read or has no costs, or the relaxation is not known.
+    ScacopfError
+        If even the relaxation cannot meet the hard limits, or its solver fails.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> round(scacopf.bound("data/ieee14").lower_bound, -1)
+    2560.0
+    """
     if relaxation not in ("soc", "sdp"):
         raise InputError(Fault(f"There is no relaxation {relaxation!r}", "Choose soc or sdp"))
     loaded = resolve_case(case, "none")

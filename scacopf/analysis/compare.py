@@ -27,22 +27,84 @@ LEAST_FIGURE = 0.005
 
 @dataclass(frozen=True)
 class Comparison:
-    """A run that is not finished, or cannot be read, has a row with a status and no figures."""
+    """Runs side by side, as `compare` returns them.
+
+    Attributes
+    ----------
+    runs : tuple of dict
+        A row per run, with the keys run, case, status, feasible, secure, score, cost, penalty,
+        cost_of_security, outages, violated_outages, iterations, seconds and workers. A run that is not
+        finished, or cannot be read, has a status and no figures.
+    geometric_means : dict
+        Of score, cost, penalty, cost_of_security and seconds, over the finished runs. None where one of them
+        lacks the figure, or has less than 0.005.
+    finished : int
+        How many runs are finished.
+    warnings : tuple of str
+        About runs that are left out of the means, or are not feasible.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+    >>> comparison = scacopf.compare(result)
+    >>> comparison.finished, comparison.runs[0]["outages"]
+    (1, 6)
+    """
 
     runs: tuple[dict[str, Any], ...]
     geometric_means: dict[str, float | None]
-    """Over the finished runs. None where one of them lacks the figure, or has zero or less."""
     finished: int
     warnings: tuple[str, ...] = ()
 
     def to_frame(self) -> "DataFrame":
+        """The runs as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per run, and a column per key of `runs`.
+
+        Examples
+        --------
+        >>> import scacopf
+        >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+        >>> scacopf.compare("run").to_frame()[["run", "outages", "secure"]]
+           run  outages  secure
+        0  run        6    True
+        """
         from scacopf.report.frames import data_frame
 
         return data_frame(from_rows(self.runs, COLUMNS), COLUMNS)
 
 
 def compare(*folders: str | PathLike[str]) -> Comparison:
-    """Tabulate the runs in `folders`. A folder of run folders, such as a job array's, stands for them all."""
+    """Tabulate runs, with the geometric means of their figures.
+
+    Parameters
+    ----------
+    *folders : path or Result
+        Run folders. A folder of run folders, such as a job array's, stands for them all.
+
+    Returns
+    -------
+    Comparison
+        A row per run, and the means.
+
+    Raises
+    ------
+    InputError
+        If a folder does not exist, or no run can be read.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> for outages in ("none", None):
+    ...     options = scacopf.Options(contingencies=outages, workers=1)
+    ...     result = scacopf.solve("data/ieee14", f"runs/{outages or 'secure'}", options)
+    >>> [round(run["score"], -2) for run in scacopf.compare("runs").runs]
+    [3100.0, 4700.0]
+    """
     rows = []
     faults: list[Fault] = []
     for run in _runs(map(RunFolder, folders)):

@@ -31,11 +31,52 @@ from scacopf.storage.stored_run import RESUME, peek_at_summary
 
 @dataclass(frozen=True)
 class Evaluation:
-    """The verdict on a solution. Money is in $/h, and `score = cost + penalty`."""
+    """The verdict on a solution, as `evaluate` returns it. Money is in $/h.
+
+    Attributes
+    ----------
+    case : str
+        Where the case was read from.
+    contingencies : str
+        Where the outages come from.
+    score : float
+        cost + penalty.
+    cost : float
+        Of generation in the base case.
+    penalty : float
+        The weighted penalties of the base case and the outages.
+    max_soft_violation_pu : float
+        The largest imbalance or overload, in per unit.
+    max_hard_violation_pu : float
+        The largest breach of a hard limit, in per unit.
+    feasible : bool
+        Whether all hard limits hold to 1e-4 per unit.
+    base_penalty : float
+        The part of `penalty` that is due to the base case.
+    outages : int
+        How many were scored.
+    worst_soft : tuple of Violation
+        The ten largest imbalances and overloads, which are priced.
+    worst_hard : tuple of Violation
+        The ten largest breaches of hard limits.
+    warnings : tuple of str
+        What was approximated or left out in reading the case.
+    response : str
+        The rules that were applied after each outage. Only "droop" is the competition's.
+    ramp : float or None
+        The corrective ramp limit as a share of capacity; None for the case's own, or for droop.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+    >>> evaluation = scacopf.evaluate("data/ieee14", result)
+    >>> evaluation.feasible, evaluation.outages, evaluation.worst_hard
+    (True, 6, ())
+    """
 
     case: str
     contingencies: str
-    """Where the outages come from."""
     score: float
     cost: float
     penalty: float
@@ -43,21 +84,28 @@ class Evaluation:
     max_hard_violation_pu: float
     feasible: bool
     base_penalty: float
-    """The part of `penalty` that is due to the base case."""
     outages: int
     worst_soft: tuple[Violation, ...]
-    """The largest imbalances and overloads, which are priced."""
     worst_hard: tuple[Violation, ...]
-    """The largest breaches of hard limits. One above 1e-4 per unit makes the solution infeasible."""
     warnings: tuple[str, ...] = ()
-    """What was approximated or left out in reading the case."""
     response: str = "droop"
-    """The rules that were applied after each outage. Only "droop" is the competition's."""
     ramp: float | None = None
-    """The corrective ramp limit as a share of capacity; None for the case's own, or for droop."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain data, ready for `json.dumps`."""
+        """The fields as plain data.
+
+        Returns
+        -------
+        dict
+            Ready for `json.dumps`.
+
+        Examples
+        --------
+        >>> import scacopf
+        >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+        >>> scacopf.evaluate("data/ieee14", result).to_dict()["response"]
+        'droop'
+        """
         return asdict(self)
 
 
@@ -69,10 +117,35 @@ def evaluate(
     response: str | None = None,
     ramp: float | None = None,
 ) -> Evaluation:
-    """Score `solution1.txt` and `solution2.txt` in `folder`. Without outages the second may be absent.
+    """Score the solution files of any solver, as the competition's evaluator does.
 
-    The keywords are those of `Options`. By default they follow the folder's `summary.json`, if it has one:
-    its response, its ramp, and its outages if they were not the case's own.
+    Parameters
+    ----------
+    case : Case, path or pandapower net
+        Anything but a `Case` is read by `load_case`.
+    folder : path or Result
+        Holds `solution1.txt` and `solution2.txt`. Without outages the second may be absent.
+    contingencies, response, ramp : optional
+        As in `Options`. By default they follow the folder's `summary.json`, if it has one: its response, its
+        ramp, and its outages if they were not the case's own.
+
+    Returns
+    -------
+    Evaluation
+        The score and the worst violations. An infeasible solution is scored too.
+
+    Raises
+    ------
+    InputError
+        If the case or a solution file cannot be read, they do not fit each other, or a keyword is not valid.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+    >>> evaluation = scacopf.evaluate("data/ieee14", "run")
+    >>> evaluation.feasible, round(evaluation.score, -2)
+    (True, 4700.0)
     """
     run = RunFolder(folder)
     recorded, doubts = _recorded_choices(run)

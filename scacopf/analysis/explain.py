@@ -26,17 +26,54 @@ SAME_PENALTY = 1e-6
 
 @dataclass(frozen=True)
 class UnitAtLimit:
+    """A unit that is at a limit after an outage.
+
+    Attributes
+    ----------
+    unit : str
+        Its ID and bus.
+    limit : str
+        "P max", "P min", "Q max", "Q min"; or for a corrective response "ramp up" or "ramp down".
+    base, after : float
+        Its output in the base case and after the outage, in MW or Mvar.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> cheapest = scacopf.solve("data/ieee14", "cheapest", scacopf.Options(contingencies="none"))
+    >>> result = scacopf.assess("data/ieee14", "cheapest/solution1.txt", "run", scacopf.Options(workers=1))
+    >>> held = scacopf.explain(result, "LINE-2-3-1").units_at_limits
+    >>> {each.unit: each.limit for each in held}["unit 1 at bus 3"]
+    'P min'
+    """
+
     unit: str
     limit: str
-    """"P max", "P min", "Q max", "Q min"; or for a corrective response "ramp up" or "ramp down"."""
     base: float
     after: float
-    """With `base`, in MW or Mvar."""
 
 
 @dataclass(frozen=True)
 class BranchLoading:
-    """In percent: of the normal rating in the base case, and of the emergency rating after the outage."""
+    """A branch's loading before and after an outage.
+
+    Attributes
+    ----------
+    branch : str
+        Its kind, buses and circuit.
+    base_percent : float
+        Of the normal rating, in the base case.
+    after_percent : float
+        Of the emergency rating, after the outage.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+    >>> loading = scacopf.explain(result, "LINE-1-2-1").most_loaded[0]
+    >>> loading.branch, round(loading.after_percent)
+    ('line 1-5 circuit 1', 100)
+    """
 
     branch: str
     base_percent: float
@@ -45,38 +82,111 @@ class BranchLoading:
 
 @dataclass(frozen=True)
 class Explanation:
-    """One outage. Money is in $/h of the score, so weighted."""
+    """One outage, as `explain` returns it. Money is in $/h of the score, so weighted.
+
+    Attributes
+    ----------
+    outage : str
+        Its label.
+    lost : str
+        The elements that are lost.
+    method : str
+        How it was solved: "screen", "repair", "ipopt" or "fallback".
+    penalty : float
+        Its part of the score.
+    penalty_before : float or None
+        The same at the dispatch without outages, if the run computed it.
+    delta_mw : float or None
+        Δ of the droop rule; None for a corrective response.
+    pick_up_mw : float
+        What the remaining units add to their outputs, in all.
+    shortage_mw, surplus_mw : float
+        The real power that buses lack, and that they cannot place, in all.
+    violations, violations_before : tuple of Violation
+        Those that remain, and those at the dispatch without outages.
+    most_loaded : tuple of BranchLoading
+        The five branches that are most loaded after the outage.
+    units_at_limits : tuple of UnitAtLimit
+        Those that the outage moved furthest come first.
+    relief : tuple of SetPoint
+        Moves of the base case that lower the penalty: outputs, then voltages, the most helpful first.
+    relief_is_spent : bool
+        Whether `relief` is what keeps the outage harmless now, rather than what would lower its penalty.
+    warnings : tuple of str
+        Says so if the response that is described is not the one in the run's files.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+    >>> explanation = scacopf.explain(result, "LINE-1-2-1")
+    >>> explanation.lost, explanation.violations, explanation.relief_is_spent
+    ('line 1-2 circuit 1', (), True)
+    """
 
     outage: str
     lost: str
     method: str
     penalty: float
     penalty_before: float | None
-    """At the dispatch without outages."""
     delta_mw: float | None
-    """Δ of the droop rule; None for a corrective response."""
     pick_up_mw: float
-    """What the remaining units add to their outputs, in all."""
     shortage_mw: float
     surplus_mw: float
-    """The real power that buses lack, and that they cannot place, in all."""
     violations: tuple[Violation, ...]
     violations_before: tuple[Violation, ...]
     most_loaded: tuple[BranchLoading, ...]
     units_at_limits: tuple[UnitAtLimit, ...]
-    """Those that the outage moved furthest come first."""
     relief: tuple[SetPoint, ...]
     relief_is_spent: bool
-    """Whether `relief` is what keeps the outage harmless now, rather than what would lower its penalty."""
     warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain data, ready for `json.dumps`."""
+        """The fields as plain data.
+
+        Returns
+        -------
+        dict
+            Ready for `json.dumps`.
+
+        Examples
+        --------
+        >>> import scacopf
+        >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+        >>> scacopf.explain(result, "LINE-1-2-1").to_dict()["most_loaded"][0]["branch"]
+        'line 1-5 circuit 1'
+        """
         return asdict(self)
 
 
 def explain(folder: str | PathLike[str], label: str) -> Explanation:
-    """One outage of the finished run in `folder`. It needs neither the case's files nor `solution2.txt`."""
+    """Solve one outage of a finished run again, and say what it does and what would relieve it.
+
+    Parameters
+    ----------
+    folder : path or Result
+        The run. Neither the case's files nor `solution2.txt` are needed.
+    label : str
+        The outage's label in `outages.csv`, or the name of the one element that it loses.
+
+    Returns
+    -------
+    Explanation
+        Its penalty, violations, loadings and relieving set points.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no finished run that can be read, or the run has no such outage.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+    >>> explanation = scacopf.explain("run", "LINE-1-2-1")
+    >>> round(explanation.penalty_before, -4), round(explanation.penalty)
+    (40000.0, 0)
+    """
     replay = Replay(RunFolder(folder))
     case, base, written, baseline = replay.case, replay.base, replay.responses, replay.state.baseline
     k, grid = _position(case, label, replay.folder), case.grid

@@ -31,10 +31,42 @@ def export(
     contingencies: str | PathLike[str] | None = None,
     overwrite: bool = False,
 ) -> tuple[str, ...]:
-    """Write `case` with the base case of the run in `folder`, and return what the format cannot hold.
+    """Write a case with the base case of a run as its operating point.
 
-    With `case` None, it is the run's own. `format` is "matpower", "pandapower" or
-    "competition"; by default it follows from the suffix of `to`, and is "competition" for a folder.
+    Parameters
+    ----------
+    case : Case, path or None
+        The case that was solved. With None, it is the run's own.
+    folder : path or Result
+        The run, or any folder with a `solution1.txt`.
+    to : path
+        The file to write, or the folder for the competition's four files.
+    format : {"matpower", "pandapower", "competition"}, optional
+        By default it follows from the suffix of `to`: .m or .mat, .json, or none.
+    contingencies : path or str, optional
+        For "competition", the outages to list in place of the case's own, as in `Options`.
+    overwrite : bool
+        Whether existing files may be replaced.
+
+    Returns
+    -------
+    tuple of str
+        Notes on what the format cannot hold, and on a run that is not finished or not feasible.
+
+    Raises
+    ------
+    InputError
+        If the format is not known, a file exists, or the case or the solution cannot be read.
+    ScacopfError
+        If a file cannot be written.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+    >>> notes = scacopf.export(None, result, "solved.m")
+    >>> len(scacopf.load_case("solved.m").grid.buses)
+    14
     """
     target, run = Path(to), RunFolder(folder)
     solution, (summary, notes) = run.solution1, _summary(run)

@@ -22,20 +22,42 @@ STEP_MW, STEP_PU = 1.0, 0.001
 
 @dataclass(frozen=True)
 class SetPoint:
-    """A move that lowers the outage's penalty by `gain` $/h for each `step`, to first order.
+    """A move of the base case that lowers an outage's penalty.
 
-    The units that respond to the outage take up a change of output, by the droop rule. The gain counts
-    neither the move's cost nor what it does to other outages.
+    The units that respond to the outage take up a change of output, by the droop rule.
+
+    Attributes
+    ----------
+    element : str
+        The unit or bus.
+    quantity : str
+        "output" or "voltage".
+    value : float
+        The set point now.
+    step : float
+        The move; negative to lower it.
+    room : float
+        How far it can move that way.
+    unit : str
+        Of `value`, `step` and `room`: "MW" or "p.u.".
+    gain : float
+        By how many $/h each `step` lowers the penalty, to first order. It counts neither the move's cost nor
+        what it does to other outages.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+    >>> move = scacopf.explain(result, "LINE-1-2-1").relief[0]
+    >>> move.element, move.step, move.unit
+    ('unit 1 at bus 1', -1.0, 'MW')
     """
 
     element: str
     quantity: str
-    """"output" or "voltage"."""
     value: float
     step: float
-    """Negative to lower it."""
     room: float
-    """How far it can move that way. With `value` and `step`, in `unit`."""
     unit: str
     gain: float
 

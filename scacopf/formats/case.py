@@ -23,11 +23,32 @@ _DEFAULT_OUTAGES = "n-1"
 
 
 def load_case(path: str | PathLike[str] | object, contingencies: str | PathLike[str] | None = None) -> Case:
-    """Read a case: a PSS/E, MATPOWER or pandapower file, a folder that holds one, or a pandapower net.
+    """Read a case: its network, costs, participation factors and outages.
 
-    `contingencies` replaces the case's own outage list: a .con or .cont file, or one of "n-1", "branches",
-    "generators" and "none". A case without a list gets "n-1". Whatever is approximated or left out is in
-    `Case.warnings`. Bad input raises `InputError` with every fault found.
+    Parameters
+    ----------
+    path : path or pandapower net
+        A PSS/E, MATPOWER or pandapower file, a folder that holds one, or a net.
+    contingencies : path or str, optional
+        Replaces the case's own outage list: a .con or .cont file, or one of "n-1", "branches", "generators"
+        and "none". A case without a list gets "n-1".
+
+    Returns
+    -------
+    Case
+        Whatever is approximated or left out is in its `warnings`.
+
+    Raises
+    ------
+    InputError
+        If the input is bad, with every fault that was found.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> case = scacopf.load_case("data/ieee14", "generators")
+    >>> len(case.grid.buses), len(case.outages)
+    (14, 5)
     """
     findings = Findings()
     if isinstance(path, str | PathLike):

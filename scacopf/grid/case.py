@@ -8,39 +8,93 @@ from scacopf.grid.network import Grid
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """An operating point, of the intact network or after an outage."""
+    """An operating point, of the intact network or after an outage, in per unit.
+
+    Attributes
+    ----------
+    v, theta : ndarray
+        Each bus's voltage magnitude, and its angle in radians.
+    b : ndarray
+        Switched susceptance per bus.
+    p, q : ndarray
+        Each unit's real and reactive output; zero for a unit that is out of service.
+    delta : float
+        Δ of the droop rule; zero in the base case.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> start = scacopf.load_case("data/ieee14").start
+    >>> start.v.shape, start.p.shape
+    ((14,), (5,))
+    """
 
     v: Floats
     theta: Floats
     b: Floats
-    """Switched susceptance per bus."""
     p: Floats
-    """Output per unit; zero for a unit that is out of service."""
     q: Floats
     delta: float = 0.0
-    """Δ of the droop rule; zero in the base case."""
 
 
 @dataclass(frozen=True)
 class Outage:
-    """Elements that are lost together, by their position in the grid."""
+    """Elements that are lost together, by their position in the grid.
+
+    Attributes
+    ----------
+    label : str
+        Its name in solution files and tables.
+    branches, units : tuple of int
+        The positions of those that are lost.
+    loads : tuple
+        (bus, p, q) of each load that is lost.
+    weight : float
+        Positive. Its share of all weights is its share of the mean penalty.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> scacopf.load_case("data/ieee14").outages[0]
+    Outage(label='UNIT-2-1', branches=(), units=(1,), loads=(), weight=1.0)
+    """
 
     label: str
     branches: tuple[int, ...] = ()
     units: tuple[int, ...] = ()
     loads: tuple[tuple[int, float, float], ...] = ()
-    """(bus, p, q) of each load that is lost."""
     weight: float = 1.0
-    """Positive. Its share of all weights is its share of the mean penalty."""
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A grid, the outages that it must survive, and the operating point that its file holds."""
+    """What a run is about, as `load_case` returns it. `dataclasses.replace` makes a changed copy.
+
+    Attributes
+    ----------
+    grid : Grid
+        The network and its costs.
+    outages : tuple of Outage
+        Those that it must survive.
+    start : State
+        The operating point that its file holds.
+    warnings : tuple of str
+        What was approximated or left out in reading it.
+    source : str
+        Where the case was read from, for messages and records only.
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> import scacopf
+    >>> case = scacopf.load_case("data/ieee14")
+    >>> lines_only = replace(case, outages=tuple(each for each in case.outages if each.branches))
+    >>> len(case.outages), len(lines_only.outages)
+    (6, 4)
+    """
 
     grid: Grid
     outages: tuple[Outage, ...]
     start: State
     warnings: tuple[str, ...] = ()
     source: str = ""
-    """Where the case was read from, for messages and records only."""

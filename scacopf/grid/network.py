@@ -10,7 +10,34 @@ from scacopf.arrays import Complexes, Flags, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Buses:
-    """Buses, with the loads and shunts in service added up on each."""
+    """Buses, with the loads and shunts in service added up on each. A field has an entry per bus.
+
+    Attributes
+    ----------
+    number, name, area
+        As in the case's file.
+    base_kv
+        The base voltage, in kV.
+    v_min, v_max
+        The voltage limits of the base case, in per unit.
+    v_min_emergency, v_max_emergency
+        Those after an outage.
+    p_load, q_load
+        The real and reactive load, in per unit.
+    g_shunt
+        Draws g·v².
+    b_shunt
+        Injects b·v².
+    b_min, b_max
+        The continuous range of the switched shunts.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> grid = scacopf.load_case("data/ieee14").grid
+    >>> round(grid.base_mva * grid.buses.p_load.sum())
+    259
+    """
 
     number: Ints
     name: tuple[str, ...]
@@ -23,11 +50,8 @@ class Buses:
     p_load: Floats
     q_load: Floats
     g_shunt: Floats
-    """Draws g·v²."""
     b_shunt: Floats
-    """Injects b·v²."""
     b_min: Floats
-    """With `b_max`, the continuous range of the switched shunts."""
     b_max: Floats
 
     def __len__(self) -> int:
@@ -36,7 +60,32 @@ class Buses:
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """Generating units. Limits are finite."""
+    """Generating units. A field has an entry per unit.
+
+    Attributes
+    ----------
+    bus
+        The position of its bus.
+    id
+        Tells it from the other units at that bus.
+    in_service
+        Whether it runs.
+    p_min, p_max, q_min, q_max
+        The limits of its real and reactive output, in per unit. They are finite.
+    participation
+        α ≥ 0 of the droop rule p = clip(p_base + α·Δ).
+    ramp
+        How far a corrective response may move each output; NaN where the case does not say, or None.
+    name
+        The user's own name for each; none at all if the case has none.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> grid = scacopf.load_case("data/ieee14").grid
+    >>> grid.buses.number[grid.units.bus].tolist()
+    [1, 2, 3, 6, 8]
+    """
 
     bus: Ints
     id: tuple[str, ...]
@@ -46,11 +95,8 @@ class Units:
     q_min: Floats
     q_max: Floats
     participation: Floats
-    """α ≥ 0 of the droop rule p = clip(p_base + α·Δ)."""
     ramp: Floats | None = None
-    """How far a corrective response may move each output; NaN where the case does not say."""
     name: tuple[str, ...] = ()
-    """The user's own name for each; none at all if the case has none."""
 
     def __len__(self) -> int:
         return len(self.bus)
@@ -58,17 +104,66 @@ class Units:
 
 @dataclass(frozen=True, eq=False)
 class Costs:
-    """Each unit's cost in $/h, of its real output in per unit: a polynomial plus a piecewise-linear table."""
+    """Each unit's cost in $/h, of its real output in per unit: a polynomial plus a piecewise-linear table.
+
+    Attributes
+    ----------
+    polynomial : ndarray
+        A row per unit; column j multiplies p**j.
+    tables : tuple of ndarray
+        Per unit, rows (p, cost) with p increasing: none, or two and more. The end segments extend.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> grid = scacopf.load_case("data/ieee14").grid
+    >>> len(grid.costs.tables)
+    5
+    """
 
     polynomial: Floats
-    """A row per unit; column j multiplies p**j."""
     tables: tuple[Floats, ...]
-    """Per unit, rows (p, cost) with p increasing: none, or two and more. The end segments extend."""
 
 
 @dataclass(frozen=True, eq=False)
 class Branches:
-    """Lines and transformers: a π section behind an ideal transformer at the from end."""
+    """Lines and transformers: a π section behind an ideal transformer at the from end.
+
+    A field has an entry per branch.
+
+    Attributes
+    ----------
+    from_bus, to_bus
+        The positions of its buses.
+    circuit
+        Tells it from the other branches between them.
+    in_service, is_transformer
+        Whether it is closed, and whether it is a transformer.
+    r, x
+        The series resistance and reactance, in per unit.
+    charging
+        Total susceptance of the π section, half at each of its ends.
+    tap, shift
+        The ideal transformer's ratio, and its phase shift in radians.
+    shunt_from, shunt_to
+        Admittance at each bus, outside the ideal transformer, that trips with the branch.
+    rating, rating_emergency
+        In the base case and after an outage, in per unit. Positive; infinite where there is no limit.
+    limits_current
+        Whether the limit at an end is |S| ≤ rating·v rather than |S| ≤ rating.
+    angle_limits
+        None, or of shape (2, branches): the least and the greatest θ_from − θ_to of the base case, or
+        infinity.
+    name
+        The user's own name for each; none at all if the case has none.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> grid = scacopf.load_case("data/ieee14").grid
+    >>> len(grid.branches), int(grid.branches.is_transformer.sum())
+    (20, 3)
+    """
 
     from_bus: Ints
     to_bus: Ints
@@ -78,21 +173,15 @@ class Branches:
     r: Floats
     x: Floats
     charging: Floats
-    """Total susceptance of the π section, half at each of its ends."""
     tap: Floats
     shift: Floats
     shunt_from: Complexes
-    """Admittance at the from bus, outside the ideal transformer, that trips with the branch."""
     shunt_to: Complexes
     rating: Floats
-    """Positive; infinite where there is no limit."""
     rating_emergency: Floats
     limits_current: Flags
-    """Whether the limit at an end is |S| ≤ rating·v rather than |S| ≤ rating."""
     angle_limits: Floats | None = None
-    """Of shape (2, branches): the least and the greatest θ_from − θ_to of the base case, or infinity."""
     name: tuple[str, ...] = ()
-    """The user's own name for each; none at all if the case has none."""
 
     def __len__(self) -> int:
         return len(self.from_bus)
@@ -100,7 +189,32 @@ class Branches:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A network and the costs of its units, where they are known."""
+    """A network and the costs of its units. Elements keep the order of their file, in service or not.
+
+    Attributes
+    ----------
+    base_mva : float
+        The power that is 1 per unit.
+    buses : Buses
+        With their loads and shunts.
+    units : Units
+        The generating units.
+    branches : Branches
+        The lines and transformers.
+    costs : Costs or None
+        None if they are not known.
+    hard_limits : bool
+        Whether the base case must keep its balances and ratings, rather than pay for breaking them.
+    corrective : bool
+        Whether units are redispatched within `Units.ramp` after an outage, in place of the droop rule.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> grid = scacopf.load_case("data/ieee14").grid
+    >>> grid.base_mva, len(grid.buses), len(grid.units)
+    (100.0, 14, 5)
+    """
 
     base_mva: float
     buses: Buses
@@ -108,6 +222,4 @@ class Grid:
     branches: Branches
     costs: Costs | None
     hard_limits: bool = False
-    """Whether the base case must keep its balances and ratings, rather than pay for breaking them."""
     corrective: bool = False
-    """Whether units are redispatched within `Units.ramp` after an outage, in place of the droop rule."""

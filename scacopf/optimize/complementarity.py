@@ -43,10 +43,39 @@ def solve_complementarity(
     tol: float = 1e-10,
     maxiter: int = 100,
 ) -> "OptimizeResult":
-    """Find x ≥ 0 with F(x) ≥ 0 and x·F(x) = 0. `fun` returns F and its Jacobian, dense or sparse.
+    """Find x ≥ 0 with F(x) ≥ 0 and x·F(x) = 0, by semismooth Newton on the equations ψ(x, F(x)) = 0.
 
-    `method` is "fischer-burmeister" (the default) or "min": the ψ of the equations ψ(x, F(x)) = 0, which are
-    solved until their norm is at most `tol`. The log has that norm as its violation.
+    Parameters
+    ----------
+    fun : callable
+        `fun(x)` returns F and its Jacobian, dense or sparse. It must accept negative x.
+    x0 : array_like
+        The start.
+    method : {"fischer-burmeister", "min"}, optional
+        The function ψ; by default the first.
+    tol : float
+        The equations are solved until their norm is at most this.
+    maxiter : int
+        The iteration limit.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        With `x`, `success`, `status`, `message`, `nit` and `history` as from `minimize`; F(x) as `fun`; and
+        the equations' norm as `residual`. The log has that norm as its violation.
+
+    Raises
+    ------
+    ValueError
+        If the method is not known, the start is not valid, or `fun` returns the wrong shapes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scacopf.optimize import solve_complementarity
+    >>> result = solve_complementarity(lambda x: (x + [-1, 2], np.eye(2)), [3, 3], method="min")
+    >>> result.x, result.fun
+    (array([1., 0.]), array([0., 2.]))
     """
     from scipy.optimize import OptimizeResult
 

@@ -45,11 +45,59 @@ def minimize(
     callback: Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> "OptimizeResult":
-    """Minimise `fun(x, *args)`, which returns a value and a subgradient, as `scipy.optimize.minimize` would.
+    """Minimise a smooth or nonsmooth function under smooth constraints, in SciPy's conventions.
 
-    The methods "nonsmooth" (the default) and "paper" allow kinks in `fun`. "newton", "bfgs", "moving-balls",
-    "esqm" and "sl1qp" are for smooth problems. `options` holds `maxiter`, any field of `Settings`, and for
-    the last three methods `lipschitz`.
+    Parameters
+    ----------
+    fun : callable
+        `fun(x, *args)` returns a value and a subgradient. A value that is not finite shortens the step.
+    x0 : array_like
+        The start.
+    args : tuple
+        Further arguments of `fun`, `jac` and `hess`.
+    method : str, optional
+        "nonsmooth" (the default) and "paper" allow kinks in `fun`. "newton", "bfgs", "moving-balls", "esqm"
+        and "sl1qp" are for smooth problems. "moving-balls" needs a feasible start, and inequalities only.
+    jac : True, callable or None
+        A function for the gradient, or None for central differences. `fun` then returns only the value.
+    hess : callable, optional
+        The Hessian of `fun`. "newton" needs it, and "nonsmooth" uses it made convex.
+    bounds : Bounds or sequence of pairs, optional
+        None in a pair is no bound. They hold at every point that is evaluated.
+    constraints : LinearConstraint, NonlinearConstraint, dict, or a sequence of them
+        Dense or sparse. A missing Jacobian is found by differences.
+    tol : float, optional
+        Sets `step_tolerance` (1e-7) and `violation_tolerance` (1e-8); its square sets `decrease_tolerance`
+        (1e-12).
+    callback : callable, optional
+        `callback(x)` or `callback(intermediate_result)`, after each iteration. Raise `StopIteration` to stop.
+    options : mapping, optional
+        `maxiter`, or any field of `Settings`. The last three methods also take `lipschitz`, the Lipschitz
+        constants of the gradients: (of the objective, of the rows).
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        `x`, `fun` and `maxcv` are the last iterate, its objective and its largest violation. `status` is 0
+        converged, 1 iteration limit, 2 stopped, 3 stalled or 4 undefined at the start, with `success` and
+        `message`. `multipliers` has one per constraint row, positive at an upper limit. `nit` and `nfev`
+        count iterations and calls of `fun`, and `history` is a list of `Iteration`.
+
+    Raises
+    ------
+    ValueError
+        If an argument is not valid or does not suit the method, or a function returns the wrong shape.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.optimize import NonlinearConstraint
+    >>> from scacopf.optimize import minimize
+    >>> def distance(x):
+    ...     return np.abs(x - [2, 0.5]).sum(), np.sign(x - [2, 0.5])
+    >>> disc = NonlinearConstraint(lambda x: x @ x, -np.inf, 1, jac=lambda x: 2 * x)
+    >>> minimize(distance, [0, 0], constraints=disc).x.round(3)
+    array([0.866, 0.5  ])
     """
     method, start = checked_method(method, METHODS), checked_start(x0)
     args, box = args if isinstance(args, tuple) else (args,), checked_box(bounds, len(start))

@@ -24,14 +24,48 @@ class Model(Protocol):
 
 
 class OneSubgradient:
-    """The paper's model (3.3): the sum's value and one subgradient."""
+    """Wang and Petra's model (3.3), the sum's value and one subgradient: a `model` for `nonsmooth_sqp`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scacopf.optimize import OneSubgradient, Term
+    >>> terms = Term(1.0, np.array([2.0])), Term(3.0, np.array([-1.0]))
+    >>> plane = OneSubgradient().around(np.zeros(1), terms)
+    >>> plane.offset, plane.gradient
+    (4.0, array([1.]))
+    """
 
     def around(self, u: Floats, terms: tuple[Term, ...]) -> Polyhedron:
+        """Model the terms' sum at the current iterate.
+
+        Parameters
+        ----------
+        u : ndarray
+            Its coupled variables.
+        terms : tuple of Term
+            The terms there.
+
+        Returns
+        -------
+        Polyhedron
+            The model, as a function of the step from `u`.
+        """
         total = sum((term.subgradient for term in terms), np.zeros(len(u)))
         return Polyhedron.plane(sum(term.value for term in terms), total)
 
     def learn(self, step: Step, u: Floats, terms: tuple[Term, ...]) -> None:
-        """It keeps nothing."""
+        """Keep nothing of a trial point.
+
+        Parameters
+        ----------
+        step : Step
+            The QP's solution, along which the point lies.
+        u : ndarray
+            The point's coupled variables.
+        terms : tuple of Term
+            The terms there.
+        """
 
 
 @dataclass(eq=False)
@@ -48,22 +82,56 @@ class CutsPerTerm:
 
     The terms are not convex, so an old cut may lie above a term's current value. It is then lowered to lie as
     far below: left touching, it would make a kink that is not there, and the iteration would stop at it.
+
+    It is the default `model` of `nonsmooth_sqp`. It keeps its cuts, so give each run a new one.
+
+    Parameters
+    ----------
+    depth : int
+        How many old cuts to keep per term.
+    patience : int
+        A cut is dropped when it has been idle for this many steps.
+    negligible : float
+        A term's local model is given a cut only where it missed the term by more than this.
+    thin : callable
+        Makes rows of slopes sparse, and may drop their small entries.
+
+    Examples
+    --------
+    After both sides of the kink of abs(u), the model has a row for the tangent and one for the cut:
+
+    >>> import numpy as np
+    >>> from scacopf.optimize import CutsPerTerm, Term
+    >>> model = CutsPerTerm()
+    >>> for u in np.array([[-1.0], [2.0]]):
+    ...     pieces = model.around(u, (Term(abs(u[0]), np.sign(u)),))
+    >>> pieces.slope.toarray().ravel()
+    array([ 1., -1.])
     """
 
     def __init__(
         self, depth: int = 4, patience: int = 2, negligible: float = 0.0, thin: Thinning = csr_array
     ) -> None:
-        """Keep `depth` old cuts per term, each until it is idle for `patience` steps.
-
-        A term's local model is given a cut only where it missed the term by more than `negligible`.
-        `thin` may drop the small entries of rows of slopes.
-        """
         self._depth, self._patience, self._negligible = depth, patience, negligible
         self._thin = thin
         self._cuts: dict[int, list[_Cut]] = {}
         self._parts: list[tuple[Polyhedron, list[_Cut]]] = []
 
     def around(self, u: Floats, terms: tuple[Term, ...]) -> Polyhedron:
+        """Model the terms' sum at the current iterate.
+
+        Parameters
+        ----------
+        u : ndarray
+            Its coupled variables.
+        terms : tuple of Term
+            The terms there.
+
+        Returns
+        -------
+        Polyhedron
+            The model, as a function of the step from `u`.
+        """
         self._u, self._parts = u, []
         for index, term in enumerate(terms):
             cuts = [
@@ -87,6 +155,17 @@ class CutsPerTerm:
         )
 
     def learn(self, step: Step, u: Floats, terms: tuple[Term, ...]) -> None:
+        """Take cuts from a trial point, accepted or not, and drop those that have been idle too long.
+
+        Parameters
+        ----------
+        step : Step
+            The QP's solution, along which the point lies.
+        u : ndarray
+            The point's coupled variables.
+        terms : tuple of Term
+            The terms there.
+        """
         row = column = 0
         for index, (term, (part, cuts)) in enumerate(zip(terms, self._parts, strict=True)):
             row, column = row + len(part.constant), column + len(part.cost)
@@ -99,7 +178,18 @@ class CutsPerTerm:
                 self._remember(index, u, term)
 
     def subgradients(self, step: Step) -> Iterator[Floats]:
-        """Each term's part of `step.model_subgradient`."""
+        """Split `step.model_subgradient` by term.
+
+        Parameters
+        ----------
+        step : Step
+            The QP's solution for the latest model.
+
+        Yields
+        ------
+        ndarray
+            Each term's part.
+        """
         row = 0
         for part, _ in self._parts:
             row += len(part.constant)

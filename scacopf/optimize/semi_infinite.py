@@ -129,13 +129,54 @@ def minimize_semi_infinite(
     max_iterations: int = 300,
     callback: Callable[[Iteration, Floats], bool | None] | None = None,
 ) -> Outcome:
-    """Minimise f under constraints φ(x, ω) ≤ 0 that must hold for every ω in `interval`.
+    """Minimise f under constraints φ(x, ω) ≤ 0 that must hold for every ω in an interval.
 
-    `objective(x)` and `ordinary(x)` return the values, gradients and Hessians of f and of g.
-    `values(x, ωs)` returns φ, with a row per constraint and a column per ω.
-    `derivatives(x, ω)` returns each constraint's gradient and Hessian in (x, ω), with ω last.
-    The callback sees every iteration and its x, and stops the method by returning True.
-    The outcome has a multiplier per constraint, summed over its maximisers: φ's first, then g's.
+    Parameters
+    ----------
+    objective : callable
+        `objective(x)` returns the value, gradient and Hessian of f.
+    start : array_like
+        Any point; it need not be feasible.
+    values : callable
+        `values(x, ωs)` returns φ, with a row per constraint and a column per ω.
+    derivatives : callable
+        `derivatives(x, ω)` returns each constraint's gradient and Hessian in (x, ω), with ω last.
+    interval : (float, float)
+        Two finite ends, the lower first.
+    ordinary : callable, optional
+        `ordinary(x)` returns the values, gradients and Hessians of further constraints g(x) ≤ 0.
+    tolerance : float
+        On the step and the violation.
+    max_iterations : int
+        The iteration limit.
+    callback : callable, optional
+        `callback(iteration, x)` sees every `Iteration`, and stops the method by returning True.
+
+    Returns
+    -------
+    Outcome
+        It has a multiplier per constraint, summed over its maximisers: φ's first, then g's.
+
+    Raises
+    ------
+    ValueError
+        If the interval is not valid.
+
+    Examples
+    --------
+    Maximise 3·x₀ + 4·x₁ within all tangents of the unit disc:
+
+    >>> import numpy as np
+    >>> from scacopf.optimize import minimize_semi_infinite
+    >>> def objective(x):
+    ...     return -3 * x[0] - 4 * x[1], [-3, -4], np.zeros((2, 2))
+    >>> def values(x, w):
+    ...     return x[0] * np.cos(w) + x[1] * np.sin(w) - 1
+    >>> def derivatives(x, w):
+    ...     c, s = np.cos(w), np.sin(w)
+    ...     return [c, s, x[1] * c - x[0] * s], [[0, 0, -s], [0, 0, c], [-s, c, -x[0] * c - x[1] * s]]
+    >>> minimize_semi_infinite(objective, [0, 0], values, derivatives, (0, 2 * np.pi)).x.round(3)
+    array([0.6, 0.8])
     """
     if not (np.isfinite(interval).all() and interval[0] < interval[1]):
         raise ValueError(f"The interval is {interval!r}. Give two finite ends, the lower first.")

@@ -29,49 +29,114 @@ QP_FAILED, EVALUATION_FAILED = "QP failed", "evaluation failed"
 
 @dataclass(frozen=True)
 class Settings:
-    """The paper's symbols are in brackets."""
+    """The parameters of `nonsmooth_sqp`, and the `options` of `minimize`. Brackets hold the paper's symbols.
+
+    Attributes
+    ----------
+    max_iterations : int
+        The iteration limit.
+    step_tolerance, violation_tolerance : float
+        [ε] and [ε_c]. The method stops when the step's norm and the violation are within them.
+    decrease_tolerance : float
+        Also stop at a feasible point where the model promises no more than this.
+    first_penalty : float
+        [θ_0] The first weight of the violation in the merit.
+    penalty_margin : float
+        [γ] How far θ is raised above the multipliers.
+    sufficient_decrease : float
+        [η] The merit must fall by this share of d·B·d/2, times the step length.
+    backtracking : float
+        [τ_α] The factor that shortens a step after a rejected trial.
+    max_trials : int
+        Per line search. When they are used up, the step is solved again with what they taught.
+    corrections : int
+        Second-order corrections per trial, made before any term is evaluated.
+    safeguard : float
+        Solodov's p̄: no step may raise the violation to above it. His rule would allow one leap from below.
+    deadline : float
+        By `time.monotonic`. No QP is begun after it, and one that would end much later is cut short.
+    penalty_rule : {"wang-petra", "solodov"}
+        Keep θ above every multiplier, or by Solodov's (16) only above those of the violated rows.
+    budget : callable
+        Gives the seconds that are left. It acts like a `deadline` that may move.
+
+    Raises
+    ------
+    ValueError
+        If the penalty rule is not known.
+
+    Examples
+    --------
+    >>> from scacopf.optimize import Settings
+    >>> as_published = Settings(corrections=0)
+    >>> as_published.penalty_rule, as_published.max_iterations
+    ('wang-petra', 300)
+    """
 
     max_iterations: int = 300
     step_tolerance: float = 1e-8
-    """[ε]"""
     violation_tolerance: float = 1e-8
-    """[ε_c]"""
     decrease_tolerance: float = 0.0
-    """Also stop at a feasible point where the model promises no more than this."""
     first_penalty: float = 10.0
-    """[θ_0]"""
     penalty_margin: float = 1.0
-    """[γ]"""
     sufficient_decrease: float = 1e-4
-    """[η]"""
     backtracking: float = 0.5
-    """[τ_α]"""
     max_trials: int = 30
-    """Per line search. When they are used up, the step is solved again with what they taught."""
     corrections: int = 3
-    """Second-order corrections per trial, made before any term is evaluated."""
     safeguard: float = np.inf
-    """Solodov's p̄: no step may raise the violation to above it. His rule would allow one leap from below."""
     deadline: float = np.inf
-    """By `time.monotonic`. No QP is begun after it, and one that would end much later is cut short."""
     penalty_rule: Literal["wang-petra", "solodov"] = "wang-petra"
-    """Keep θ above every multiplier, or by Solodov's (16) only above those of the violated rows."""
     budget: timing.Budget = timing.unlimited
-    """Gives the seconds that are left. It acts like a `deadline` that may move."""
 
     def __post_init__(self) -> None:
         if self.penalty_rule not in ("wang-petra", "solodov"):
             raise ValueError(f"Unknown penalty rule {self.penalty_rule!r}. Use 'wang-petra' or 'solodov'.")
 
     def seconds_left(self) -> float:
+        """The time that the method may still take.
+
+        Returns
+        -------
+        float
+            Seconds, by `deadline` or by `budget`, whichever ends first.
+
+        Examples
+        --------
+        >>> from scacopf.optimize import Settings
+        >>> Settings(budget=lambda: 5.0).seconds_left()
+        5.0
+        """
         return min(self.deadline - timing.now(), self.budget())
 
     @property
     def qp_gap(self) -> float:
+        """The duality gap that is good enough for a QP: a hundredth of `decrease_tolerance`."""
         return 0.01 * self.decrease_tolerance
 
 
 class Status(StrEnum):
+    """Why a method ended. Each member is also a string.
+
+    Attributes
+    ----------
+    CONVERGED
+        The step and the violation are within their tolerances.
+    ITERATION_LIMIT
+        The iteration limit was reached.
+    STOPPED
+        The callback asked to stop, or the time ran out.
+    STALLED
+        No step makes progress. The constraints may be infeasible, or a derivative wrong.
+    UNDEFINED
+        The functions are undefined at the start.
+
+    Examples
+    --------
+    >>> from scacopf.optimize import Status
+    >>> Status.ITERATION_LIMIT == "iteration limit"
+    True
+    """
+
     CONVERGED = "converged"
     ITERATION_LIMIT = "iteration limit"
     STOPPED = "stopped"
@@ -90,7 +155,34 @@ MESSAGES = {
 
 @dataclass(frozen=True)
 class Iteration:
-    """A row of the iteration log."""
+    """A row of the iteration log.
+
+    Attributes
+    ----------
+    number : int
+        Of the iteration, from 1.
+    objective, violation : float
+        At its end.
+    step_norm : float
+        The norm of the full step.
+    step_length : float
+        The share of it that was taken; zero without a step.
+    predicted_decrease : float
+        What the model promised for the full step.
+    penalty, rho : float
+        The penalty and curvature parameters θ and ρ; zero in a method without them.
+    trials : int
+        How many points the line search tried.
+    event : str
+        Anything unusual, such as "no step"; or the kind of step, in a method that has several.
+
+    Examples
+    --------
+    >>> from scacopf.optimize import minimize
+    >>> first = minimize(lambda x: (x @ x, 2 * x), [3.0]).history[0]
+    >>> first.number, bool(first.objective < 9)
+    (1, True)
+    """
 
     number: int
     objective: float
@@ -106,6 +198,31 @@ class Iteration:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """What `nonsmooth_sqp` and `minimize_semi_infinite` return.
+
+    Attributes
+    ----------
+    status : Status
+        Why the method ended.
+    x : ndarray
+        The last iterate.
+    objective : float
+        Its objective, with all terms.
+    violation : float
+        Of its constraints: the sum for `nonsmooth_sqp`, and the largest for `minimize_semi_infinite`.
+    multipliers : ndarray
+        One per constraint: positive at an upper limit, negative at a lower one.
+    history : list of Iteration
+        The log.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scacopf.optimize import Outcome, Status
+    >>> Outcome(Status.CONVERGED, np.zeros(1), 0.0, 0.0, np.empty(0)).message
+    'The step and the violation are within their tolerances.'
+    """
+
     status: Status
     x: Floats
     objective: float
@@ -115,6 +232,7 @@ class Outcome:
 
     @property
     def message(self) -> str:
+        """The status in words, with what to try next."""
         return MESSAGES[self.status]
 
 
@@ -128,9 +246,53 @@ def nonsmooth_sqp(
     multipliers: Floats | None = None,
     callback: Callable[[Iteration, Iterate], bool | None] | None = None,
 ) -> Outcome:
-    """Minimise from `start`. The callback sees every iteration, and stops the method by returning True.
+    """Minimise a smooth objective plus upper-C² terms under smooth constraints, by Wang and Petra's SQP.
 
     The paper's method is `model=OneSubgradient()`, `curvature=ScaledIdentity()` and no corrections.
+    An exception from the problem's functions or the callback is passed on.
+
+    Parameters
+    ----------
+    problem : Problem
+        What to minimise.
+    start : ndarray
+        It is clipped to the bounds, and need not meet the constraints.
+    settings : Settings, optional
+        Tolerances and limits.
+    model : CutsPerTerm or OneSubgradient, optional
+        The model of the terms; by default a new `CutsPerTerm`.
+    curvature : ConvexifiedHessian or ScaledIdentity, optional
+        The rule for the QP's matrix; by default a new `ConvexifiedHessian`.
+    multipliers : ndarray, optional
+        A first estimate, one per row; by default zero.
+    callback : callable, optional
+        `callback(iteration, iterate)` sees every `Iteration` and its `Iterate`, and stops the method by
+        returning True.
+
+    Returns
+    -------
+    Outcome
+        The last iterate. A failure to converge is in its `status`, and is not raised.
+
+    Examples
+    --------
+    Minimise x² + 3·abs(x − 1), whose minimum is at the kink:
+
+    >>> import numpy as np
+    >>> from scipy.sparse import csc_array, csr_array
+    >>> from scacopf.optimize import Problem, Term, nonsmooth_sqp
+    >>> class Square:
+    ...     lower, upper = np.array([-5.0]), np.array([5.0])
+    ...     row_lower = row_upper = np.empty(0)
+    ...     def objective(self, x): return x @ x
+    ...     def gradient(self, x): return 2 * x
+    ...     def constraints(self, x): return np.empty(0)
+    ...     def jacobian(self, x): return csr_array((0, 1))
+    ...     def convex_hessian(self, x, multipliers): return csc_array([[2.0]])
+    >>> problem = Problem(Square(), lambda x: [Term(3 * abs(x[0] - 1), 3 * np.sign(x - 1))])
+    >>> outcome = nonsmooth_sqp(problem, np.array([4.0]))
+    >>> print(outcome.status, outcome.x.round(3))
+    converged [1.]
     """
     # Step 1, and step 3 for k = 0. Later iterates are evaluated by the line search.
     settings, model, curvature = (
@@ -191,7 +353,7 @@ def nonsmooth_sqp(
         gain = (iterate.merit(penalty) - accepted.merit(penalty)) / predicted if predicted > 0 else 0.0
         iterate, rho = accepted, curvature.rho
         doubted_above = curvature.doubted_above
-        if step is not None and search.event == NO_STEP:
+        if step is not None and search.event == NO_STEP and isinstance(curvature, ConvexifiedHessian):
             curvature.shorten(problem, step.d, predicted)
         curvature.update(search.length, gain)
         if search.event in (QP_FAILED, EVALUATION_FAILED):

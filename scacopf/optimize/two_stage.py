@@ -40,11 +40,51 @@ def minimize_two_stage(
     callback: Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> "OptimizeResult":
-    """Minimise fun(x) + Σ_k weights[k]·recourse(x, scenarios[k]). Both return a value and a subgradient.
+    """Minimise fun(x) + Σ_k weights[k]·recourse(x, scenarios[k]), with the scenarios in parallel.
 
-    The weights default to the mean. `workers` is the number of local processes, or None for one per core.
     Under an MPI launcher every rank must make this call: rank 0 optimises, the others evaluate scenarios,
-    and all get the result. The other arguments are those of `minimize`.
+    and all get the result. An exception in `recourse` ends the run and is raised by the call.
+
+    Parameters
+    ----------
+    fun, recourse : callable
+        `fun(x)` and `recourse(x, scenario)` each return a value and a subgradient. For local processes,
+        `recourse` must come from a module, not from the script.
+    scenarios : iterable
+        Each worker gets them once, so they must be picklable.
+    x0 : array_like
+        The start.
+    weights : array_like, optional
+        One per scenario, none negative. By default they give the mean.
+    workers : int or None
+        The number of local processes, or None for one per core. With 1, all runs in this process.
+    method : {"nonsmooth", "paper"}, optional
+        The first, which is the default, keeps cuts for each scenario.
+    bounds, constraints, tol, callback, options : optional
+        As in `minimize`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        As from `minimize`.
+
+    Raises
+    ------
+    ValueError
+        If an argument is not valid, a function returns the wrong shape, or the workers cannot load `recourse`
+        or the scenarios.
+
+    Examples
+    --------
+    Bread costs 1 and sells for 4, and the day's demand is not known:
+
+    >>> from scacopf.optimize import minimize_two_stage
+    >>> def baking(x):
+    ...     return x[0], [1.0]
+    >>> def sales(x, demand):
+    ...     return -4 * min(x[0], demand), -4.0 * (x < demand)
+    >>> minimize_two_stage(baking, sales, [20, 35, 50, 65, 80], [0], bounds=[(0, 100)]).x.round(2)
+    array([65.])
     """
     name, start, cases = checked_method(method, NONSMOOTH), checked_start(x0), list(scenarios)
     shares = np.ones(len(cases)) / len(cases) if weights is None else np.asarray(weights, dtype=float)

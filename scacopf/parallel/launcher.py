@@ -41,7 +41,19 @@ def _slurm_step() -> Launch | None:
 
 
 def is_master() -> bool:
-    """Whether this process is rank 0, or runs without a launcher."""
+    """Whether this process is the one that should print and write.
+
+    Returns
+    -------
+    bool
+        True on rank 0, and without an MPI launcher.
+
+    Examples
+    --------
+    >>> from scacopf.optimize import is_master
+    >>> is_master()
+    True
+    """
     launch = detect_launch()
     return launch is None or launch.rank == 0
 

@@ -7,17 +7,48 @@ from typing import Any
 
 @dataclass(frozen=True)
 class HistoryRow:
-    """One row of `history.csv`: the base case's solve, a sweep over all outages, or an SQP iteration."""
+    """One row of `history.csv`: the base case's solve, a sweep over all outages, or an SQP iteration.
+
+    The fields from `violation` to `rho` are None where they do not apply.
+
+    Attributes
+    ----------
+    iteration : int
+        SQP iterations so far.
+    phase : str
+        "base", "sweep", "sqp", "escape" or "final".
+    seconds : float
+        Wall clock so far.
+    objective : float
+        Cost plus the penalties of the outages looked at, in $/h. Only the final row's is the score.
+    outages : int
+        How many were looked at.
+    violation : float or None
+        Of the base case's constraints.
+    step_norm, step_length, predicted_decrease : float or None
+        The norm of the QP's step, the share of it that was taken, and the decrease that the QP predicted.
+    theta, rho : float or None
+        The SQP's penalty and curvature parameters.
+    event : str
+        Anything unusual in the iteration.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> class Last(scacopf.Observer):
+    ...     def row(self, row):
+    ...         self.last = row
+    >>> observer = Last()
+    >>> result = scacopf.assess("data/ieee14", None, "run", scacopf.Options(workers=1), observer=observer)
+    >>> observer.last.phase, observer.last.outages
+    ('final', 6)
+    """
 
     iteration: int
-    """SQP iterations so far."""
     phase: str
-    """"base", "sweep", "sqp", "escape" or "final"."""
     seconds: float
     objective: float
-    """Cost plus the penalties of the outages looked at. Only the final row's is the score."""
     outages: int
-    """How many were looked at."""
     violation: float | None = None
     step_norm: float | None = None
     step_length: float | None = None

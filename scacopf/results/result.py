@@ -16,40 +16,110 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Result:
-    """The figures of a run. Money is in $/h, and the score is that of the files in `folder`."""
+    """The figures of a run, as `solve`, `assess` and `load_result` return them. Money is in $/h.
+
+    A result stands for its folder wherever one is asked for. Its tables are DataFrames with the columns of
+    the CSV files: `dispatch`, `buses`, `branches`, `outages`, `violations` and `violations_before`.
+
+    Attributes
+    ----------
+    status : str
+        Why it ended: "converged", "stalled", "iteration limit", "time limit", "infeasible" or "assessed".
+    score : float
+        That of the files in `folder`.
+    cost : float
+        Of generation in the base case.
+    penalty : float
+        score − cost: the weighted penalties of the base case and the outages.
+    feasible : bool
+        Whether all hard limits hold to 1e-4 per unit.
+    iterations : int
+        Of the SQP.
+    seconds : float
+        Wall clock, up to the report.
+    folder : pathlib.Path
+        Where the run's files are.
+    warnings : tuple of str
+        What the user should know about the case and the run.
+    lower_bound : float or None
+        With `Options.bound`: no dispatch scores less.
+    gap : float or None
+        (score − lower_bound) / |score|.
+    verdict : str
+        One sentence on whether the dispatch is secure.
+    secure : bool or None
+        Whether it is feasible, and has no violation in the base case or after any outage. None if only the
+        base case was studied, and has none.
+    violated_outages : int or None
+        How many outages leave a violation.
+    score_without_outages : float or None
+        That of the cheapest dispatch that ignores the outages.
+    cost_of_security : float or None
+        score − score_without_outages. Neither is known for `assess`, or if the run is not feasible.
+    message : str
+        One sentence on the status: what ended the search.
+
+    Raises
+    ------
+    InputError
+        On asking for a table of a run that was stored without tables.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+    >>> result.secure, round(result.cost_of_security, -2)
+    (True, 1600.0)
+    >>> result.dispatch["bus"].tolist()
+    [1, 2, 3, 6, 8]
+    """
 
     status: str
-    """Why it ended: "converged", "stalled", "iteration limit", "time limit", "infeasible", "assessed"."""
     score: float
     cost: float
     penalty: float
-    """score − cost: the weighted penalties of the base case and the outages."""
     feasible: bool
     iterations: int
     seconds: float
     folder: Path
     warnings: tuple[str, ...] = ()
     lower_bound: float | None = None
-    """With `Options.bound`: no dispatch scores less."""
     gap: float | None = None
-    """(score − lower_bound) / |score|."""
     verdict: str = ""
-    """One sentence."""
     secure: bool | None = None
-    """Whether it is feasible, and has no violation in the base case or after any outage.
-
-    None if only the base case was studied, and has none.
-    """
     violated_outages: int | None = None
     score_without_outages: float | None = None
     cost_of_security: float | None = None
-    """score − score_without_outages. Neither is known for `assess`, or if the run is not feasible."""
     message: str = field(default="", kw_only=True)
-    """One sentence on the status: what ended the search."""
     _tables: Tables = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def of(cls, summary: Mapping[str, Any], folder: Path, tables: Tables) -> "Result":
+        """Make a result from what a run has stored. `load_result` does this for a folder.
+
+        Parameters
+        ----------
+        summary : mapping
+            The contents of `summary.json`.
+        folder : pathlib.Path
+            The run's folder.
+        tables : dict
+            The columns of each table, by the table's name. It may be empty.
+
+        Returns
+        -------
+        Result
+            With the summary's figures.
+
+        Examples
+        --------
+        >>> import json
+        >>> import scacopf
+        >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+        >>> summary = json.loads((result.folder / "summary.json").read_text())
+        >>> scacopf.Result.of(summary, result.folder, {}) == result
+        True
+        """
         figures = {each.name: summary[each.name] for each in fields(cls) if each.name in summary}
         figures.update(folder=folder, warnings=tuple(summary["warnings"]))
         return cls(**figures, _tables=tables)
@@ -89,7 +159,25 @@ class Result:
         return self._frame("violations_before")
 
     def costliest_outages(self, count: int = 3) -> dict[str, float]:
-        """By label, what each adds to the cost of security. Those below a cent an hour are left out."""
+        """The outages that add most to the cost of security.
+
+        Parameters
+        ----------
+        count : int
+            How many, at most.
+
+        Returns
+        -------
+        dict
+            By label, what each adds in $/h, the largest first. Those below a cent an hour are left out.
+
+        Examples
+        --------
+        >>> import scacopf
+        >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+        >>> list(result.costliest_outages(2))
+        ['LINE-1-2-1', 'LINE-2-3-1']
+        """
         table: Any = self._tables.get("outages", {"outage": [], "cost_per_h": []})
         costs = [
             (label, cost) for label, cost in zip(table["outage"], table["cost_per_h"], strict=True) if cost
@@ -107,7 +195,32 @@ class Result:
         return data_frame(self._tables[name], COLUMNS[name])
 
     def fill(self, net: Any) -> None:
-        """Put the base case into the pandapower net that was solved: its set points and `res_*` tables."""
+        """Put the base case into the pandapower net that was solved.
+
+        Parameters
+        ----------
+        net : pandapower net
+            Its set points and `res_*` tables are changed in place.
+
+        Raises
+        ------
+        InputError
+            If `solution1.txt` cannot be read, or does not fit the net.
+
+        Warns
+        -----
+        UserWarning
+            If the solution leaves a bus of the net unbalanced.
+
+        Examples
+        --------
+        >>> import pandapower.networks
+        >>> import scacopf
+        >>> net = pandapower.networks.case9()
+        >>> scacopf.solve(net, "run", scacopf.Options(contingencies="none", workers=1)).fill(net)
+        >>> bool(net.OPF_converged), len(net.res_bus)
+        (True, 9)
+        """
         from scacopf.formats.pandapower.filling import fill_net
 
         for note in fill_net(net, self.folder / "solution1.txt", self.cost):

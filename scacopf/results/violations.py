@@ -17,12 +17,34 @@ _KIND_NAMES = list(KINDS)
 
 @dataclass(frozen=True)
 class Violation:
-    """A violation of one kind at one element."""
+    """A violation of one kind at one element. `str` gives it in words.
+
+    Attributes
+    ----------
+    kind : str
+        "overload", "real imbalance" or "reactive imbalance", which are priced; or a hard limit, such as
+        "voltage".
+    element : str
+        The bus, branch or unit, by the numbers and IDs of the case.
+    outage : str or None
+        The label of the outage that it occurs in, or None for the base case.
+    size : float
+        How far the limit or balance is missed.
+    unit : str
+        Of `size`, such as "MW" or "p.u.".
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+    >>> worst = scacopf.explain(result, "LINE-1-2-1").violations_before[0]
+    >>> worst.kind, worst.element, round(worst.size, -1), worst.unit
+    ('overload', 'line 1-5 circuit 1', 50.0, 'MVA')
+    """
 
     kind: str
     element: str
     outage: str | None
-    """The label of the outage that it occurs in, or None for the base case."""
     size: float
     unit: str
 

@@ -27,10 +27,43 @@ def solve(
     *,
     observer: Observer | None = None,
 ) -> Result:
-    """Find the cheapest dispatch that survives the outages, and write it and their responses to `out`.
+    """Find the cheapest dispatch that survives the outages, and write it and their responses.
 
-    Without `out`, they go to a new temporary folder, which is kept.
-    Under an MPI launcher, call it on every rank; all get the result.
+    Under an MPI launcher, call it on every rank; all get the result or the exception.
+
+    Parameters
+    ----------
+    case : Case, path or pandapower net
+        Anything but a `Case` is read by `load_case`.
+    out : path, optional
+        The run's folder. By default a new temporary folder, which is kept.
+    options : Options, optional
+        The outages, the time limit, the workers and other choices.
+    observer : Observer, optional
+        Is told of the run's progress.
+
+    Returns
+    -------
+    Result
+        The figures and tables of a local optimum. A run that reaches its time limit, or finds no feasible
+        dispatch, returns too: see `status` and `feasible`.
+
+    Raises
+    ------
+    InputError
+        If the case cannot be read or has no costs, the options do not fit it, or `out` holds a run that may
+        be neither replaced nor resumed.
+    ScacopfError
+        If the run cannot go on, as after a failed write or a signal to stop.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+    >>> print(result.verdict)
+    Secure: the dispatch survives all 6 outages without a violation.
+    >>> round(result.score, -2)
+    4700.0
     """
     chosen = options or Options()
 
@@ -54,9 +87,43 @@ def assess(
     *,
     observer: Observer | None = None,
 ) -> Result:
-    """Find the best response to every outage for the base case in the `solution1.txt` file `dispatch`.
+    """Find the best response to every outage, for a base case that is given.
 
-    Without one, the base case is the operating point in the case: an ordinary N-1 analysis.
+    Under an MPI launcher, call it on every rank; all get the result or the exception.
+
+    Parameters
+    ----------
+    case : Case, path or pandapower net
+        Anything but a `Case` is read by `load_case`. It needs no costs.
+    dispatch : path, optional
+        A `solution1.txt` file with the base case. Without one, the base case is the operating point in the
+        case: an ordinary N-1 analysis.
+    out : path, optional
+        The run's folder. By default a new temporary folder, which is kept.
+    options : Options, optional
+        The outages, the time limit, the workers and other choices.
+    observer : Observer, optional
+        Is told of the run's progress.
+
+    Returns
+    -------
+    Result
+        The figures and tables. It has no prices and no cost of security.
+
+    Raises
+    ------
+    InputError
+        If the case or the dispatch cannot be read, the options do not fit, or `out` holds a run that may be
+        neither replaced nor resumed.
+    ScacopfError
+        If the run cannot go on, as after a failed write or a signal to stop.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> result = scacopf.assess("data/ieee14", out="run", options=scacopf.Options(workers=1))
+    >>> result.status, result.violated_outages
+    ('assessed', 0)
     """
     chosen = options or Options()
 

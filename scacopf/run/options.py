@@ -16,38 +16,72 @@ MOST_LOAD_FACTOR = 10
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """One set of defaults serves all cases."""
+    """What a user may choose about a run, by keyword. One set of defaults serves all cases.
+
+    Attributes
+    ----------
+    contingencies : path, str or None
+        In place of the case's own outages: a file, "n-1", "branches", "generators" or "none". With a loaded
+        `Case`, it cannot be a file.
+    time_limit : float or None
+        Seconds of wall clock for the whole run, writing included. By default there is none; in a Slurm job,
+        it is the rest of the job.
+    response : {"droop", "corrective"}
+        How units answer an outage: by the competition's rules, or by a redispatch within their ramp limits.
+    ramp : float or None
+        For a corrective response, each unit's ramp limit as a share of its capacity. By default, the case's
+        own limits.
+    workers : int or None
+        Local processes; all cores by default. Under an MPI launcher, the ranks are the workers.
+    method : {"default", "paper", "esqm", "sl1qp"}
+        The master: ours, Wang and Petra's as published, or one of Bolte and Pauwels's.
+    bound : bool
+        Whether to prove a lower bound on the score, and report the gap.
+    load_range : (float, float) or None
+        Factors on all loads, between which the intact network must stay within its limits.
+    mu : float
+        Weight of the quadratic penalty that ties an outage's Ipopt subproblem to the base case.
+    tolerance : float
+        Gains below this share of the score are not pursued.
+    solution2 : bool
+        Whether to write `solution2.txt`. The score is the same without it.
+    overwrite : bool
+        Whether an earlier run in the output folder may be replaced.
+    resume : bool
+        Whether to go on from the output folder's checkpoint, if it has one.
+    warm_start : path or None
+        The folder of an earlier run on the same grid.
+    ipopt_options : mapping
+        For every Ipopt solve, over the solver's own.
+
+    Raises
+    ------
+    InputError
+        If a value is not valid. `response`, `ramp` and `ipopt_options` are checked by the run.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> options = scacopf.Options(contingencies="none", time_limit=60, workers=1)
+    >>> round(scacopf.solve("data/ieee14", "run", options).cost, -1)
+    3100.0
+    """
 
     contingencies: str | os.PathLike[str] | None = None
-    """In place of the case's own outages: a file, "n-1", "branches", "generators" or "none"."""
     time_limit: float | None = None
-    """Seconds of wall clock for the whole run, writing included. In a Slurm job, the rest of it."""
     response: Literal["droop", "corrective"] = "droop"
-    """How units answer an outage: by the competition's rules, or by a redispatch within their ramp limits."""
     ramp: float | None = None
-    """For a corrective response, each unit's ramp limit as a share of its capacity."""
     workers: int | None = None
-    """Local processes; all cores by default. Under an MPI launcher, the ranks are the workers."""
     method: Literal["default", "paper", "esqm", "sl1qp"] = "default"
-    """The master: ours, Wang and Petra's as published, or one of Bolte and Pauwels's."""
     bound: bool = False
-    """Whether to prove a lower bound on the score, and report the gap."""
     load_range: tuple[float, float] | None = None
-    """Factors on all loads, between which the intact network must stay within its limits."""
     mu: float = 1e9
-    """Weight of the quadratic penalty that ties an outage's Ipopt subproblem to the base case."""
     tolerance: float = 1e-5
-    """Gains below this share of the score are not pursued."""
     solution2: bool = True
-    """Whether to write `solution2.txt`. The score is the same without it."""
     overwrite: bool = False
-    """Whether an earlier run in the output folder may be replaced."""
     resume: bool = False
-    """Whether to go on from the output folder's checkpoint, if it has one."""
     warm_start: str | os.PathLike[str] | None = None
-    """The folder of an earlier run on the same grid."""
     ipopt_options: Mapping[str, str | int | float] = field(default_factory=dict)
-    """For every Ipopt solve, over the solver's own."""
 
     def __post_init__(self) -> None:
         faults = [
@@ -78,11 +112,40 @@ class Options:
             raise InputError(faults)
 
     def tolerance_at(self, score: float) -> float:
-        """The tolerance in $/h."""
+        """The tolerance as an amount of money.
+
+        Parameters
+        ----------
+        score : float
+            In $/h.
+
+        Returns
+        -------
+        float
+            The least gain that is pursued at that score, in $/h.
+
+        Examples
+        --------
+        >>> import scacopf
+        >>> scacopf.Options(tolerance=0.01).tolerance_at(5000.0)
+        50.0
+        """
         return tuning.tolerance_at(self.tolerance, score)
 
     def to_dict(self) -> dict[str, Any]:
-        """As plain data. JSON has no infinity, so no limit is None."""
+        """The fields as plain data.
+
+        Returns
+        -------
+        dict
+            JSON has no infinity, so no time limit is None.
+
+        Examples
+        --------
+        >>> import scacopf
+        >>> print(scacopf.Options(time_limit=float("inf")).to_dict()["time_limit"])
+        None
+        """
         limit = None if self.time_limit == math.inf else self.time_limit
         return vars(self) | {"time_limit": limit, "ipopt_options": dict(self.ipopt_options)}
 

@@ -8,19 +8,61 @@ COMPILING = "This first run compiles the numerical kernels, which takes up to ha
 
 
 class Observer:
-    """Is told of a run's progress, on the master only. This one ignores it."""
+    """Is told of a run's progress, on the master only. This one ignores it: override what you need.
+
+    Attributes
+    ----------
+    started : float or None
+        When the time limit began, by `time.monotonic`, if that was before the call.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> class Ends(scacopf.Observer):
+    ...     def row(self, row):
+    ...         if row.phase in ("base", "final"):
+    ...             print(row.phase, round(row.objective, -2))
+    >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1), observer=Ends())
+    base 3100.0
+    final 4700.0
+    """
 
     started: float | None = None
-    """When the time limit began, by `time.monotonic`, if that was before the call."""
 
     def row(self, row: HistoryRow) -> None:
-        """A row was added to the history."""
+        """A row was added to the history.
+
+        Parameters
+        ----------
+        row : HistoryRow
+            The new row.
+        """
 
     def progress(self, activity: str, done: int, total: int) -> None:
-        """`done` of `total` outages are through. It starts at zero, and may end short of the total."""
+        """More outages are through.
+
+        Parameters
+        ----------
+        activity : str
+            What is being done with them.
+        done, total : int
+            `done` of `total` are through. It starts at zero, and may end short of the total.
+        """
 
     def activity(self, text: str) -> None:
-        """What the run is busy with now, such as an iteration of Ipopt. It may be called very often."""
+        """The run is busy with something new. This may be called very often.
+
+        Parameters
+        ----------
+        text : str
+            What it is, such as an iteration of Ipopt.
+        """
 
     def warning(self, message: str) -> None:
-        """Something that the user should know now."""
+        """There is something that the user should know now.
+
+        Parameters
+        ----------
+        message : str
+            The warning.
+        """

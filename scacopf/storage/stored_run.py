@@ -115,14 +115,62 @@ def _fits(value: Any, shape: Any) -> bool:
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """The result of the finished run in `folder`."""
+    """Read a finished run back. It needs neither the solver nor the case.
+
+    Parameters
+    ----------
+    folder : path
+        The run's folder.
+
+    Returns
+    -------
+    Result
+        Its figures and tables.
+
+    Raises
+    ------
+    InputError
+        If there is no run, it is not finished, or its files are damaged or of a newer format.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+    >>> scacopf.load_result("run").score == result.score
+    True
+    """
     run = RunFolder(folder)
     summary = read_summary(run)
     return Result.of(summary, run.path, _read_tables(run) if "verdict" in summary else {})
 
 
 def write_report(folder: str | os.PathLike[str]) -> Path:
-    """Write `report.html` from the summary, the history and the tables in `folder`, and return its path."""
+    """Write a run's `report.html` again, from its summary, history and tables.
+
+    Parameters
+    ----------
+    folder : path or Result
+        The finished run.
+
+    Returns
+    -------
+    pathlib.Path
+        The report, in that folder.
+
+    Raises
+    ------
+    InputError
+        If there is no finished run, or one of those files is missing or damaged.
+    ScacopfError
+        If the report cannot be written.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+    >>> print(scacopf.write_report("run"))
+    run/report.html
+    """
     run = RunFolder(folder)
     summary = read_summary(run) | {"folder": str(run.path)}
     write_page(run, summary, _read_tables(run), read_csv(run.history, HISTORY, RESUME))

@@ -21,7 +21,31 @@ _OWNERS = (1, 1, 0, 1, 0, 1, 0, 1)
 
 
 def write_case(case: Case, folder: str | PathLike[str], title: str = "") -> None:
-    """Write case.raw, case.inl, case.con and, if the costs are known, case.rop into a folder."""
+    """Write case.raw, case.inl, case.con and, if the costs are known, case.rop.
+
+    Parameters
+    ----------
+    case : Case
+        Its `start` becomes the operating point.
+    folder : path
+        It is created if need be. Files of those names are replaced.
+    title : str
+        For the head of case.raw.
+
+    Raises
+    ------
+    ScacopfError
+        If the format cannot hold the case exactly, or a file cannot be written. `scacopf.export` approximates
+        such a case.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> from scacopf.formats.writer import write_case
+    >>> write_case(scacopf.load_case("data/ieee14"), "copy")
+    >>> len(scacopf.load_case("copy").outages)
+    6
+    """
     _check_branches(case.grid)
     load_ids = _load_ids(case.outages)
     contents = {
@@ -36,7 +60,31 @@ def write_case(case: Case, folder: str | PathLike[str], title: str = "") -> None
 
 
 def write_outages(case: Case, outages: Sequence[Outage], path: str | PathLike[str]) -> None:
-    """Write a .con file that goes with the files that `write_case` writes for `case`."""
+    """Write a .con file that goes with the files that `write_case` writes for a case.
+
+    Parameters
+    ----------
+    case : Case
+        The case that the outages refer to.
+    outages : sequence of Outage
+        Those to list.
+    path : path
+        The file. It is replaced if it exists.
+
+    Raises
+    ------
+    ScacopfError
+        If an outage loses a load that none of the case's own loses, or the list cannot be written.
+
+    Examples
+    --------
+    >>> import scacopf
+    >>> from scacopf.formats.writer import write_outages
+    >>> case = scacopf.load_case("data/ieee14")
+    >>> write_outages(case, case.outages[:2], "two.con")
+    >>> [outage.label for outage in scacopf.load_case("data/ieee14", "two.con").outages]
+    ['UNIT-2-1', 'UNIT-3-1']
+    """
     load_ids = _load_ids(case.outages)
     if not _load_ids(outages).keys() <= load_ids.keys():
         raise ScacopfError("A list can only lose the loads that the case's own outages lose.")
