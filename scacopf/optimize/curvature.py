@@ -152,7 +152,9 @@ class ConvexifiedHessian(ScaledIdentity):
             The decrease that it promised.
         """
         if self.adapt and predicted > 0:
-            self.rho = max(self.rho, 0.25 * predicted / max(float(self._weights(problem, len(d)) @ d**2), 1e-30))
+            self.rho = max(
+                self.rho, 0.25 * predicted / max(float(self._weights(problem, len(d)) @ d**2), 1e-30)
+            )
 
     def _weights(self, problem: Problem, size: int) -> Floats:
         weights = np.full(size, self.diagonal)

@@ -23,7 +23,7 @@ CHECK_SECONDS = 0.05
 
 
 @dataclass(eq=False)
-class Task:
+class Submission:
     key: int
     """That of its pool."""
     value: Any
@@ -48,13 +48,13 @@ class Notice:
 @dataclass(eq=False)
 class Rank:
     number: int
-    order: Task | Notice | None = Notice(Tag.FINISH)
+    order: Submission | Notice | None = Notice(Tag.FINISH)
     """What it has yet to answer. At first that is whether it enters or leaves."""
     delivery: Transfer | None = None
     """The order's message, until the rank is known to have accepted it."""
     since: float = 0.0
     """When the order was sent, and later when it was known to be accepted."""
-    backlog: deque[Task | Notice] = field(default_factory=deque)
+    backlog: deque[Submission | Notice] = field(default_factory=deque)
     """The orders for this rank alone, which come before any common task."""
     stuck: bool = False
     left: bool = False
@@ -80,15 +80,15 @@ class Dispatcher:
         self.open_keys: set[int] = set()
         self.limited = False
         """Whether any task has come with patience. Until then no rank counts as stuck."""
-        self._posted: deque[tuple[Task | Notice, Rank | None]] = deque()
-        self._tasks: deque[Task] = deque()
+        self._posted: deque[tuple[Submission | Notice, Rank | None]] = deque()
+        self._tasks: deque[Submission] = deque()
         self._idle: deque[Rank] = deque()
-        self._overdue: deque[tuple[Rank, Task | Notice | None]] = deque()
+        self._overdue: deque[tuple[Rank, Submission | Notice | None]] = deque()
         self._next_check = 0.0
 
-    def post(self, order: Task | Notice, rank: Rank | None = None) -> None:
+    def post(self, order: Submission | Notice, rank: Rank | None = None) -> None:
         """Without a rank, a task goes to the first that is free, and a notice to all."""
-        if isinstance(order, Task) and order.seconds is not None:
+        if isinstance(order, Submission) and order.seconds is not None:
             self.limited = True
         self._posted.append((order, rank))
 
@@ -162,8 +162,8 @@ class Dispatcher:
             active = True
         return active
 
-    def _route(self, order: Task | Notice, addressee: Rank | None) -> None:
-        if addressee is None and isinstance(order, Task):
+    def _route(self, order: Submission | Notice, addressee: Rank | None) -> None:
+        if addressee is None and isinstance(order, Submission):
             self._tasks.append(order)
             return
         for rank in self.ranks if addressee is None else [addressee]:
@@ -172,7 +172,7 @@ class Dispatcher:
                 self._idle.remove(rank)
                 self._release(rank)
 
-    def _send(self, rank: Rank, order: Task | Notice) -> bool:
+    def _send(self, rank: Rank, order: Submission | Notice) -> bool:
         if isinstance(order, Notice):
             tag, content = order.tag, order.content
         elif order.key not in self.open_keys or not order.claim():
@@ -203,7 +203,7 @@ class Dispatcher:
         if rank.outside and answer == LEAVING:
             rank.left = True
             return
-        if isinstance(rank.order, Task):
+        if isinstance(rank.order, Submission):
             try:
                 value = unpack_outcome(answer)
             except BaseException as error:
@@ -220,7 +220,7 @@ class Dispatcher:
         if order is None or rank.stuck or now <= self._deadline(rank):
             return
         rank.stuck = True
-        if isinstance(order, Task) and order.seconds is not None:
+        if isinstance(order, Submission) and order.seconds is not None:
             rank.order = Notice(Tag.TASK)  # Its answer is dropped.
             if rank.delivery is None:
                 order.future.set_result(unanswered(order.seconds))
@@ -228,7 +228,7 @@ class Dispatcher:
                 self._tasks.appendleft(order)
 
     def _deadline(self, rank: Rank) -> float:
-        if isinstance(rank.order, Task):
+        if isinstance(rank.order, Submission):
             seconds = rank.order.seconds
         elif self.limited and rank.order is not None:
             seconds = START_UP_SECONDS if rank.order.tag == Tag.SET_UP else math.inf

@@ -21,7 +21,7 @@ from mpi4py import MPI
 
 from scacopf.errors import ScacopfError
 from scacopf.parallel import mpi_worker
-from scacopf.parallel.dispatcher import CHECK_SECONDS, Dispatcher, Notice, Rank, Task
+from scacopf.parallel.dispatcher import CHECK_SECONDS, Dispatcher, Notice, Rank, Submission
 from scacopf.parallel.messages import POLL_SECONDS, Tag, own_world
 from scacopf.parallel.pool import Factory, Handler, Pool
 from scacopf.parallel.remote import build_handler, pack_error, pack_setup, pack_value, unpack_outcome
@@ -99,7 +99,7 @@ class MpiPool(Pool):
 
     def _occupies(self, rank: Rank) -> bool:
         order = rank.order
-        own_task = isinstance(order, Task) and order.key == self._key
+        own_task = isinstance(order, Submission) and order.key == self._key
         return own_task or order is self._notice or self._notice in rank.backlog.copy()
 
     def _submit(self, task: Any, seconds: float | None, rank: Rank | None = None) -> Future[Any]:
@@ -108,7 +108,7 @@ class MpiPool(Pool):
         future = _TaskFuture(self._dispatcher)
         self._unfinished.add(future)
         future.add_done_callback(self._unfinished.discard)
-        self._dispatcher.post(Task(self._key, task, seconds, future, self._run_here), rank)
+        self._dispatcher.post(Submission(self._key, task, seconds, future, self._run_here), rank)
         return future
 
     def _next_arrival(self, arrivals: SimpleQueue[Future[Any]]) -> Future[Any]:

@@ -12,7 +12,7 @@ from scacopf.physics.coupling import Coupling
 NO_EFFECT = 1e-4
 FEW_COLUMNS = 30
 """More than these are merged."""
-PRICE_STEP = 1.4
+PRICE_STEP = 1.15
 """Columns are merged only if their prices per unit of effect are within this ratio."""
 
 

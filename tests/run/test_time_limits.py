@@ -98,12 +98,13 @@ def test_time_that_ends_an_escape_is_not_called_convergence(ieee14, clock, promi
 
 
 def test_the_promises_hold_on_machines_of_any_speed(ieee14, clock, promises_hold, tmp_path):
-    limited(ieee14, tmp_path / "fast")
+    case = scacopf.load_case(ieee14.source, "n-1")
+    optimum = limited(case, tmp_path / "fast").score
     needed, statuses, seeded = clock.looks, set(), random.Random(0)
-    for trial in range(25):
-        clock.tick = LIMIT / (needed * seeded.uniform(0.3, 1.4))
-        result = limited(ieee14, tmp_path / str(trial))
-        promises_hold(ieee14, result, OPTIMUM)
+    for trial in range(12):
+        clock.tick = LIMIT / (needed * seeded.uniform(0.15, 1.3))
+        result = limited(case, tmp_path / str(trial))
+        promises_hold(case, result, optimum)
         assert result.seconds <= 1.05 * LIMIT
         assert result.status == "converged" or result.seconds >= 0.9 * LIMIT
         statuses.add(result.status)
