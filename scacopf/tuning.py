@@ -116,7 +116,8 @@ OVERDUE_BATCH_SECONDS = 1.0
 
 SCREEN_SECONDS = (1e-3, 1.5e-6)
 WRITING_SECONDS = (1.5e-3, 2.4e-6)
-"""Until they are measured: a worker's time to screen an outage, and to screen, score and write it, as a constant and a part per bus."""
+"""Until they are measured: a worker's time to screen an outage, and to screen, score and write it. Each is
+given as a constant and a part per bus."""
 TABLE_SECONDS = (0.05, 1.5e-4)
 """The same for the tables and the report, which are written once and so cannot be measured first."""
 OVERHEAD = 1.2

@@ -10,7 +10,7 @@ from scacopf.arrays import Floats
 from scacopf.errors import Fault, InputError
 from scacopf.formats.outages.selection import KEYWORDS
 from scacopf.formats.solution import read_solution1, read_solution2
-from scacopf.formats.source import CaseSource, resolve_case
+from scacopf.formats.source import CaseSource
 from scacopf.grid import Case, Grid, State
 from scacopf.physics.choices import with_response
 from scacopf.physics.rules import base_violations, judged
@@ -25,6 +25,7 @@ from scacopf.physics.situation import Situation
 from scacopf.results.violations import Violation, ViolationRecord
 from scacopf.storage.fingerprint import layout
 from scacopf.storage.folder import RunFolder
+from scacopf.storage.run_case import case_for_run
 from scacopf.storage.stored_case import read_stored_case
 from scacopf.storage.stored_run import RESUME, peek_at_summary
 
@@ -116,6 +117,8 @@ def evaluate(
     contingencies: str | PathLike[str] | None = None,
     response: str | None = None,
     ramp: float | None = None,
+    rules: str | None = None,
+    pickup: str | None = None,
 ) -> Evaluation:
     """Score the solution files of any solver, as the competition's evaluator does.
 
@@ -128,6 +131,8 @@ def evaluate(
     contingencies, response, ramp : optional
         As in `Options`. By default they follow the folder's `summary.json`, if it has one: its response, its
         ramp, and its outages if they were not the case's own.
+    rules, pickup : str, optional
+        As in `Options`. By default they are those of the run in `folder`, or else of the case.
 
     Returns
     -------
@@ -150,14 +155,17 @@ def evaluate(
     run = RunFolder(folder)
     recorded, doubts = _recorded_choices(run)
     contingencies = recorded.get("contingencies") if contingencies is None else contingencies
-    rules: str = recorded.get("response", "droop") if response is None else response
-    if ramp is None and rules == "corrective":
+    rule: str = recorded.get("response", "droop") if response is None else response
+    if ramp is None and rule == "corrective":
         ramp = recorded.get("ramp")
     if contingencies is None and recorded.get("list"):
-        case, contingencies = _with_stored_outages(resolve_case(case, "none"), run), recorded["list"]
+        case, contingencies = (
+            _with_stored_outages(case_for_run(case, run, "none", rules, pickup), run),
+            recorded["list"],
+        )
     else:
-        case = resolve_case(case, contingencies)
-    case = with_response(case, rules, ramp)
+        case = case_for_run(case, run, contingencies, rules, pickup)
+    case = with_response(case, rule, ramp)
     if recorded.get("ours") and case.outages and not run.solution2.exists():
         remedy = f"{RESUME}, and without --no-solution2"
         raise InputError(Fault("The run has not written its responses", remedy, str(run.solution2)))
@@ -193,7 +201,7 @@ def evaluate(
         worst_soft=audit.soft.worst(grid),
         worst_hard=audit.hard.worst(grid),
         warnings=case.warnings + doubts,
-        response=rules,
+        response=rule,
         ramp=ramp,
     )
 

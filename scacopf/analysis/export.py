@@ -12,9 +12,9 @@ from scacopf.formats.matpower.writer import write_matpower
 from scacopf.formats.outages.selection import KEYWORDS
 from scacopf.formats.psse.writer import write_case
 from scacopf.formats.solution import read_solution1
-from scacopf.formats.source import resolve_case
 from scacopf.grid import Case
 from scacopf.storage.folder import RunFolder
+from scacopf.storage.run_case import case_for_run
 from scacopf.storage.stored_case import read_stored_case
 from scacopf.storage.stored_run import peek_at_summary
 
@@ -81,7 +81,7 @@ def export(
         )
     if case is None:
         case = _own_case(run, summary, format, contingencies)
-    case = resolve_case(case, contingencies if format == "competition" else "none")
+    case = case_for_run(case, run, contingencies if format == "competition" else "none")
     solved = replace(case, start=read_solution1(solution, case.grid))
     try:
         files[0].parent.mkdir(parents=True, exist_ok=True)
@@ -141,7 +141,7 @@ def _write_pandapower(solved: Case, solution: Path, cost: float, target: Path) -
     with quietly():
         if source.suffix.lower() == ".json" and source.exists():
             net, undecoded = load_net(source)
-            notes = fill_net(net, solution, cost)
+            notes = fill_net(net, solution, cost, solved.grid.rules)
         else:
             (net, notes), undecoded = build_net(solved.grid, solved.start), {}
         write_atomically(target, dump_net(net, undecoded))

@@ -71,12 +71,14 @@ def relieving_set_points(replay: Replay, k: int, harmless: bool) -> tuple[SetPoi
     if slopes is None:
         return ()
     grid, base, coupling = replay.case.grid, replay.base, Coupling(replay.case.grid)
-    in_p, in_v = np.split(slopes, [len(coupling.units)])
+    in_p, in_v, in_q = coupling.split(slopes)
+    reactive = _Kind("unit", "reactive output", "Mvar", grid.base_mva, STEP_MW)
     output = _Kind("unit", "output", "MW", grid.base_mva, STEP_MW)
     voltage = _Kind("bus", "voltage", "p.u.", 1.0, STEP_PU)
     return (
         *output.moves(grid, coupling.units, in_p, base.p, grid.units.p_min, grid.units.p_max),
         *voltage.moves(grid, coupling.buses, in_v, base.v, grid.buses.v_min, grid.buses.v_max),
+        *reactive.moves(grid, coupling.fixed_q, in_q, base.q, grid.units.q_min, grid.units.q_max),
     )
 
 

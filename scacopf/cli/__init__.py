@@ -85,7 +85,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="scacopf",
         description="Security-constrained AC optimal power flow.",
-        epilog="Exit status: 0 for a feasible solution, 2 for bad input, 1 otherwise.",
+        epilog="Exit status: 0 for a feasible solution, 2 for bad input, "
+        "3 if --secure leaves a violation, 1 otherwise.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"scacopf {__version__}")

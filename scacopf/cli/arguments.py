@@ -3,7 +3,7 @@
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
 from dataclasses import fields
 
-from scacopf.run.options import RESPONSES, Options
+from scacopf.run.options import PICKUPS, RESPONSES, RULES, Options
 
 
 def declare_case(parser: ArgumentParser) -> None:
@@ -15,6 +15,20 @@ def declare_case(parser: ArgumentParser) -> None:
         metavar="LIST",
         help="a file, n-1, branches, generators or none (default: the case's own list, else n-1)",
     )
+    parser.add_argument(
+        "--rules",
+        choices=RULES,
+        help="whether devices follow the competition's conventions or the file's settings "
+        "(default: competition with a .rop file, else file)",
+    )
+
+
+def declare_pickup(parser: _ActionsContainer) -> None:
+    parser.add_argument(
+        "--pickup",
+        choices=PICKUPS,
+        help="whose units make up a loss (default: island, or by the competition area)",
+    )
 
 
 def declare_json(parser: _ActionsContainer) -> None:
@@ -24,6 +38,7 @@ def declare_json(parser: _ActionsContainer) -> None:
 def declare_run(parser: ArgumentParser) -> None:
     """The run folder, and a flag for each field of `Options`, which alone holds the defaults."""
     parser.add_argument("--out", metavar="DIR", required=True, help="the folder to write the run to")
+    declare_pickup(parser)
     add = parser.add_argument_group("run options", argument_default=SUPPRESS).add_argument
     add(
         "--time-limit",

@@ -1,6 +1,6 @@
 """Find the best response to every outage for a given base case."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, Namespace
 
 import scacopf
 from scacopf.cli.arguments import declare_case, declare_run, options_from
@@ -14,6 +14,9 @@ def declare(parser: ArgumentParser) -> None:
         "--dispatch", metavar="FILE", help="the base case, as a solution1.txt (default: the case's own)"
     )
     declare_run(parser)
+    add = parser.add_argument_group("the N-1 table", argument_default=SUPPRESS).add_argument
+    add("--threshold", type=float, metavar="PERCENT", help="list branches loaded above this (default: 90)")
+    add("--voltage-margin", type=float, metavar="PU", help="list buses this near a limit too (default: 0)")
 
 
 def run(arguments: Namespace) -> Exit:

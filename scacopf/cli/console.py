@@ -15,6 +15,7 @@ class Exit(IntEnum):
     SUCCESS = 0
     FAILURE = 1
     BAD_INPUT = 2
+    NOT_SECURE = 3
 
 
 Column = tuple[str, str]

@@ -27,7 +27,7 @@ COLUMNS = {
 ROWS_PER_HEADING = 30
 
 
-def show_run(run: Callable[[Observer], Result]) -> Exit:
+def show_run(run: Callable[[Observer], Result], must_be_secure: bool = False) -> Exit:
     with closing(Display()) as display:
         result = run(display)
     say(f"\n{result.verdict}\n")
@@ -43,7 +43,9 @@ def show_run(run: Callable[[Observer], Result]) -> Exit:
         }
     )
     _say_what_next(result)
-    return Exit.SUCCESS if result.feasible else Exit.FAILURE
+    if not result.feasible:
+        return Exit.FAILURE
+    return Exit.NOT_SECURE if must_be_secure and result.secure is False else Exit.SUCCESS
 
 
 def _security(result: Result) -> dict[str, str]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import scacopf
-from scacopf.cli.arguments import declare_case, declare_json
+from scacopf.cli.arguments import declare_case, declare_json, declare_pickup
 from scacopf.cli.console import Exit, say, say_figures, say_json, verdict, warn
 from scacopf.run.options import RESPONSES
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 def declare(parser: ArgumentParser) -> None:
     declare_case(parser)
+    declare_pickup(parser)
     parser.add_argument("folder", metavar="DIR", help="the folder of solution1.txt and solution2.txt")
     parser.add_argument(
         "--response",
@@ -37,6 +38,8 @@ def run(arguments: Namespace) -> Exit:
         contingencies=arguments.contingencies,
         response=arguments.response,
         ramp=arguments.ramp,
+        rules=arguments.rules,
+        pickup=arguments.pickup,
     )
     for warning in evaluation.warnings:
         warn(warning)

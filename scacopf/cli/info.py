@@ -16,7 +16,7 @@ def declare(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Exit:
-    case = scacopf.load_case(arguments.case, arguments.contingencies)
+    case = scacopf.load_case(arguments.case, arguments.contingencies, rules=arguments.rules)
     grid = case.grid
     figures = {
         "buses": len(grid.buses),

@@ -13,6 +13,10 @@ def declare(parser: ArgumentParser) -> None:
     declare_case(parser)
     declare_run(parser)
     add = parser.add_argument_group("search options", argument_default=SUPPRESS).add_argument
+    add("--secure", action="store_true", help="find the cheapest dispatch that leaves no violation at all")
+    add(
+        "--violation-price", type=float, metavar="FACTOR", help="scale the prices of violations in the search"
+    )
     add("--method", choices=METHODS, help="the master's algorithm")
     add("--bound", action="store_true", help="prove a lower bound on the score, and report the gap")
     add(
@@ -33,4 +37,7 @@ def _interval(text: str) -> tuple[float, float]:
 
 def run(arguments: Namespace) -> Exit:
     options = options_from(arguments)
-    return show_run(lambda display: scacopf.solve(arguments.case, arguments.out, options, observer=display))
+    return show_run(
+        lambda display: scacopf.solve(arguments.case, arguments.out, options, observer=display),
+        options.secure,
+    )

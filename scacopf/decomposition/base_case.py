@@ -66,7 +66,8 @@ class BaseCase:
         """`parameters` are further variables that are fixed at zero, for an outage's term to depend on."""
         builder = Builder()
         self.intact, self.scope = intact, scope
-        self.point = add_point(builder, intact, start, BASE_WEIGHT, scope)
+        self.point = add_point(builder, intact, start, intact.grid.base_price * BASE_WEIGHT, scope)
+        _add_links(builder, intact.grid, self.point)
         add_costs(builder, intact.grid, self.point.p, start.p)
         self.levels = [EmbeddedLevel(builder, intact, level, self.point) for level in levels]
         self.points = [self.point, *(level.point for level in self.levels)]
@@ -74,8 +75,8 @@ class BaseCase:
         if near is not None:
             coupling = Coupling(intact.grid)
             pull = np.outer([0.0, 0.0, anchor / 2], coupling.typical_step**-2)
-            u = coupling.pick(self.point.p, self.point.voltages.v)
-            builder.polynomial(u, pull, centre=coupling.pick(near.p, near.v))
+            u = coupling.pick(self.point.p, self.point.voltages.v, self.point.q)
+            builder.polynomial(u, pull, centre=coupling.of(near))
         self.parameters = builder.variables(0.0, 0.0, np.zeros(parameters))
         self.program = builder.build()
         for level in self.levels:
@@ -95,6 +96,13 @@ class BaseCase:
             if level.multipliers is not None:
                 multipliers[embedded.rows] = level.multipliers
         return multipliers
+
+
+def _add_links(builder: Builder, grid: Grid, point: OperatingPoint) -> None:
+    if (links := grid.links) is not None:
+        rows = builder.rows(-links.fixed_loss, -links.fixed_loss)
+        builder.linear(rows, point.p[links.receiving], 1.0)
+        builder.linear(rows, point.p[links.sending], links.efficiency)
 
 
 def _add_angle_limits(builder: Builder, intact: Situation, point: OperatingPoint) -> Ints:

@@ -6,7 +6,7 @@ import numpy as np
 
 from scacopf.arrays import Floats
 from scacopf.formulation.network import OperatingPoint, Scope
-from scacopf.formulation.response import DroopRows, Regimes
+from scacopf.formulation.response import DroopRows, Regimes, base_variables
 from scacopf.grid import State
 from scacopf.optimize.program import Builder, Program
 from scacopf.physics.score import BASE_WEIGHT
@@ -62,7 +62,7 @@ class EmbeddedLevel:
         situation = at_level(intact, level.factor)
         self._level = level
         self._response = DroopRows(
-            builder, situation, level.state, BASE_WEIGHT, hard_scope(intact), base.p, base.voltages.v
+            builder, situation, level.state, BASE_WEIGHT, hard_scope(intact), base_variables(base)
         )
         self.point = self._response.point
         buses, at = intact.grid.buses, self.point.shunt_buses

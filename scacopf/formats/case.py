@@ -19,10 +19,16 @@ from scacopf.formats.psse.raw import read_raw
 from scacopf.formats.psse.rop import read_rop
 from scacopf.grid import Case, Costs, Grid, Outage, State, Units
 
+RULES = ("competition", "file")
 _DEFAULT_OUTAGES = "n-1"
 
 
-def load_case(path: str | PathLike[str] | object, contingencies: str | PathLike[str] | None = None) -> Case:
+def load_case(
+    path: str | PathLike[str] | object,
+    contingencies: str | PathLike[str] | None = None,
+    *,
+    rules: str | None = None,
+) -> Case:
     """Read a case: its network, costs, participation factors and outages.
 
     Parameters
@@ -32,6 +38,9 @@ def load_case(path: str | PathLike[str] | object, contingencies: str | PathLike[
     contingencies : path or str, optional
         Replaces the case's own outage list: a .con or .cont file, or one of "n-1", "branches", "generators"
         and "none". A case without a list gets "n-1".
+    rules : {"competition", "file"}, optional
+        Whether devices follow the competition's conventions, or do what the file says. The default is
+        "competition" for a case with a .rop file, and "file" for every other.
 
     Returns
     -------
@@ -57,38 +66,45 @@ def load_case(path: str | PathLike[str] | object, contingencies: str | PathLike[
         contingencies = files.outages if contingencies is None else contingencies
     else:
         files, source, network = None, NET_IN_MEMORY, NET_IN_MEMORY
+    if rules is None:
+        rules = "competition" if files and files.costs is not None else "file"
+    elif rules not in RULES:
+        raise InputError(Fault(f"rules is {rules!r}", f"Give {' or '.join(RULES)}"))
     parts = None
     with findings.collecting():
-        parts = _read_files(files, findings) if files else _read_pandapower(path, findings)
+        parts = _read_files(files, findings, rules) if files else _read_pandapower(path, findings, rules)
     if parts is None:
         raise findings.error()
     grid, start, elements = parts
+    grid = replace(grid, rules=rules, pickup="island" if rules == "file" else "area")
     outages: tuple[Outage, ...] = ()
     with findings.collecting():
         outages = _outages(contingencies, grid, elements, network, findings)
     if findings.faults:
         raise findings.error()
-    return Case(grid, outages, start, findings.warnings, source)
+    return Case(
+        grid, outages, start, findings.warnings, source, tuple(findings.left_out), findings.unsupplied_mw
+    )
 
 
-def _read_files(files: CaseFiles, findings: Findings) -> tuple[Grid, State, Elements]:
+def _read_files(files: CaseFiles, findings: Findings, rules: str) -> tuple[Grid, State, Elements]:
     suffix = files.network.suffix.lower()
     if suffix in MATPOWER:
-        return read_matpower(files.network, findings)
+        return read_matpower(files.network, findings, rules)
     if suffix in PANDAPOWER:
-        return _read_pandapower(files.network, findings)
-    draft = read_raw(files.network, findings)
+        return _read_pandapower(files.network, findings, rules)
+    draft = read_raw(files.network, findings, rules)
     grid = draft.grid()
     costs = _read_costs(files, grid, draft.elements, findings)
     units = _read_participation(files, grid, draft.elements, findings)
     return replace(grid, units=units, costs=costs), draft.start(), draft.elements
 
 
-def _read_pandapower(source: object, findings: Findings) -> tuple[Grid, State, Elements]:
+def _read_pandapower(source: object, findings: Findings, rules: str) -> tuple[Grid, State, Elements]:
     # pandapower is slow to import.
     from scacopf.formats.pandapower.reader import read_pandapower
 
-    return read_pandapower(source, findings)
+    return read_pandapower(source, findings, rules)
 
 
 def _read_costs(files: CaseFiles, grid: Grid, elements: Elements, findings: Findings) -> Costs | None:

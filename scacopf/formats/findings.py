@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from scacopf.errors import Fault, InputError
+from scacopf.grid import Outage
 
 NAMED_IN_A_WARNING = 10
 
@@ -13,6 +14,9 @@ class Findings:
 
     def __init__(self) -> None:
         self.faults: list[Fault] = []
+        self.left_out: list[Outage] = []
+        self.unsupplied_mw = 0.0
+        """With `left_out`, what `Case` says was not checked."""
         self._warnings: dict[tuple[str, str], list[str]] = {}
 
     def warn(self, file: str, message: str, element: str = "") -> None:

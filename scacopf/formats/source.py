@@ -14,13 +14,21 @@ CaseSource = Case | str | os.PathLike[str] | Any
 """A loaded case, a path, or a pandapower net."""
 
 
-def resolve_case(case: CaseSource, contingencies: str | os.PathLike[str] | None) -> Case:
+def resolve_case(
+    case: CaseSource, contingencies: str | os.PathLike[str] | None, rules: str | None = None
+) -> Case:
     if not isinstance(case, Case):
-        return load_case(case, contingencies)
+        return load_case(case, contingencies, rules=rules)
+    if rules not in (None, case.grid.rules):
+        raise InputError(
+            Fault(f"The loaded case already has the {case.grid.rules} rules", "Give rules to load_case")
+        )
     if contingencies is None:
         return case
     if not (isinstance(contingencies, str) and contingencies in KEYWORDS):
         raise InputError(Fault("A loaded case already has its outages", "Give contingencies to load_case"))
     findings = Findings()
     outages = select_outages(case.grid, contingencies, case.source, findings)
-    return replace(case, outages=outages, warnings=case.warnings + findings.warnings)
+    return replace(
+        case, outages=outages, warnings=case.warnings + findings.warnings, left_out=tuple(findings.left_out)
+    )

@@ -1,7 +1,7 @@
 """A response to an outage as part of a program, tied to base values that are variables too."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -30,6 +30,24 @@ class Regimes:
         return cls(real * situation.responding, np.sign(base.v - response.v).astype(int))
 
 
+class BaseVariables(NamedTuple):
+    """Where the base values are among the variables, per unit or per bus. Only those in u are read."""
+
+    p: Ints
+    v: Ints
+    q: Ints
+
+
+def _tie_fixed_q(builder: Builder, situation: Situation, point: OperatingPoint, base: BaseVariables) -> Ints:
+    """Rows q = q_base for the units that do not regulate. Returns the variables that they pin."""
+    units = situation.grid.units
+    tied = situation.live_units & ~units.regulating & (units.q_max > units.q_min)
+    rows = builder.rows(np.zeros(tied.sum()), 0.0)
+    builder.linear(rows, point.q[tied], 1.0)
+    builder.linear(rows, base.q[tied], -1.0)
+    return point.q[tied]
+
+
 class ResponseRows(Protocol):
     """An operating point after an outage, and the rows that tie it to base values by one response rule."""
 
@@ -42,8 +60,7 @@ class ResponseRows(Protocol):
         start: State,
         weight: float,
         scope: Scope,
-        p_base: Ints,
-        v_base: Ints,
+        base: BaseVariables,
     ) -> None: ...
 
     def state(self, x: Floats) -> State: ...
@@ -53,6 +70,10 @@ class ResponseRows(Protocol):
     def better_regimes(
         self, regimes: Regimes, x: Floats, multipliers: Floats, noise: float
     ) -> Regimes | None: ...
+
+
+def base_variables(point: OperatingPoint) -> BaseVariables:
+    return BaseVariables(point.p, point.voltages.v, point.q)
 
 
 class DroopRows:
@@ -69,10 +90,8 @@ class DroopRows:
         start: State,
         weight: float,
         scope: Scope,
-        p_base: Ints,
-        v_base: Ints,
+        base: BaseVariables,
     ) -> None:
-        """`p_base` and `v_base` are variables, per unit and per bus; only those of live units are read."""
         units = situation.grid.units
         self.situation = situation
         self.point: OperatingPoint = add_point(builder, situation, start, weight, scope)
@@ -85,14 +104,15 @@ class DroopRows:
         self.units = np.flatnonzero(situation.live_units)
         self.droop = builder.rows(np.zeros(len(self.units)), 0.0)
         builder.linear(self.droop, self.point.p[self.units], 1.0)
-        builder.linear(self.droop, p_base[self.units], -1.0)
+        builder.linear(self.droop, base.p[self.units], -1.0)
         builder.linear(self.droop, self._pick_up, -alpha[self.units] / self._scale)
         self._moves = alpha[self.units] > 0
 
-        self.buses = np.flatnonzero(situation.by_bus(units.q_max - units.q_min) > 0)
+        self.buses = np.flatnonzero(situation.by_bus((units.q_max - units.q_min) * units.regulating) > 0)
         self.control = builder.rows(np.zeros(len(self.buses)), 0.0)
         builder.linear(self.control, self.point.voltages.v[self.buses], 1.0)
-        builder.linear(self.control, v_base[self.buses], -1.0)
+        builder.linear(self.control, base.v[self.buses], -1.0)
+        self._fixed_q = _tie_fixed_q(builder, situation, self.point, base)
 
     def state(self, x: Floats) -> State:
         return self.point.state(x, float(x[self._pick_up]) / self._scale)
@@ -106,7 +126,7 @@ class DroopRows:
             program.lower[variables] = np.where(regime > 0, high, low)
             program.upper[variables] = np.where(regime < 0, low, high)
         # A unit that does not move is pinned by its row. Its bounds would repeat that, and leave no interior.
-        pinned = self.point.p[live[~self._moves]]
+        pinned = np.append(self.point.p[live[~self._moves]], self._fixed_q)
         program.lower[pinned], program.upper[pinned] = -np.inf, np.inf
         for rows, regime in ((self.droop, regimes.real[live]), (self.control, regimes.reactive[self.buses])):
             program.row_lower[rows] = np.where(regime > 0, -np.inf, 0.0)
@@ -121,7 +141,10 @@ class DroopRows:
         live, at = self.units, self.buses
         rooms = ((state.p - units.p_min)[live], (units.p_max - state.p)[live])
         real[live] = _switched(real[live], *rooms, multipliers[self.droop], noise) * self._moves
-        rooms = (situation.by_bus(state.q - units.q_min)[at], situation.by_bus(units.q_max - state.q)[at])
+        rooms = (
+            situation.by_bus((state.q - units.q_min) * units.regulating)[at],
+            situation.by_bus((units.q_max - state.q) * units.regulating)[at],
+        )
         reactive[at] = _switched(reactive[at], *rooms, multipliers[self.control], noise)
         unchanged = np.array_equal(real, regimes.real) and np.array_equal(reactive, regimes.reactive)
         return None if unchanged else Regimes(real, reactive)
@@ -137,8 +160,7 @@ class RampRows:
         start: State,
         weight: float,
         scope: Scope,
-        p_base: Ints,
-        v_base: Ints,
+        base: BaseVariables,
     ) -> None:
         self.point: OperatingPoint = add_point(builder, situation, start, weight, scope)
         units = situation.grid.units
@@ -147,8 +169,9 @@ class RampRows:
         limited = np.flatnonzero(situation.live_units & (ramp < span))
         rows = builder.rows(-ramp[limited], ramp[limited])
         builder.linear(rows, self.point.p[limited], 1.0)
-        builder.linear(rows, p_base[limited], -1.0)
-        self._pinned = self.point.p[limited[ramp[limited] == 0]]
+        builder.linear(rows, base.p[limited], -1.0)
+        fixed_q = _tie_fixed_q(builder, situation, self.point, base)
+        self._pinned = np.append(self.point.p[limited[ramp[limited] == 0]], fixed_q)
 
     def state(self, x: Floats) -> State:
         return self.point.state(x)

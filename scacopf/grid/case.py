@@ -82,6 +82,10 @@ class Case:
         What was approximated or left out in reading it.
     source : str
         Where the case was read from, for messages and records only.
+    left_out : tuple of Outage
+        Those that a keyword such as "n-1" stands for, but that split the grid or take its last unit.
+    unsupplied_mw : float
+        The file's load that is not in the grid, because no source reaches its bus.
 
     Examples
     --------
@@ -98,3 +102,5 @@ class Case:
     start: State
     warnings: tuple[str, ...] = ()
     source: str = ""
+    left_out: tuple[Outage, ...] = ()
+    unsupplied_mw: float = 0.0

@@ -4,6 +4,9 @@ Elements keep the order of their file, out of service or not, and refer to buses
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from scacopf.arrays import Complexes, Flags, Floats, Ints
 
@@ -30,6 +33,9 @@ class Buses:
         Injects b·v².
     b_min, b_max
         The continuous range of the switched shunts.
+    shunt_band
+        None, or of shape (2, buses): the voltages between which a bus's switched shunts stay as they are,
+        and outside which they switch by themselves. NaN where there is no such control.
 
     Examples
     --------
@@ -53,6 +59,7 @@ class Buses:
     b_shunt: Floats
     b_min: Floats
     b_max: Floats
+    shunt_band: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.number)
@@ -76,6 +83,11 @@ class Units:
         α ≥ 0 of the droop rule p = clip(p_base + α·Δ).
     ramp
         How far a corrective response may move each output; NaN where the case does not say, or None.
+    fixed_q
+        Whether it keeps its base reactive output after an outage, and regulates no voltage. None for no unit.
+    external
+        Whether it stands for an external grid, which in a plain power flow gives whatever it takes, beyond
+        its limits too. None for no unit.
     name
         The user's own name for each; none at all if the case has none.
 
@@ -97,9 +109,43 @@ class Units:
     participation: Floats
     ramp: Floats | None = None
     name: tuple[str, ...] = ()
+    fixed_q: Flags | None = None
+    external: Flags | None = None
 
     def __len__(self) -> int:
         return len(self.bus)
+
+    @cached_property
+    def regulating(self) -> Flags:
+        """Whether each unit holds the voltage of its bus after an outage, as far as its limits allow."""
+        return np.ones(len(self), dtype=bool) if self.fixed_q is None else ~self.fixed_q
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """DC links. Each is two units without participation, whose outputs are tied, and which trip together.
+
+    What the receiving unit gives is `efficiency` times what the sending one draws, less `fixed_loss`.
+
+    Attributes
+    ----------
+    sending, receiving
+        Per link, the positions of its units. The sending one has a negative output.
+    efficiency, fixed_loss
+        A share, and a power in per unit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scacopf.grid import Links
+    >>> Links(np.array([0]), np.array([1]), np.array([0.98]), np.array([0.01])).receiving
+    array([1])
+    """
+
+    sending: Ints
+    receiving: Ints
+    efficiency: Floats
+    fixed_loss: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,6 +253,14 @@ class Grid:
         Whether the base case must keep its balances and ratings, rather than pay for breaking them.
     corrective : bool
         Whether units are redispatched within `Units.ramp` after an outage, in place of the droop rule.
+    rules : {"competition", "file"}
+        Whether it was read by the competition's conventions, or with the file's own control settings.
+    pickup : {"area", "island"}
+        Whose units make up a loss: those of the areas that an outage touches, or of its whole islands.
+    links : Links or None
+        The DC links that are dispatched.
+    base_price : float
+        A factor on the prices of the base case's violations, for the search alone. No score includes it.
 
     Examples
     --------
@@ -223,3 +277,7 @@ class Grid:
     costs: Costs | None
     hard_limits: bool = False
     corrective: bool = False
+    rules: str = "competition"
+    pickup: str = "area"
+    links: Links | None = None
+    base_price: float = 1.0

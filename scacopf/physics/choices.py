@@ -24,8 +24,17 @@ def with_response(case: Case, response: str, ramp: float | None) -> Case:
             raise InputError(Fault("The droop response has no ramp limit", remedy))
         return replace(case, grid=replace(grid, corrective=False)) if grid.corrective else case
     limits, warnings = _own_limits(case) if ramp is None else (_shares(case, ramp), ())
+    if grid.links is not None:
+        limits[grid.links.sending] = limits[grid.links.receiving] = 0.0
     grid = replace(grid, units=replace(grid.units, ramp=limits), corrective=True)
     return replace(case, grid=grid, warnings=(*case.warnings, *warnings))
+
+
+def with_pickup(case: Case, pickup: str | None) -> Case:
+    """None leaves the rule that the case was read with."""
+    if pickup not in (None, "area", "island"):
+        raise InputError(Fault(f"pickup is {pickup!r}", "Give island or area"))
+    return case if pickup is None else replace(case, grid=replace(case.grid, pickup=pickup))
 
 
 def _shares(case: Case, ramp: object) -> Floats:

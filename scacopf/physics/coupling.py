@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from scacopf.arrays import Floats, Ints
-from scacopf.grid import Grid
+from scacopf.grid import Grid, State
 
 VOLTAGE_STEP = 0.1
 """A step of this size in a voltage counts as much as one of 1 in an output."""
@@ -12,22 +12,33 @@ MOST_SLOPES = 200
 
 
 class Coupling:
-    """The vector u: real outputs of the units in service, then voltages of the buses that they control."""
+    """The vector u: real outputs of the units in service, the voltages of the buses that they regulate,
+    and the reactive outputs of those that regulate none."""
 
     def __init__(self, grid: Grid, with_loads: bool = False) -> None:
         """For prices, slopes in u are followed by those in each bus's real, then reactive load."""
         self.loads = 2 * len(grid.buses) * with_loads
         units = grid.units
         self.units: Ints = np.flatnonzero(units.in_service)
-        self.buses: Ints = np.unique(units.bus[units.in_service & (units.q_max > units.q_min)])
-        self.typical_step: Floats = np.repeat([1.0, VOLTAGE_STEP], [len(self.units), len(self.buses)])
+        adjustable = units.in_service & (units.q_max > units.q_min)
+        self.buses: Ints = np.unique(units.bus[adjustable & units.regulating])
+        self.fixed_q: Ints = np.flatnonzero(adjustable & ~units.regulating)
+        self._sizes = [len(self.units), len(self.buses), len(self.fixed_q)]
+        self.typical_step: Floats = np.repeat([1.0, VOLTAGE_STEP, 1.0], self._sizes)
 
     def __len__(self) -> int:
-        return len(self.units) + len(self.buses)
+        return sum(self._sizes)
 
-    def pick(self, per_unit: Floats | Ints, per_bus: Floats | Ints) -> np.ndarray:
+    def of(self, state: State) -> Floats:
+        return self.pick(state.p, state.v, state.q)
+
+    def split(self, u: np.ndarray) -> list[np.ndarray]:
+        """The parts that belong to `units`, `buses` and `fixed_q`."""
+        return np.split(u, np.cumsum(self._sizes[:2]))
+
+    def pick(self, p: Floats | Ints, v: Floats | Ints, q: Floats | Ints) -> np.ndarray:
         """The entries that belong to u, along the last axis."""
-        return np.concatenate([per_unit[..., self.units], per_bus[..., self.buses]], axis=-1)
+        return np.concatenate([p[..., self.units], v[..., self.buses], q[..., self.fixed_q]], axis=-1)
 
     def extended(self, in_u: Floats, in_loads: Floats) -> Floats:
         """The last two axes of `in_loads` have the shape (2, buses)."""

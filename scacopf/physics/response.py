@@ -19,22 +19,29 @@ def droop_output(situation: Situation, p_base: Floats, delta: float) -> Floats:
     return np.where(situation.responding, moved, p_base * situation.live_units)
 
 
-def voltage_control_violation(situation: Situation, v_base: Floats, state: State) -> Floats:
+def reactive_range(units: Units, q_base: Floats) -> tuple[Floats, Floats]:
+    """After an outage. A unit that does not regulate keeps its base output."""
+    if units.fixed_q is None:
+        return units.q_min, units.q_max
+    return np.where(units.fixed_q, q_base, units.q_min), np.where(units.fixed_q, q_base, units.q_max)
+
+
+def voltage_control_violation(situation: Situation, base: State, state: State) -> Floats:
     """Per unit: its bus may sink only when it is at q_max, and rise only when it is at q_min."""
     units = situation.grid.units
-    rise = (state.v - v_base)[units.bus]
-    sunk = np.minimum(units.q_max - state.q, -rise)
-    risen = np.minimum(state.q - units.q_min, rise)
+    (low, high), rise = reactive_range(units, base.q), (state.v - base.v)[units.bus]
+    sunk, risen = np.minimum(high - state.q, -rise), np.minimum(state.q - low, rise)
     return np.maximum(np.maximum(sunk, risen), 0.0) * situation.live_units
 
 
-def reactive_output(situation: Situation, v_base: Floats, v: Floats, wanted: Floats) -> Floats:
+def reactive_output(situation: Situation, base: State, v: Floats, wanted: Floats) -> Floats:
     """The legal reactive outputs that come closest to `wanted` per bus, shared by range."""
     units = situation.grid.units
-    low, high = situation.by_bus(units.q_min), situation.by_bus(units.q_max)
+    q_min, q_max = reactive_range(units, base.q)
+    low, high = situation.by_bus(q_min), situation.by_bus(q_max)
     share = np.clip((wanted - low) / np.where(high > low, high - low, 1.0), 0.0, 1.0)
-    share = np.where(v < v_base, 1.0, np.where(v > v_base, 0.0, share))[units.bus]
-    return (share * units.q_max + (1 - share) * units.q_min) * situation.live_units
+    share = np.where(v < base.v, 1.0, np.where(v > base.v, 0.0, share))[units.bus]
+    return (share * q_max + (1 - share) * q_min) * situation.live_units
 
 
 def ramp_limits(units: Units) -> Floats:

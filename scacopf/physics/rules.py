@@ -10,7 +10,7 @@ import numpy as np
 
 from scacopf.arrays import Flags, Floats
 from scacopf.grid import Grid, State
-from scacopf.physics.response import droop_output, ramp_violation, ramp_window
+from scacopf.physics.response import droop_output, ramp_violation, ramp_window, voltage_control_violation
 from scacopf.physics.score import (
     BASE_WEIGHT,
     HARD_TOLERANCE,
@@ -51,7 +51,8 @@ class Droop(ResponseRule):
     def judged(self, situation: Situation, base: State, written: State) -> tuple[State, dict[str, Floats]]:
         """p follows from Δ, whatever is written."""
         response = replace(written, p=droop_output(situation, base.p, written.delta))
-        return response, hard_violations(situation, response, base)
+        control = voltage_control_violation(situation, base, response)
+        return response, hard_violations(situation, response, base) | {"voltage control": control}
 
     def delta_mw(self, grid: Grid, delta: float) -> float | None:
         return float(grid.base_mva * delta)
@@ -69,7 +70,7 @@ class Corrective(ResponseRule):
 
     def judged(self, situation: Situation, base: State, written: State) -> tuple[State, dict[str, Floats]]:
         ramp = ramp_violation(situation, base.p, written.p)
-        return written, hard_violations(situation, written) | {"ramp": ramp}
+        return written, hard_violations(situation, written, base) | {"ramp": ramp}
 
     def delta_mw(self, grid: Grid, delta: float) -> float | None:
         return None
@@ -102,12 +103,16 @@ class BaseLimits(ABC):
         if branches.angle_limits is not None:
             across = state.theta[branches.from_bus] - state.theta[branches.to_bus]
             violations["angle difference"] = outside(across, *branches.angle_limits) * branches.in_service
+        if (links := intact.grid.links) is not None:
+            lost = -state.p[links.receiving] - links.efficiency * state.p[links.sending]
+            violations["link balance"] = np.zeros(len(state.p))
+            violations["link balance"][links.sending] = np.abs(lost - links.fixed_loss)
         return violations
 
 
 class PricedLimits(BaseLimits):
     def price(self, grid: Grid) -> float:
-        return BASE_WEIGHT * float(tiers(grid)[1][0])
+        return grid.base_price * BASE_WEIGHT * float(tiers(grid)[1][0])
 
     def allowed(self, wanted: Flags) -> Flags:
         return wanted
@@ -140,7 +145,12 @@ class Rules:
         )
 
 
-COMPETITION = Rules(DROOP, PRICED_LIMITS)
+def is_competition(grid: Grid) -> bool:
+    """Whether the competition's evaluator would score a solution as this one does."""
+    return Rules.of(grid) == Rules(DROOP, PRICED_LIMITS) and (grid.rules, grid.pickup) == (
+        "competition",
+        "area",
+    )
 
 
 def judged(situation: Situation, base: State, written: State) -> tuple[State, dict[str, Floats]]:

@@ -9,7 +9,7 @@ import numpy as np
 from scacopf.arrays import Complexes, Floats
 from scacopf.grid import Grid, Outage, State
 from scacopf.physics.flows import add_by_bus
-from scacopf.physics.response import droop_output, reactive_output, voltage_control_violation
+from scacopf.physics.response import droop_output, reactive_output, reactive_range
 from scacopf.physics.situation import Situation
 
 BASE_WEIGHT = 0.5
@@ -115,18 +115,16 @@ def base_score(intact: Situation, state: State) -> float:
 def hard_violations(situation: Situation, state: State, base: State | None = None) -> dict[str, Floats]:
     """Violations of the hard limits, per bus ("voltage", "shunt") or per unit (the rest).
 
-    After an outage, give the `base` state; `state.p` must then come from `droop_output`.
+    After an outage, give the `base` state.
     """
     buses, units, live = situation.grid.buses, situation.grid.units, situation.live_units
-    violations = {
+    q_min, q_max = (units.q_min, units.q_max) if base is None else reactive_range(units, base.q)
+    return {
         "voltage": outside(state.v, situation.v_min, situation.v_max),
         "shunt": outside(state.b, buses.b_min, buses.b_max),
         "real output": outside(state.p, units.p_min * live, units.p_max * live),
-        "reactive output": outside(state.q, units.q_min * live, units.q_max * live),
+        "reactive output": outside(state.q, q_min * live, q_max * live),
     }
-    if base is not None:
-        violations["voltage control"] = voltage_control_violation(situation, base.v, state)
-    return violations
 
 
 def legal_response(
@@ -138,7 +136,7 @@ def legal_response(
     b = np.clip(b, buses.b_min, buses.b_max)
     wanted = demand(situation, v, b, situation.flows(v, theta)).imag
     p = droop_output(situation, base.p, delta)
-    return State(v, theta, b, p, reactive_output(situation, base.v, v, wanted), delta)
+    return State(v, theta, b, p, reactive_output(situation, base, v, wanted), delta)
 
 
 def outside(value: Floats, low: Floats, high: Floats) -> Floats:

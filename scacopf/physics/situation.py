@@ -44,7 +44,7 @@ class Situation:
         )
 
     def after(self, outage: Outage) -> "Situation":
-        """Emergency limits apply, and the units respond in every area that the outage touches."""
+        """Emergency limits apply, and the units respond in every area, or island, that the outage touches."""
         buses, units, branches = self.grid.buses, self.grid.units, self.grid.branches
         live_branches, live_units, load = self.live_branches.copy(), self.live_units.copy(), self.load.copy()
         touched = []
@@ -52,14 +52,15 @@ class Situation:
             live_branches[branch] = False
             touched += [branches.from_bus[branch], branches.to_bus[branch]]
         for unit in outage.units:
-            live_units[unit] = False
-            touched.append(units.bus[unit])
+            for lost in {unit, self._other_end.get(unit, unit)}:
+                live_units[lost] = False
+                touched.append(units.bus[lost])
         for bus, p, q in outage.loads:
             load[bus] -= complex(p, q)
             touched.append(bus)
         responding = np.zeros(len(units), dtype=bool)
-        for area in {buses.area[bus] for bus in touched}:
-            responding |= self._unit_area == area
+        for region in {self._region[bus] for bus in touched}:
+            responding |= self._unit_region == region
         return replace(
             self,
             live_branches=live_branches,
@@ -72,8 +73,21 @@ class Situation:
         )
 
     @cached_property
-    def _unit_area(self) -> Ints:
-        return self.grid.buses.area[self.grid.units.bus]
+    def _region(self) -> Ints:
+        """Per bus. The units of one region make up a loss together."""
+        return self.island if self.grid.pickup == "island" else self.grid.buses.area
+
+    @cached_property
+    def _unit_region(self) -> Ints:
+        return self._region[self.grid.units.bus]
+
+    @cached_property
+    def _other_end(self) -> dict[int, int]:
+        """Of each unit that is an end of a DC link."""
+        if (links := self.grid.links) is None:
+            return {}
+        ends = np.array([links.sending, links.receiving])
+        return dict(zip(ends.ravel().tolist(), ends[::-1].ravel().tolist(), strict=True))
 
     @cached_property
     def live_ends(self) -> Flags:

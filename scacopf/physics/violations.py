@@ -20,6 +20,13 @@ KINDS = {
     "voltage control": ("unit", "p.u."),
     "ramp": ("unit", "MW"),
     "angle difference": ("branch", "deg"),
+    "link balance": ("unit", "MW"),
+    "undervoltage": ("bus", "p.u."),
+    "overvoltage": ("bus", "p.u."),
+    "voltage collapse": ("bus", "MW"),
+    "unsupplied load": ("bus", "MW"),
+    "generation shortage": ("bus", "MW"),
+    "generation surplus": ("bus", "MW"),
 }
 """The elements that can have each, and the unit in which it is shown. Checkpoints store a kind's position."""
 PRICED = ("real imbalance", "reactive imbalance", "overload")

@@ -12,7 +12,7 @@ from scacopf import tuning
 from scacopf.formulation.response import RampRows
 from scacopf.grid import Grid, Outage, State
 from scacopf.optimize.ipopt import IpoptOptions
-from scacopf.physics.response import ramp_limits, ramp_window
+from scacopf.physics.response import ramp_limits, ramp_window, reactive_range
 from scacopf.physics.rules import CORRECTIVE, DROOP, Rules
 from scacopf.physics.situation import Situation
 from scacopf.recourse.responder import Responder
@@ -78,6 +78,7 @@ def _narrowed(grid: Grid, base: State) -> Grid:
     return replace(
         grid,
         buses=replace(grid.buses, area=np.zeros_like(grid.buses.area)),
+        pickup="area",
         units=replace(units, p_min=low, p_max=high, participation=span),
     )
 
@@ -90,5 +91,5 @@ def _legal(situation: Situation, base: State, state: State) -> State:
         state.theta,
         np.clip(state.b, buses.b_min, buses.b_max),
         np.clip(state.p, *ramp_window(units, base.p)) * live,
-        np.clip(state.q, units.q_min, units.q_max) * live,
+        np.clip(state.q, *reactive_range(units, base.q)) * live,
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from scacopf.arrays import Complexes, Floats, Ints
 from scacopf.grid import State
-from scacopf.physics.response import droop
+from scacopf.physics.response import droop, reactive_range
 from scacopf.physics.score import excess, legal_response, penalty
 from scacopf.physics.situation import Situation
 from scacopf.recourse import kernels
@@ -30,7 +30,7 @@ class Supplies:
     def __init__(self, situation: Situation, base: State, shunt_aims: Floats) -> None:
         """`shunt_aims` are the voltages that the switched shunts regulate to, where no unit does."""
         units, buses = situation.grid.units, situation.grid.buses
-        self.q_low, self.q_high = situation.by_bus(units.q_min), situation.by_bus(units.q_max)
+        self.q_low, self.q_high = map(situation.by_bus, reactive_range(units, base.q))
         self.need = situation.load - situation.by_bus(base.p)
         aim = np.where(self.q_high > self.q_low, base.v, shunt_aims)
         v_set = np.minimum(np.maximum(aim, situation.v_min), situation.v_max)

@@ -119,7 +119,9 @@ class Sensitivity:
             following[equations.unsaturated(self.flow.sigma)] = 1.0
         in_p = adjoints[:, units.bus, 0] * following
         in_p[:, equations.balancing] += self._shortfall_sign(keys)[:, None] * following[equations.balancing]
-        in_u = coupling.pick(in_p, adjoints[:, :, 1] * (self.held & (self.flow.v == equations.base.v)))
+        in_v = adjoints[:, :, 1] * (self.held & (self.flow.v == equations.base.v))
+        in_q = adjoints[:, units.bus, 1] * (self.situation.live_units & ~self.held[units.bus])
+        in_u = coupling.pick(in_p, in_v, in_q)
         if not coupling.loads:
             return in_u
         return coupling.extended(in_u, -np.stack([adjoints[:, :, 0], adjoints[:, :, 1] * ~self.held], axis=1))

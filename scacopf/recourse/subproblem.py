@@ -12,7 +12,7 @@ import numpy as np
 from scacopf import timing
 from scacopf.arrays import Flags, Floats
 from scacopf.formulation.network import Scope
-from scacopf.formulation.response import DroopRows, Regimes, ResponseRows
+from scacopf.formulation.response import BaseVariables, DroopRows, Regimes, ResponseRows
 from scacopf.grid import State
 from scacopf.optimize.ipopt import IpoptOptions, IpoptResult, solve_with_ipopt
 from scacopf.optimize.program import Builder
@@ -109,14 +109,14 @@ class Subproblem:
         self, start: State, regimes: Regimes, scope: Scope, seconds: float
     ) -> tuple[ResponseRows, IpoptResult, Solution]:
         builder, base, coupling = Builder(), self._base, self._coupling
-        u = coupling.pick(base.p, base.v)
+        u = coupling.of(base)
         freedom = 0.0 if self._mu == np.inf else np.inf
         z = builder.variables(u - freedom, u + freedom, u)
         if freedom:
             builder.polynomial(z, np.array([[0.0], [0.0], [self._mu / 2]]), centre=u)
-        z_p, z_v = np.zeros(len(base.p), dtype=np.int64), np.zeros(len(base.v), dtype=np.int64)
-        z_p[coupling.units], z_v[coupling.buses] = np.split(z, [len(coupling.units)])
-        response = self._rows(builder, self._situation, start, 1.0, scope, z_p, z_v)
+        ties = BaseVariables(*(np.zeros(len(part), dtype=np.int64) for part in (base.p, base.v, base.q)))
+        ties.p[coupling.units], ties.v[coupling.buses], ties.q[coupling.fixed_q] = coupling.split(z)
+        response = self._rows(builder, self._situation, start, 1.0, scope, ties)
         program = builder.build()
         response.impose(program, regimes)
 
@@ -125,7 +125,7 @@ class Subproblem:
         state, moved = response.state(result.x), result.x[z] - u
         value = soft_violations(self._situation, state).penalty(self._situation.grid)
         if freedom:
-            value, subgradient = value + self._mu / 2 * moved @ moved, -self._mu * moved
+            value, subgradient = value + float(self._mu / 2 * moved @ moved), -self._mu * moved
         else:
             subgradient = result.bound_multipliers[z]
         prices = result.multipliers[response.point.balances]

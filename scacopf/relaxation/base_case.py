@@ -22,7 +22,13 @@ def relax(grid: Grid, costs: Costs, semidefinite: bool) -> ConicProgram:
     variables, coefficients = _flows(products, ends)
 
     real, reactive = balances = program.rows(Cone.ZERO, -np.array([buses.p_load, buses.q_load]))
-    program.add(real[units.bus[live]], add_outputs(program, units, costs), 1.0)
+    outputs = np.zeros(len(units), dtype=np.int64)
+    outputs[live] = add_outputs(program, units, costs)
+    program.add(real[units.bus[live]], outputs[live], 1.0)
+    if (links := grid.links) is not None:
+        ties = program.rows(Cone.ZERO, links.fixed_loss)
+        program.add(ties, outputs[links.receiving], 1.0)
+        program.add(ties, outputs[links.sending], links.efficiency)
     program.add(reactive[units.bus[live]], program.variables(units.q_min[live], units.q_max[live]), 1.0)
     program.add(balances, products.square, [-buses.g_shunt, buses.b_shunt])
     program.add(real[ends.near], variables, -coefficients.real)

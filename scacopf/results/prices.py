@@ -103,7 +103,7 @@ def _shares(
     if state.baseline is None:
         return None
     cheapest, secure = state.baseline.dispatch.state, state.best.dispatch.state
-    way_back, rises = coupling.pick(cheapest.p - secure.p, cheapest.v - secure.v), np.zeros(len(weights))
+    way_back, rises = coupling.of(cheapest) - coupling.of(secure), np.zeros(len(weights))
     for term, slopes in zip(terms, model.subgradients(step), strict=True):
         assert isinstance(term, OutageTerm)
         members = [answer.outage for answer in term.answers]

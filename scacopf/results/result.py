@@ -56,6 +56,8 @@ class Result:
         That of the cheapest dispatch that ignores the outages.
     cost_of_security : float or None
         score − score_without_outages. Neither is known for `assess`, or if the run is not feasible.
+    rules : {"competition", "file"}
+        Those that the case was read with.
     message : str
         One sentence on the status: what ended the search.
 
@@ -91,6 +93,7 @@ class Result:
     score_without_outages: float | None = None
     cost_of_security: float | None = None
     message: str = field(default="", kw_only=True)
+    rules: str = field(default="competition", kw_only=True)
     _tables: Tables = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
@@ -223,5 +226,5 @@ class Result:
         """
         from scacopf.formats.pandapower.filling import fill_net
 
-        for note in fill_net(net, self.folder / "solution1.txt", self.cost):
+        for note in fill_net(net, self.folder / "solution1.txt", self.cost, self.rules):
             warnings.warn(note, stacklevel=2)

@@ -8,7 +8,7 @@ from scacopf.formats.solution import read_solution1
 from scacopf.formats.source import CaseSource, resolve_case
 from scacopf.grid import Case
 from scacopf.parallel import on_master
-from scacopf.physics.choices import with_response
+from scacopf.physics.choices import with_pickup, with_response
 from scacopf.physics.rules import DROOP, Rules
 from scacopf.results.result import Result
 from scacopf.run.log import RunLog
@@ -16,6 +16,8 @@ from scacopf.run.opening import open_run
 from scacopf.run.operating_point import operating_point
 from scacopf.run.options import Options
 from scacopf.run.progress import Observer
+from scacopf.storage.folder import RunFolder
+from scacopf.storage.run_case import case_for_run
 
 PathLike = str | os.PathLike[str]
 
@@ -69,7 +71,7 @@ def solve(
 
     def work() -> Result:
         log = RunLog(observer or Observer())
-        loaded = _load(case, chosen, log)
+        loaded = _load(case, out, chosen, log)
         if loaded.grid.costs is None:
             remedy = "Add them (for a .raw file, in a .rop file beside it), or study the case with assess"
             raise InputError(Fault("The case has no generation costs", remedy, loaded.source))
@@ -129,7 +131,7 @@ def assess(
 
     def work() -> Result:
         log = RunLog(observer or Observer())
-        loaded = _load(case, chosen, log)
+        loaded = _load(case, out, chosen, log)
         base = operating_point(loaded, log) if dispatch is None else read_solution1(dispatch, loaded.grid)
         with open_run(loaded, _folder(out), chosen, log, base) as run:
             return run.assess(base)
@@ -137,9 +139,13 @@ def assess(
     return on_master(work)
 
 
-def _load(source: CaseSource, options: Options, log: RunLog) -> Case:
+def _load(source: CaseSource, out: PathLike | None, options: Options, log: RunLog) -> Case:
     with log.phase("read"):
-        case = with_response(resolve_case(source, options.contingencies), options.response, options.ramp)
+        if options.resume and out is not None:
+            case = case_for_run(source, RunFolder(out), options.contingencies, options.rules, options.pickup)
+        else:
+            case = with_pickup(resolve_case(source, options.contingencies, options.rules), options.pickup)
+        case = with_response(case, options.response, options.ramp)
     for warning in case.warnings:
         log.warn(warning)
     if Rules.of(case.grid).response is not DROOP:

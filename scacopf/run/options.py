@@ -11,6 +11,8 @@ from scacopf.errors import Fault, InputError
 
 METHODS = ("default", "paper", "esqm", "sl1qp")
 RESPONSES = ("droop", "corrective")
+RULES = ("competition", "file")
+PICKUPS = ("island", "area")
 MOST_LOAD_FACTOR = 10
 
 
@@ -53,6 +55,20 @@ class Options:
         The folder of an earlier run on the same grid.
     ipopt_options : mapping
         For every Ipopt solve, over the solver's own.
+    secure : bool
+        Whether to find the cheapest dispatch that leaves no violation, in the base case or after any outage.
+        The score stays that of the files, at the standard prices.
+    violation_price : float
+        A factor on the prices of all violations, for the search alone.
+    rules : {"competition", "file"} or None
+        Whether devices follow the competition's conventions, or do what the file says. By default a case with
+        a .rop file has the first and every other the second; a resumed run keeps its own.
+    pickup : {"island", "area"} or None
+        Whose units make up a loss. By default the island's under the file's rules, and otherwise the area's.
+    threshold : float
+        For `assess`: its N-1 table lists each branch that is loaded above this percentage.
+    voltage_margin : float
+        It also lists each bus whose voltage is beyond a limit, or nearer to it than this, in per unit.
 
     Raises
     ------
@@ -82,6 +98,12 @@ class Options:
     resume: bool = False
     warm_start: str | os.PathLike[str] | None = None
     ipopt_options: Mapping[str, str | int | float] = field(default_factory=dict)
+    secure: bool = False
+    violation_price: float = 1.0
+    rules: Literal["competition", "file"] | None = None
+    pickup: Literal["island", "area"] | None = None
+    threshold: float = 90.0
+    voltage_margin: float = 0.0
 
     def __post_init__(self) -> None:
         faults = [
@@ -90,6 +112,8 @@ class Options:
                 ("time_limit", self.time_limit),
                 ("mu", self.mu),
                 ("tolerance", self.tolerance),
+                ("violation_price", self.violation_price),
+                ("threshold", self.threshold),
             )
             if not (_is_positive(value) or (name == "time_limit" and value in (None, math.inf)))
         ]
@@ -97,6 +121,15 @@ class Options:
             faults.append(Fault(f"workers is {self.workers!r}", "Give a whole number, 1 or more"))
         if self.method not in METHODS:
             faults.append(Fault(f"method is {self.method!r}", f"Choose from {', '.join(METHODS)}"))
+        for name, choices in (("rules", RULES), ("pickup", PICKUPS)):
+            if getattr(self, name) not in (None, *choices):
+                faults.append(Fault(f"{name} is {getattr(self, name)!r}", f"Give {' or '.join(choices)}"))
+        if self.voltage_margin != 0 and not _is_positive(self.voltage_margin):
+            faults.append(
+                Fault(f"voltage_margin is {self.voltage_margin!r}", "Give zero or more, in per unit")
+            )
+        if self.secure and self.method != "default":
+            faults.append(Fault("Only the default master can find a secure dispatch", "Leave out --method"))
         if (levels := self.load_range) is not None and not (
             len(levels) == 2 and all(map(_is_positive, levels)) and levels[0] <= levels[1]
         ):

@@ -10,7 +10,7 @@ from scacopf.decomposition.state import Ending, SearchState
 from scacopf.errors import InputError, ScacopfError
 from scacopf.grid import Case
 from scacopf.parallel import Pool
-from scacopf.physics.rules import COMPETITION, Rules
+from scacopf.physics.rules import is_competition
 from scacopf.physics.score import unit_costs
 from scacopf.recourse.tasks import Method
 from scacopf.results.responses import WrittenResponses
@@ -151,7 +151,9 @@ class Summary:
             "outages": len(self.case.outages),
             "response": self.options.response,
             "ramp": self.options.ramp,
-            "competition_solution": Rules.of(self.case.grid) == COMPETITION,
+            "rules": self.case.grid.rules,
+            "pickup": self.case.grid.pickup,
+            "competition_solution": is_competition(self.case.grid),
             "responses": {m.name.lower(): int(np.sum(written.method[written.done] == m)) for m in Method},
             "counts": {name: record.counts[name] for name in COUNTS},
             "failures": record.failures,

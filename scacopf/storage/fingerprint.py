@@ -31,6 +31,9 @@ def fingerprint(case: Case, *more: object) -> str:
         grid.branches.angle_limits,
         grid.corrective and grid.units.ramp,
     )
+    if (grid.rules, grid.pickup) != ("competition", "area"):
+        # Only then, so that checkpoints from before these choices keep their fingerprints.
+        more = (*more, grid.pickup, grid.units.fixed_q, grid.buses.shunt_band, grid.links)
     return _digest(grid.base_mva, *rules, grid.branches.limits_current, *arrays, *costs, outages, *more)
 
 

@@ -1,12 +1,12 @@
 """`case.npz`: the case as a run saw it. Its files may change or move, and a net in memory has none."""
 
-from dataclasses import fields
+from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from scacopf.grid import Branches, Buses, Case, Costs, Grid, Outage, State, Units
+from scacopf.grid import Branches, Buses, Case, Costs, Grid, Links, Outage, State, Units
 from scacopf.storage.archive import (
     Arrays,
     Header,
@@ -18,8 +18,9 @@ from scacopf.storage.archive import (
     write_archive,
 )
 
-FORMAT_VERSION = 1
-"""The file holds the fields of the grid's classes by name. A new field needs a default."""
+FORMAT_VERSION = 2
+"""The file holds the fields of the grid's classes by name. Those that version 1 lacks have defaults,
+which stand for the competition's rules."""
 
 
 def write_stored_case(path: Path, case: Case) -> None:
@@ -27,8 +28,12 @@ def write_stored_case(path: Path, case: Case) -> None:
     header: Header = {
         "source": case.source,
         "warnings": case.warnings,
-        "outages": [(o.label, o.branches, o.units, o.loads, o.weight) for o in case.outages],
-        "grid": {"base_mva": grid.base_mva, "hard_limits": grid.hard_limits, "corrective": grid.corrective},
+        "outages": list(map(astuple, case.outages)),
+        "left_out": list(map(astuple, case.left_out)),
+        "unsupplied_mw": case.unsupplied_mw,
+        "grid": {
+            name: getattr(grid, name) for name in ("base_mva", "hard_limits", "corrective", "rules", "pickup")
+        },
     }
     arrays: dict[str, np.ndarray] = {}
     parts: Header = {"buses": grid.buses, "units": grid.units, "branches": grid.branches, "start": case.start}
@@ -39,6 +44,8 @@ def write_stored_case(path: Path, case: Case) -> None:
     if grid.costs is not None:
         tables = [table.reshape(-1, 2) for table in grid.costs.tables]
         arrays |= {"polynomial": grid.costs.polynomial, **packed("cost_tables", tables)}
+    if grid.links is not None:
+        arrays |= prefixed("links", vars(grid.links))
     write_archive(path, FORMAT_VERSION, header, arrays)
 
 
@@ -55,11 +62,21 @@ def _assembled(header: Header, arrays: Arrays) -> Case:
     if "polynomial" in arrays:
         costs = Costs(arrays["polynomial"], tuple(unpacked("cost_tables", arrays)))
     elements = {"buses": Buses, "units": Units, "branches": Branches}
+    links = Links(**stored) if (stored := under("links", arrays)) else None
     grid = Grid(
-        **{name: kind(**part(name)) for name, kind in elements.items()}, costs=costs, **header["grid"]
+        **{name: kind(**part(name)) for name, kind in elements.items()},
+        costs=costs,
+        links=links,
+        **header["grid"],
     )
-    outages = tuple(
+    rest = (tuple(header["warnings"]), header["source"], _outages(header.get("left_out", [])))
+    return Case(
+        grid, _outages(header["outages"]), State(**part("start")), *rest, header.get("unsupplied_mw", 0.0)
+    )
+
+
+def _outages(stored: list[Any]) -> tuple[Outage, ...]:
+    return tuple(
         Outage(label, tuple(branches), tuple(units), tuple(map(tuple, loads)), weight)
-        for label, branches, units, loads, weight in header["outages"]
+        for label, branches, units, loads, weight in stored
     )
-    return Case(grid, outages, State(**part("start")), tuple(header["warnings"]), header["source"])

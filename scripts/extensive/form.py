@@ -9,7 +9,7 @@ from extensive.smoothing import SmoothClip, add_smoothed_rules
 from scacopf.decomposition.base_case import IPOPT_OPTIONS, within_limits
 from scacopf.formulation.costs import add_costs
 from scacopf.formulation.network import Scope, add_point
-from scacopf.formulation.response import DroopRows
+from scacopf.formulation.response import DroopRows, base_variables
 from scacopf.grid import Outage, State
 from scacopf.optimize.ipopt import IpoptOptions, solve_with_ipopt
 from scacopf.optimize.program import Builder
@@ -43,7 +43,7 @@ class ExtensiveForm:
         for outage, weight in zip(outages, outage_weights(outages), strict=True):
             situation = intact.after(outage)
             first = legal_response(situation, start, start.v, start.theta, start.b, 0.0)
-            response = DroopRows(builder, situation, first, weight, whole, self.base.p, self.base.voltages.v)
+            response = DroopRows(builder, situation, first, weight, whole, base_variables(self.base))
             self._clips += add_smoothed_rules(builder, response, start, first, SMOOTHING[0])
             self.responses.append(response)
         self.program = builder.build()

@@ -24,7 +24,7 @@ _DESCRIPTIVE = (
 """Fields that are labels or results, and have no bearing on the problem."""
 
 
-def read_matpower(path: Path, findings: Findings) -> tuple[Grid, State, Elements]:
+def read_matpower(path: Path, findings: Findings, rules: str) -> tuple[Grid, State, Elements]:
     """The grid in a .m or .mat file, its operating point, and the names that outage lists use."""
     file = str(path)
     contents = read_binary(path) if path.suffix.lower() == ".mat" else read_script(path, findings)

@@ -123,13 +123,20 @@ class _Topology:
 def _unit_outages(topology: _Topology, within: Flags, file: str, findings: Findings) -> list[Outage]:
     grid = topology.intact.grid
     units, island = grid.units, topology.intact.island[grid.units.bus]
-    units_of_island = Counter(island[units.in_service].tolist())
+    # A DC link cannot supply an island alone. Its outage is listed under its sending end.
+    sources, listed = units.in_service.copy(), units.in_service & within[units.bus]
+    if (links := grid.links) is not None:
+        sources[links.sending] = sources[links.receiving] = False
+        listed[links.sending] |= listed[links.receiving]
+        listed[links.receiving] = False
+    units_of_island = Counter(island[sources].tolist())
     outages = []
-    for unit in np.flatnonzero(units.in_service & within[units.bus]).tolist():
+    for unit in np.flatnonzero(listed).tolist():
         label = _label("UNIT", grid.buses.number[units.bus[unit]], units.id[unit])
-        if units_of_island[island[unit]] > 1:
+        if units_of_island[island[unit]] > 1 or not sources[unit]:
             outages.append(Outage(label, units=(unit,)))
         else:
+            findings.left_out.append(Outage(label, units=(unit,)))
             findings.warn(file, "The outage of an island's only unit is left out", label)
     return outages
 
@@ -155,6 +162,7 @@ def _branch_outages(topology: _Topology, within: Flags, file: str, findings: Fin
             splitting[member] and (star is None or not topology.internal[bus]) for member, bus in terminals
         ):
             left_out.append(label)
+            findings.left_out.append(Outage(label, branches=live))
         else:
             outages.append(Outage(label, branches=live))
     count = "1 outage that splits" if len(left_out) == 1 else f"{len(left_out)} outages that split"

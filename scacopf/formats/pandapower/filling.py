@@ -18,7 +18,7 @@ from scacopf.physics.situation import Situation
 BALANCED_PER_UNIT = 1e-4
 
 
-def fill_net(net: Net, solution: Path, cost: float) -> list[str]:
+def fill_net(net: Net, solution: Path, cost: float, rules: str) -> list[str]:
     """Fill set points and `res_*` tables from a `solution1.txt`. Returns what the user should know."""
     conversion, grid = convert(net, NET_IN_MEMORY, Findings())
     state = _turned_to_slacks(net, conversion, grid, read_solution1(solution, grid))

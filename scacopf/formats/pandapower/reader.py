@@ -25,7 +25,9 @@ _UNIT_LETTERS = {"ext_grid": "E", "gen": "G", "sgen": "S", "load": "L", "storage
 _BRANCH_LETTERS = {"line": "L", "trafo": "T", "trafo3w": "W", "impedance": "Z", "xward": "X", "switch": "S"}
 
 
-def read_pandapower(source: str | PathLike[str] | Net, findings: Findings) -> tuple[Grid, State, Elements]:
+def read_pandapower(
+    source: str | PathLike[str] | Net, findings: Findings, rules: str
+) -> tuple[Grid, State, Elements]:
     """Read a JSON file, or a net in memory, which is left as it is. Faults raise `InputError`."""
     file, net = NET_IN_MEMORY, source
     if isinstance(source, str | PathLike):

@@ -72,7 +72,7 @@ SECTIONS_OF_REVISION_33 = tuple(element for element, _ in _SECTIONS if element !
 _OPTIONAL_SECTIONS = ("GNE device", "induction machine")
 
 
-def read_raw(path: Path, findings: Findings) -> Draft:
+def read_raw(path: Path, findings: Findings, rules: str) -> Draft:
     """Read a network. Faults that leave the rest readable go to `findings`; the others are raised."""
     source = RecordFile(path, findings)
     draft = _read_header(source)

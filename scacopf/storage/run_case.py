@@ -1,0 +1,61 @@
+"""The case of an existing run: it keeps the rules that it was made with."""
+
+import os
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from scacopf.errors import InputError
+from scacopf.formats.source import CaseSource, resolve_case
+from scacopf.grid import Case
+from scacopf.physics.choices import with_pickup
+from scacopf.storage.archive import read_archive
+from scacopf.storage.checkpoint import FORMAT_VERSION
+from scacopf.storage.folder import RunFolder
+from scacopf.storage.stored_case import read_stored_case
+
+
+def case_for_run(
+    source: CaseSource,
+    folder: RunFolder,
+    contingencies: str | os.PathLike[str] | None,
+    rules: str | None = None,
+    pickup: str | None = None,
+) -> Case:
+    """`rules` and `pickup` default to those of the run in `folder`, if there is one."""
+    stored = None
+    with suppress(InputError):
+        stored = read_stored_case(folder.case, "")
+    if rules is not None or stored is None:
+        if rules is None and not isinstance(source, Case) and _has_only_a_checkpoint(folder):
+            rules = "competition"
+        return with_pickup(resolve_case(source, contingencies, rules), pickup)
+    if isinstance(source, Case) and source.grid.rules != stored.grid.rules:
+        if not _same_demand(source, stored):
+            return with_pickup(resolve_case(source, contingencies), pickup)
+        # It was loaded with other rules, and its file may be gone.
+        source = replace(source, grid=stored.grid, start=stored.start, outages=stored.outages)
+    return with_pickup(resolve_case(source, contingencies, stored.grid.rules), pickup or stored.grid.pickup)
+
+
+def _has_only_a_checkpoint(folder: RunFolder) -> bool:
+    """As runs had before there was a choice of rules."""
+    if folder.checkpoint.exists() and not folder.case.exists():
+        with suppress(InputError):  # Whoever needs the checkpoint reports its damage.
+            return read_archive(
+                folder.checkpoint, FORMAT_VERSION, lambda header, _: header["format_version"] < 3, "", ""
+            )
+    return False
+
+
+def _same_demand(one: Case, other: Case) -> bool:
+    """DC links are loads under one set of rules, and units under the other."""
+    first, second = one.grid.buses, other.grid.buses
+    if not np.array_equal(first.number, second.number):
+        return False
+    differs = ~np.isclose(first.p_load, second.p_load)
+    for grid in (one.grid, other.grid):
+        if grid.links is not None:
+            differs[grid.units.bus[[*grid.links.sending, *grid.links.receiving]]] = False
+    return not differs.any()
