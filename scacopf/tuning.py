@@ -24,6 +24,20 @@ FIRST_ROUGHNESS = 0.02
 SEVERITY_MEMORY = 0.5
 """The share of an outage's rank that outlasts a sweep, so that one which has just been secured stays high."""
 
+# A secure dispatch. Prices are those of the first MW of a violation, in $/h of the score.
+
+FIRST_SECURE_PRICE = 1e3
+"""Some ten times the price of energy, which is enough for most outages."""
+PRICE_GROWTH = 10.0
+HIGHEST_SECURE_PRICE = 1e5
+"""Beyond it, a redispatch of 1,000 MW would be bought to relieve less than one."""
+SECURE_BASE_FACTOR = 200.0
+"""Brings the base case's violations to that price at once. They have no variables unless they pay."""
+SECURE_MARGIN_MW = 0.003
+"""An outage with a larger priced violation is not yet secured, though only one of 0.01 MW is reported."""
+HOPELESS_SHARE = 0.01
+"""Outages are given up together if their penalties are at least this share of the largest."""
+
 # The master.
 
 FIRST_RHO = 100.0
@@ -85,6 +99,8 @@ REPAIR_STEPS = 12
 """Successive linear programs settle in two or three steps. One that takes more is left to Ipopt."""
 CONTINUATION_STEPS = 6
 """Halvings that bring a diverging flow to within 2% of the most that can be withdrawn."""
+SHEDDING_STEPS = 9
+"""Bisections that find the load to shed in a voltage collapse, to 0.4% of the load nearby."""
 IPOPT_SOLVES = (2, 8)
 IPOPT_BUSES = 16_000
 """Solves per subproblem, times buses, within the range above. Each switch of regimes gains less."""

@@ -15,12 +15,13 @@ from scacopf.grid import Case, State
 from scacopf.physics.rules import Rules
 from scacopf.physics.score import HARD_TOLERANCE, soft_violations
 from scacopf.physics.situation import Situation
-from scacopf.physics.violations import examine, loading
+from scacopf.physics.violations import TrueFlow
 from scacopf.recourse.tasks import Method
 from scacopf.results.violations import Violation, element_name, listed, lost_elements, lost_text, own_name
 from scacopf.storage.folder import RunFolder
 
 MOST_LOADED = 5
+SHORTAGES = ("voltage collapse", "unsupplied load", "generation shortage")
 SAME_PENALTY = 1e-6
 
 
@@ -81,6 +82,29 @@ class BranchLoading:
 
 
 @dataclass(frozen=True)
+class BusVoltage:
+    """The voltage of one bus.
+
+    Attributes
+    ----------
+    bus : str
+        Its name.
+    base, after : float
+        In per unit, in the base case and after the outage.
+
+    Examples
+    --------
+    >>> from scacopf.analysis.explain import BusVoltage
+    >>> BusVoltage("bus 3", 1.01, 0.95).after
+    0.95
+    """
+
+    bus: str
+    base: float
+    after: float
+
+
+@dataclass(frozen=True)
 class Explanation:
     """One outage, as `explain` returns it. Money is in $/h of the score, so weighted.
 
@@ -101,7 +125,7 @@ class Explanation:
     pick_up_mw : float
         What the remaining units add to their outputs, in all.
     shortage_mw, surplus_mw : float
-        The real power that buses lack, and that they cannot place, in all.
+        The load that cannot be served, and the generation that cannot be turned down, in all.
     violations, violations_before : tuple of Violation
         Those that remain, and those at the dispatch without outages.
     most_loaded : tuple of BranchLoading
@@ -114,6 +138,8 @@ class Explanation:
         Whether `relief` is what keeps the outage harmless now, rather than what would lower its penalty.
     warnings : tuple of str
         Says so if the response that is described is not the one in the run's files.
+    lowest_voltage, highest_voltage : BusVoltage or None
+        After the outage; None if no bus has a voltage.
 
     Examples
     --------
@@ -140,6 +166,8 @@ class Explanation:
     relief: tuple[SetPoint, ...]
     relief_is_spent: bool
     warnings: tuple[str, ...] = ()
+    lowest_voltage: BusVoltage | None = None
+    highest_voltage: BusVoltage | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data.
@@ -191,9 +219,9 @@ def explain(folder: str | PathLike[str], label: str) -> Explanation:
     case, base, written, baseline = replay.case, replay.base, replay.responses, replay.state.baseline
     k, grid = _position(case, label, replay.folder), case.grid
     outage, weight = case.outages[k], float(replay.weights[k])
-    situation, state, hard = replay.response(k)
-    soft = soft_violations(situation, state)
-    finding = examine(grid, state, soft, hard)
+    finding, true = replay.response(k)
+    situation, state = true.situation, true.state
+    missing = {kind: float(grid.base_mva * sizes.sum()) for kind, sizes in true.missing.items()}
     before = None if baseline is None else baseline.findings.get(k)
     spent = not finding.count
     warnings = []
@@ -210,15 +238,17 @@ def explain(folder: str | PathLike[str], label: str) -> Explanation:
         penalty_before=None if before is None else weight * before.penalty,
         delta_mw=Rules.of(grid).response.delta_mw(grid, state.delta),
         pick_up_mw=float(grid.base_mva * (state.p - base.p) @ situation.live_units),
-        shortage_mw=float(grid.base_mva * (-soft.imbalance.real).clip(0.0).sum()),
-        surplus_mw=float(grid.base_mva * soft.imbalance.real.clip(0.0).sum()),
+        shortage_mw=sum(missing.get(kind, 0.0) for kind in SHORTAGES),
+        surplus_mw=missing.get("generation surplus", 0.0),
         violations=tuple(listed(grid, finding, outage.label)),
         violations_before=() if before is None else tuple(listed(grid, before, outage.label)),
-        most_loaded=_most_loaded(replay.intact, base, loading(situation, state, soft)),
+        most_loaded=_most_loaded(replay.intact, base, true.loading),
         units_at_limits=_units_at_limits(situation, base, state),
         relief=relieving_set_points(replay, k, spent),
         relief_is_spent=spent,
         warnings=tuple(warnings),
+        lowest_voltage=_extreme_voltage(base, true, -1),
+        highest_voltage=_extreme_voltage(base, true, 1),
     )
 
 
@@ -236,8 +266,17 @@ def _position(case: Case, label: str, folder: RunFolder) -> int:
     raise InputError(Fault(f"The run has no outage {label!r}", remedy, str(folder.path)))
 
 
+def _extreme_voltage(base: State, true: TrueFlow, sign: int) -> BusVoltage | None:
+    if not true.energised.any():
+        return None
+    bus = int(np.where(true.energised, sign * true.state.v, -np.inf).argmax())
+    return BusVoltage(
+        element_name(true.situation.grid, "bus", bus), float(base.v[bus]), float(true.state.v[bus])
+    )
+
+
 def _most_loaded(intact: Situation, base: State, after: Floats) -> tuple[BranchLoading, ...]:
-    was, now = 100 * loading(intact, base, soft_violations(intact, base)), 100 * after
+    was, now = 100 * TrueFlow.of(intact, base, soft_violations(intact, base)).loading, 100 * after
     return tuple(
         BranchLoading(element_name(intact.grid, "branch", branch), float(was[branch]), float(now[branch]))
         for branch in np.argsort(-now, kind="stable")[:MOST_LOADED]

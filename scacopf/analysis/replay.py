@@ -8,8 +8,9 @@ from scacopf.errors import Fault, InputError
 from scacopf.formats.solution import as_written
 from scacopf.grid import State
 from scacopf.physics.rules import judged
-from scacopf.physics.score import base_score, outage_weights
+from scacopf.physics.score import base_score, outage_weights, soft_violations
 from scacopf.physics.situation import Situation
+from scacopf.physics.violations import Finding, TrueFlow, examine
 from scacopf.recourse.corrective import responder_for
 from scacopf.recourse.response import Response
 from scacopf.recourse.tasks import Method, final_effort
@@ -42,11 +43,13 @@ class Replay:
         self._responder = responder_for(self.intact, {}, share)
         self._respond = cache(self._solve)  # An outage's slopes mostly come from the response just shown.
 
-    def response(self, k: int) -> tuple[Situation, State, dict[str, Floats]]:
-        """As the run wrote it, unless time had cut that short; and its hard violations."""
+    def response(self, k: int) -> tuple[Finding, TrueFlow]:
+        """As the run found them, unless time had cut that short."""
         response = self._respond(k, self.base, Method(self.responses.method[k]))
-        written = as_written(self.case.grid, response.state())
-        return response.situation, *judged(response.situation, self.base, written)
+        written, hard = judged(response.situation, self.base, as_written(self.case.grid, response.state()))
+        soft = soft_violations(response.situation, written)
+        true = self._responder.true_flow(self.case.outages[k], response, written, soft)
+        return examine(written, soft, hard, true), true
 
     def slopes(self, k: int, base: State) -> Floats | None:
         """A subgradient in u of the outage's part of the score, at any base case; None for zero."""
@@ -59,5 +62,5 @@ class Replay:
         self._responder.move_to(base)
         best = self.state.best
         kept = best.responses.get(k) if base is self.base else None
-        outage, weight = self.case.outages[k], self.weights[k]
+        outage, weight = self.case.outages[k], self.weights[k] * max(self.state.factors[k], 1.0)
         return self._responder.respond(outage, weight, best.warm_starts.get(k), effort, kept=kept)

@@ -55,9 +55,15 @@ def _say_response(it: "Explanation") -> None:
         figures["delta"] = f"{it.delta_mw:+,.3f} MW, times each responding unit's participation factor"
     figures["units add"] = f"{it.pick_up_mw:+,.2f} MW"
     figures["imbalance"] = (
-        f"{it.shortage_mw:,.2f} MW short and {it.surplus_mw:,.2f} MW in surplus, over all buses"
+        f"{it.shortage_mw:,.2f} MW of load unserved, and {it.surplus_mw:,.2f} MW in surplus"
     )
+    for name, voltage in (("lowest voltage", it.lowest_voltage), ("highest voltage", it.highest_voltage)):
+        if voltage is not None:
+            figures[name] = f"{voltage.after:.4f} p.u. at {voltage.bus}, from {voltage.base:.4f}"
     say_figures(figures)
+    for violation in it.violations:
+        if violation.kind == "voltage collapse":
+            say(f"\nNo power flow exists: {violation}. The figures are those with that load shed.")
     _section("Overloads and other violations", VIOLATION, _folded(it.violations))
     if it.violations_before:
         _section("Violations at the dispatch without outages", VIOLATION, _folded(it.violations_before))

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 from scacopf import timing, tuning
 from scacopf.arrays import Floats, Ints
@@ -16,6 +14,7 @@ from scacopf.grid import Grid, State
 from scacopf.optimize.ipopt import IpoptOptions, solve_with_ipopt
 from scacopf.optimize.program import Builder
 from scacopf.physics.coupling import Coupling
+from scacopf.physics.dc import dc_angles
 from scacopf.physics.rules import Rules, base_violations
 from scacopf.physics.score import BASE_WEIGHT, base_score, soft_violations
 from scacopf.physics.situation import Situation
@@ -218,19 +217,7 @@ def flat_start(intact: Situation) -> State:
     buses, units = intact.grid.buses, intact.grid.units
     v, b = np.clip(1.0, buses.v_min, buses.v_max), np.clip(0.0, buses.b_min, buses.b_max)
     p, q = (units.p_min + units.p_max) / 2, (units.q_min + units.q_max) / 2
-    return within_limits(intact, State(v, _shifted_angles(intact), b, p, q))
-
-
-def _shifted_angles(intact: Situation) -> Floats:
-    """The DC power flow without injections. A transformer's vector group may turn a whole level by 150°."""
-    branches, count, live = intact.grid.branches, len(intact.island), intact.live_branches
-    if not branches.shift[live].any():
-        return np.zeros(count)
-    identity = sparse.eye_array(count, format="csr")
-    across = identity[branches.from_bus[live]] - identity[branches.to_bus[live]]
-    weighted = across.T @ sparse.diags_array(1 / np.hypot(branches.r, branches.x)[live])
-    grounded = weighted @ across + identity[intact.references].T @ identity[intact.references]
-    return spsolve(grounded.tocsc(), weighted @ branches.shift[live])
+    return within_limits(intact, State(v, dc_angles(intact, np.zeros(len(v))), b, p, q))
 
 
 def within_limits(intact: Situation, state: State) -> State:

@@ -7,13 +7,15 @@ from typing import Protocol
 import numpy as np
 
 from scacopf import tuning
+from scacopf.arrays import Floats
+from scacopf.decomposition.incumbent import Candidate
 from scacopf.decomposition.interfaces import Budgets, Monitor
 from scacopf.decomposition.load_range import LoadRange
 from scacopf.decomposition.scheduler import Scheduler
 from scacopf.decomposition.state import SearchState
 from scacopf.grid import Case, State
 from scacopf.optimize.ipopt import IpoptOptions
-from scacopf.physics.score import base_score
+from scacopf.physics.score import BASE_WEIGHT, HARD_TOLERANCE, base_score, penalty, soft_violations
 from scacopf.physics.situation import Situation
 
 
@@ -40,10 +42,21 @@ class Context:
     method: str
     mu: float
     tolerance_share: float
+    secure: bool = False
+    violation_price: float = 1.0
 
     @property
     def buses(self) -> int:
         return len(self.case.grid.buses)
+
+    def surcharge(self, candidate: Candidate, factors: Floats) -> float:
+        """What the search's prices add to the score. The errors of a solved base case are not raised."""
+        grid, extra = self.intact.grid, float((factors - 1) @ candidate.penalties)
+        if grid.base_price == 1:
+            return extra
+        amounts = soft_violations(self.intact, candidate.dispatch.state).by_kind.values()
+        real = (sizes[sizes > HARD_TOLERANCE] for sizes in amounts)
+        return extra + (grid.base_price - 1) * BASE_WEIGHT * penalty(grid, *real)
 
     def tolerance(self, base: State) -> float:
         """In $/h."""

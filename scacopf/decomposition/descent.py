@@ -14,7 +14,7 @@ from scacopf.decomposition.working_set import WorkingSet, term_effort
 from scacopf.optimize.models import CutsPerTerm
 from scacopf.optimize.problem import Iterate
 from scacopf.optimize.sqp import (
-    EVALUATION_FAILED,
+    FAILURES,
     QP_FAILED,
     Iteration,
     Settings,
@@ -32,7 +32,7 @@ def descend(
     outages, gain = state.working_set(start), context.least_gain(start.dispatch.state)
     tolerance, outside = (
         context.tolerance(start.dispatch.state),
-        float(np.delete(start.penalties, outages).sum()),
+        float(np.delete(state.factors * start.penalties, outages).sum()),
     )
     progress = _Progress(gain, tuning.ITERATIONS_PER_ROUND * (state.rounds + 1))
 
@@ -41,9 +41,9 @@ def descend(
         return context.clock.for_descent() if progress.steps else context.clock.spare()
 
     effort = term_effort(max(gain, tolerance), len(outages), span, state.roughness)
-    working = WorkingSet(context, outages, start, effort, coupling, budget)
+    working = WorkingSet(context, outages, start, state.factors, effort, coupling, budget)
     master = Master(context.intact, start.dispatch, working, coupling)
-    first_rho = max(tuning.FIRST_RHO, tuning.RHO_PER_PENALTY * float(start.penalties.sum()))
+    first_rho = max(tuning.FIRST_RHO, tuning.RHO_PER_PENALTY * float(state.factors @ start.penalties))
     curvature = master.curvature(state.rho if state.rounds else first_rho)
     settings = Settings(
         decrease_tolerance=gain,
@@ -85,13 +85,13 @@ def descend(
     ending = _ending(context, working, progress, outcome.status, converged, tolerance)
     after = replace(state, rounds=state.rounds + 1, rho=min(curvature.rho, tuning.LARGEST_CARRIED_RHO))
     if not progress.steps:
-        assert state.score is not None
-        return replace(after, master=replace(value, objective=state.score), ending=ending)
+        assert state.objective is not None
+        return replace(after, master=replace(value, objective=state.objective), ending=ending)
     moved = after.moved_to(working.candidate(master.base.dispatch(outcome.x, outcome.multipliers)), value)
     if any(level.switched for level in moved.iterate.dispatch.levels):
         # In their new regimes the load levels may allow more, unless this round has gained nothing.
         assert state.incumbent is not None
-        idle = value.objective > state.incumbent.score - tolerance
+        idle = value.objective > state.incumbent.objective - tolerance
         return replace(moved, master=replace(value, converged=converged and idle))
     return replace(moved, ending=ending if converged else None)
 
@@ -138,7 +138,7 @@ class _Progress:
         count, gain = tuning.STALL_ITERATIONS, self._least_gain
         return (
             len(self._rows) > count
-            and not any(row.event in (QP_FAILED, EVALUATION_FAILED) for row in self._rows[-count:])
+            and not any(row.event in FAILURES for row in self._rows[-count:])
             and self._merits[-1 - count] - self._merits[-1] < count * gain
             and self._rows[-1].predicted_decrease < tuning.CREDIBLE_PROMISE * gain
         )

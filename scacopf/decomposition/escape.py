@@ -9,21 +9,24 @@ from scacopf.decomposition.descent import descend
 from scacopf.decomposition.state import Reason, SearchState
 
 
+def may_escape(context: Context, state: SearchState) -> bool:
+    best = state.best
+    trapped = state.factors @ best.penalties > tuning.ESCAPE_WORTH * context.tolerance(best.dispatch.state)
+    return context.method == "default" and bool(trapped) and state.escapes < len(tuning.ESCAPE_SPANS)
+
+
 def escape(context: Context, state: SearchState) -> SearchState:
     """An escape that gains nothing is dropped. One that time cuts short leaves the question open."""
     incumbent = state.incumbent
     assert incumbent is not None
     base = incumbent.candidate.dispatch.state
-    trapped = incumbent.candidate.penalties.sum() > tuning.ESCAPE_WORTH * context.tolerance(base)
-    if context.method != "default" or not trapped or state.escapes == len(tuning.ESCAPE_SPANS):
-        return state.ended(endings.CONVERGED)
     if context.clock.spare() <= 0:
         return state.ended(endings.OUT_OF_TIME)
     start = replace(state.back_at(incumbent), rho=tuning.FIRST_RHO, escapes=state.escapes + 1)
     after = descend(context, start, tuning.ESCAPE_SPANS[state.escapes], "escape")
     if after.master is None:
         return state
-    if after.reason == Reason.MOVED and after.master.objective < incumbent.score - 2 * context.least_gain(
+    if after.reason == Reason.MOVED and after.master.objective < incumbent.objective - 2 * context.least_gain(
         base
     ):
         return after

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from scacopf.arrays import Floats
 from scacopf.decomposition.base_case import Dispatch
+from scacopf.physics.violations import Finding
 from scacopf.recourse.tasks import KeptResponse, WarmStart
 
 
@@ -12,11 +13,14 @@ from scacopf.recourse.tasks import KeptResponse, WarmStart
 class Candidate:
     dispatch: Dispatch
     penalties: Floats
-    """Weighted, per outage: the latest value, which may be that at an earlier dispatch. Never a score."""
+    """Per outage, weighted at the standard prices: the latest value, which may be that at an earlier
+    dispatch. Never a score."""
     warm_starts: Mapping[int, WarmStart] = field(default_factory=dict)
     """Of the outages that have had a penalty."""
     responses: Mapping[int, KeptResponse] = field(default_factory=dict)
     """To this very dispatch. An outage that a sweep has seen and that has none needs only the screen."""
+    violations: Mapping[int, Finding] = field(default_factory=dict)
+    """In a search for a secure dispatch, the worst of each outage that leaves any."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +29,13 @@ class Incumbent:
 
     candidate: Candidate
     score: float
+    surcharge: float = 0.0
+    """What prices other than the standard ones add."""
+
+    @property
+    def objective(self) -> float:
+        return self.score + self.surcharge
 
     def challenged(self, other: "Incumbent") -> "Incumbent":
         """Only a better complete score takes its place."""
-        return other if other.score < self.score else self
+        return other if other.objective < self.objective else self

@@ -32,17 +32,17 @@ class AllOutages:
         self.without_slopes: list[int] = []
 
     def __call__(self, base: State) -> list[Term] | None:
-        scheduler = self._context.scheduler
-        jobs = tuple(Job(k, self.warm_starts.get(k)) for k in range(len(scheduler.weights)))
+        scheduler, factor = self._context.scheduler, self._context.violation_price
+        jobs = tuple(Job(k, self.warm_starts.get(k), factor=factor) for k in range(len(scheduler.weights)))
         with self._context.log.phase("working_set"):
             answers = scheduler.all_answers(Task(base, jobs, self._effort, slopes=True), self._budget)
         if answers is None:
             return None
         value, subgradient = 0.0, np.zeros(self._size)
         for k, answer in sorted(answers.items()):
-            value += scheduler.weights[k] * answer.penalty
+            value += factor * scheduler.weights[k] * answer.penalty
             if answer.subgradient is not None:
-                subgradient += scheduler.weights[k] * answer.subgradient
+                subgradient += factor * scheduler.weights[k] * answer.subgradient
             if answer.warm_start is not None:
                 self.warm_starts[k] = answer.warm_start
         self.without_slopes = sorted(k for k, answer in answers.items() if answer.slope_unknown)

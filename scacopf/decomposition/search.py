@@ -6,9 +6,10 @@ from scacopf import tuning
 from scacopf.decomposition import endings
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.descent import descend
-from scacopf.decomposition.escape import escape
+from scacopf.decomposition.escape import escape, may_escape
 from scacopf.decomposition.published import run_published
 from scacopf.decomposition.restoration import is_admissible, restore
+from scacopf.decomposition.security import may_raise, secure
 from scacopf.decomposition.state import Reason, SearchState
 from scacopf.decomposition.sweep import sweep
 
@@ -32,9 +33,16 @@ def search(context: Context, state: SearchState) -> SearchState:
             case Reason.SWEPT:
                 # Step 4: the SQP, on the working set.
                 state = _judged(context, descend(context, state))
-            case Reason.CONFIRMED:
-                # Step 6: look for a better local optimum, or end.
+            case Reason.CONFIRMED if may_escape(context, state) and not (
+                state.stages and may_raise(context, state)
+            ):
+                # Step 6: look for a better local optimum.
                 state = escape(context, state)
+            case Reason.CONFIRMED if context.secure:
+                # Step 7: raise the prices of the outages that leave a violation, or end.
+                state = secure(context, state)
+            case Reason.CONFIRMED:
+                state = state.ended(endings.CONVERGED)
         context.save(state)
     return state
 
@@ -43,26 +51,26 @@ def _judged(context: Context, state: SearchState) -> SearchState:
     """Step 5: a master that has converged is believed only where a complete sweep finds its value."""
     if state.reason != Reason.SWEPT:
         return state
-    assert state.incumbent is not None and state.score is not None
+    assert state.incumbent is not None and state.objective is not None
     if state.queued is not None:
         return replace(state.moved_to(state.queued), queued=None)
     base, master = state.iterate.dispatch.state, state.master
     resolution = context.resolution(base) if state.rounds else context.tolerance(base)
     if master is None or not master.converged:
         return state if state.ending is None else state.ended(state.ending)
-    if abs(state.score - master.objective) > resolution:
+    if abs(state.objective - master.objective) > resolution:
         # A published master has seen all outages, so another run would end at the same point.
         published = context.method != "default" and state.rounds
         return state.ended(endings.NOT_CONFIRMED) if published else replace(state, ending=None)
     if state.ending is not None:
         return state.ended(state.ending)
-    if state.incumbent.score < state.score - resolution:
+    if state.incumbent.objective < state.objective - resolution:
         # The master was blind to some outage when it left the incumbent. Now it knows more.
-        if state.restarted_at == state.incumbent.score:
+        if state.restarted_at == state.incumbent.objective:
             return state.ended(endings.ABOVE_INCUMBENT)
         return replace(
-            state.back_at(state.incumbent), restarted_at=state.incumbent.score, rho=tuning.FIRST_RHO
+            state.back_at(state.incumbent), restarted_at=state.incumbent.objective, rho=tuning.FIRST_RHO
         )
-    if state.score < state.incumbent.score - resolution and not is_admissible(context, base):
+    if state.objective < state.incumbent.objective - resolution and not is_admissible(context, base):
         return state.ended(endings.NOT_RESTORED)
     return replace(state, reason=Reason.CONFIRMED)

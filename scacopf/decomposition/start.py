@@ -19,13 +19,17 @@ def first_state(context: Context, earlier: Candidate | None, offer: Offer) -> Se
     outages = len(context.case.outages)
     if earlier is not None and outages and (dispatch := _near(context, earlier.dispatch, offer)):
         context.log.record("base", base_score(context.intact, dispatch.state), 0)
-        state = SearchState.at(dispatch, outages)
+        state = SearchState.at(dispatch, outages, context.violation_price)
         return replace(state, iterate=replace(state.iterate, warm_starts=earlier.warm_starts), rounds=1)
     dispatch, converged = solve_without_outages(context, offer)
-    score, state = base_score(context.intact, dispatch.state), SearchState.at(dispatch, outages)
+    score, state = (
+        base_score(context.intact, dispatch.state),
+        SearchState.at(dispatch, outages, context.violation_price),
+    )
     context.log.record("base", score, 0)
     if not converged:
         return replace(state, base_converged=False, rounds=1)
+    score += context.surcharge(state.iterate, state.factors)
     # No penalty is negative, so this dispatch is optimal if the outages add none.
     return replace(state, master=MasterValue(score, True), baseline=Baseline(dispatch))
 

@@ -1,5 +1,6 @@
 """The state of the search. A step takes one and returns the next, with the reason that it is there."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
@@ -52,11 +53,20 @@ class MasterValue:
     """Whether time ended its run."""
 
 
+@dataclass(frozen=True)
+class Stage:
+    """An optimum on the way to a secure dispatch."""
+
+    score: float
+    violated_outages: int
+
+
 @dataclass(eq=False)
 class PartialSweep:
     """What a sweep has found so far. It becomes a score only when it is whole."""
 
     penalties: dict[int, float] = field(default_factory=dict)
+    written_penalties: dict[int, float] = field(default_factory=dict)
     warm_starts: dict[int, WarmStart] = field(default_factory=dict)
     responses: dict[int, KeptResponse] = field(default_factory=dict)
     findings: dict[int, Finding] = field(default_factory=dict)
@@ -77,10 +87,12 @@ class SearchState:
     iterate: Candidate
     severity: Floats
     """Per outage, the weighted penalty that ranks it: its latest, or a part of an earlier one."""
+    factors: Floats
+    """Per outage, on its price."""
     incumbent: Incumbent | None = None
     """None until the first sweep is complete. The master never runs before that."""
-    score: float | None = None
-    """The iterate's, from a complete sweep."""
+    objective: float | None = None
+    """The iterate's score from a complete sweep, plus the surcharge."""
     master: MasterValue | None = None
     sweep: PartialSweep | None = None
     ending: Ending | None = None
@@ -98,10 +110,15 @@ class SearchState:
     base_converged: bool = True
     """Whether Ipopt did, on the dispatch that the search began with."""
     baseline: Baseline | None = None
+    stages: tuple[Stage, ...] = ()
+    least_violations: Mapping[int, Finding | None] = field(default_factory=dict)
+    """Of each outage that cannot be secured, what it left at its highest price."""
 
     @classmethod
-    def at(cls, dispatch: Dispatch, outages: int) -> "SearchState":
-        return cls(Reason.MOVED, Candidate(dispatch, np.zeros(outages)), np.zeros(outages))
+    def at(cls, dispatch: Dispatch, outages: int, factor: float = 1.0) -> "SearchState":
+        return cls(
+            Reason.MOVED, Candidate(dispatch, np.zeros(outages)), np.zeros(outages), np.full(outages, factor)
+        )
 
     @property
     def has_ended(self) -> bool:
@@ -126,9 +143,9 @@ class SearchState:
         return replace(self, reason=ending.reason, ending=ending, sweep=None, queued=None)
 
     def moved_to(self, iterate: Candidate, master: MasterValue | None = None) -> "SearchState":
-        moved = replace(iterate, responses={})
+        moved = replace(iterate, responses={}, violations={})
         return replace(
-            self, reason=Reason.MOVED, iterate=moved, score=None, master=master, sweep=None, ending=None
+            self, reason=Reason.MOVED, iterate=moved, objective=None, master=master, sweep=None, ending=None
         )
 
     def back_at(self, incumbent: Incumbent) -> "SearchState":
@@ -136,5 +153,10 @@ class SearchState:
         best = incumbent.candidate
         iterate = replace(best, warm_starts={**self.iterate.warm_starts, **best.warm_starts})
         return replace(
-            self, reason=Reason.SWEPT, iterate=iterate, score=incumbent.score, master=None, ending=None
+            self,
+            reason=Reason.SWEPT,
+            iterate=iterate,
+            objective=incumbent.objective,
+            master=None,
+            ending=None,
         )

@@ -26,22 +26,31 @@ def sweep(context: Context, state: SearchState) -> SearchState:
     penalties = state.iterate.penalties.copy()
     penalties[list(found.penalties)] = list(found.penalties.values())
     warm_starts = {**state.iterate.warm_starts, **found.warm_starts}
-    swept = Candidate(state.iterate.dispatch, penalties, warm_starts, found.responses)
-    severity = np.maximum(penalties, tuning.SEVERITY_MEMORY * state.severity)
+    violations = {
+        k: replace(f, worst=f.worst[:1].copy()) for k, f in sorted(found.findings.items()) if f.count
+    }
+    swept = Candidate(
+        state.iterate.dispatch, penalties, warm_starts, found.responses, violations if context.secure else {}
+    )
+    severity = np.maximum(state.factors * penalties, tuning.SEVERITY_MEMORY * state.severity)
     state = replace(state, iterate=swept, severity=severity, sweep=None)
-    if found.findings and state.baseline is not None:
+    if state.rounds == 0 and state.baseline is not None:
         shorten(found.findings)
         state = replace(state, baseline=replace(state.baseline, findings=found.findings))
 
-    total = base_score(context.intact, base) + float(penalties.sum())
+    written = penalties.copy()
+    written[list(found.written_penalties)] = list(found.written_penalties.values())
+    score = base_score(context.intact, base) + float(written.sum())
+    surcharge = context.surcharge(swept, state.factors)
+    total = score + surcharge
     if len(found.penalties) < outages:
         context.log.record("sweep", total, len(found.penalties), event="cut short")
         return state.ended(endings.OUT_OF_TIME_IN_FIRST_SWEEP if first else endings.OUT_OF_TIME)
     admissible, incumbent = first or is_admissible(context, base), state.incumbent
     if admissible:
-        challenger = Incumbent(swept, total)
+        challenger = Incumbent(swept, score, surcharge)
         incumbent = challenger if incumbent is None else incumbent.challenged(challenger)
-    state = replace(state, reason=Reason.SWEPT, score=total, incumbent=incumbent)
+    state = replace(state, reason=Reason.SWEPT, objective=total, incumbent=incumbent)
     with context.log.interruptible(False):
         context.log.record("sweep", total, outages, event="" if admissible else "not feasible")
     return state
@@ -51,14 +60,17 @@ def _solve(context: Context, state: SearchState, base: State, found: PartialSwee
     """Add the outages that `found` lacks, for as long as there is time."""
     scheduler, iterate = context.scheduler, state.iterate
     order = worst_first(state.severity, lost_power(context.intact, context.case.outages, base)).tolist()
-    jobs = tuple(Job(k, iterate.warm_starts.get(k)) for k in order if k not in found.penalties)
+    jobs = tuple(
+        Job(k, iterate.warm_starts.get(k), factor=state.factors[k]) for k in order if k not in found.penalties
+    )
     at_baseline = state.baseline is not None and state.rounds == 0
-    task = Task(base, jobs, _effort(context, state), keep=True, findings=at_baseline)
+    task = Task(base, jobs, _effort(context, state), keep=True, findings=at_baseline or context.secure)
     with context.log.phase("sweeps"):
         for reply in scheduler.replies(task, context.clock.for_sweep(state.incumbent is None), "sweep"):
             for answer in reply.answers:
                 k = answer.outage
                 found.penalties[k] = float(scheduler.weights[k] * answer.penalty)
+                found.written_penalties[k] = float(scheduler.weights[k] * answer.written_penalty)
                 if answer.warm_start is not None:
                     found.warm_starts[k] = answer.warm_start
                 if answer.kept is not None:
@@ -73,7 +85,7 @@ def _solve(context: Context, state: SearchState, base: State, found: PartialSwee
 def _effort(context: Context, state: SearchState) -> Effort:
     """Ipopt's time grows with the grid, and so must what it is expected to gain."""
     tolerance = context.tolerance(state.iterate.dispatch.state)
-    at_stake = np.inf if state.incumbent is None else float(state.iterate.penalties.sum())
+    at_stake = np.inf if state.incumbent is None else float(state.factors @ state.iterate.penalties)
     gain = max(tolerance * context.buses / 100, tuning.IPOPT_SHARE * at_stake)
     return Effort(
         tolerance / len(context.case.outages), ipopt_gain=gain, share=state.roughness, mu=context.mu

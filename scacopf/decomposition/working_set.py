@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scacopf import tuning
-from scacopf.arrays import Ints
+from scacopf.arrays import Floats, Ints
 from scacopf.decomposition.base_case import Dispatch
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.incumbent import Candidate
@@ -34,13 +34,19 @@ class WorkingSet:
         context: Context,
         ranked: Ints,
         start: Candidate,
+        factors: Floats,
         effort: Effort,
         coupling: Coupling,
         budget: Budget,
     ) -> None:
         """`ranked` is the outages, worst first."""
         self._context, self._coupling, self._budget = context, coupling, budget
-        self._weights, self._effort, self._outages = context.scheduler.weights, effort, ranked.tolist()
+        self._weights, self._effort, self._outages = (
+            factors * context.scheduler.weights,
+            effort,
+            ranked.tolist(),
+        )
+        self._factors = factors
         self._warm_starts, self._penalties = dict(start.warm_starts), start.penalties.copy()
         self.without_slopes: dict[int, float] = {}
         """The weighted penalties, at the first or the last accepted point, whose slopes are not known."""
@@ -58,7 +64,10 @@ class WorkingSet:
 
     def __call__(self, base: State) -> list[OutageTerm] | None:
         """None if time runs out."""
-        jobs = tuple(Job(k, self._warm_starts.get(k), self._rows.get(k, 0)) for k in self._outages)
+        jobs = tuple(
+            Job(k, self._warm_starts.get(k), self._rows.get(k, 0), factor=self._factors[k])
+            for k in self._outages
+        )
         task = Task(base, jobs, self._effort, slopes=True, loads=self._coupling.loads > 0)
         with self._context.log.phase("prices" if task.loads else "working_set"):
             found = self._context.scheduler.all_answers(task, self._budget)
@@ -76,7 +85,7 @@ class WorkingSet:
         answers = [answer for term in terms if isinstance(term, OutageTerm) for answer in term.answers]
         self._note_slopes(answers)
         for answer in answers:
-            self._penalties[answer.outage] = self._weights[answer.outage] * answer.penalty
+            self._penalties[answer.outage] = self._context.scheduler.weights[answer.outage] * answer.penalty
             if answer.warm_start is not None:
                 watched = self._warm_starts[answer.outage].watched
                 self._warm_starts[answer.outage] = replace(answer.warm_start, watched=watched)

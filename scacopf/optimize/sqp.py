@@ -23,7 +23,7 @@ MOST_FAILURES = 12
 CORRECTION_STIFFNESS = 100.0
 PENALTY_GROWTH = 10
 NO_STEP = "no step"
-QP_FAILED, EVALUATION_FAILED = "QP failed", "evaluation failed"
+QP_FAILED, EVALUATION_FAILED, OUT_OF_TIME = FAILURES = "QP failed", "evaluation failed", "out of time"
 """Events that say nothing about the problem, only about the solvers."""
 
 
@@ -356,7 +356,7 @@ def nonsmooth_sqp(
         if step is not None and search.event == NO_STEP and isinstance(curvature, ConvexifiedHessian):
             curvature.shorten(problem, step.d, predicted)
         curvature.update(search.length, gain)
-        if search.event in (QP_FAILED, EVALUATION_FAILED):
+        if search.event in FAILURES:
             curvature.doubted_above = doubted_above  # A ρ that only a failure asked for proves nothing.
 
         row = (iterate.objective, iterate.violation, norm, search.length, predicted, penalty, rho)
@@ -416,7 +416,7 @@ def _line_search(
         x = corrected_point(problem, iterate.x, length * step.d, step, matrix, penalty, kept_rows, settings)
         trial = problem.evaluate(x)
         if trial is None:
-            event = EVALUATION_FAILED
+            event = EVALUATION_FAILED if settings.seconds_left() > 0 else OUT_OF_TIME
         else:
             model.learn(step, x[problem.coupled], trial.terms)
             if trial.violation > ceiling:

@@ -10,6 +10,8 @@ from scacopf.grid import Case
 from scacopf.physics.rules import CORRECTIVE, DROOP
 
 RESPONSES = (DROOP.name, CORRECTIVE.name)
+AMPLE = 10.0
+"""Times the power in the grid: more than any flow can ask of one unit."""
 _GIVE_RAMP = "Give --ramp as a share of each unit's capacity, from 0 to 1, such as 0.1"
 
 
@@ -35,6 +37,32 @@ def with_pickup(case: Case, pickup: str | None) -> Case:
     if pickup not in (None, "area", "island"):
         raise InputError(Fault(f"pickup is {pickup!r}", "Give island or area"))
     return case if pickup is None else replace(case, grid=replace(case.grid, pickup=pickup))
+
+
+def for_dispatch(case: Case) -> Case:
+    """A dispatch keeps the limits of external grids, and sets the switched shunts after each outage."""
+    grid, warnings = case.grid, case.warnings
+    if (band := grid.buses.shunt_band) is not None and (count := int(np.isfinite(band).any(axis=0).sum())):
+        warnings += (
+            f"Switched shunts with a voltage band take the settings that the study finds best: {count:,}. "
+            "Left to their own control they may not. assess without --dispatch simulates that control.",
+        )
+    buses, units = replace(grid.buses, shunt_band=None), replace(grid.units, external=None)
+    return replace(case, grid=replace(grid, buses=buses, units=units), warnings=warnings)
+
+
+def for_plain_flow(case: Case) -> Case:
+    """External grids give whatever it takes, as in pandapower's own power flow."""
+    grid, units = case.grid, case.grid.units
+    if units.external is None:
+        return case
+    demand = np.hypot(grid.buses.p_load, grid.buses.q_load).sum() + np.abs(grid.branches.charging).sum()
+    ample = 10.0 ** np.ceil(np.log10(AMPLE * (demand + np.abs(case.start.p).sum() + 1)))
+    lifted = {
+        name: np.where(units.external, sign * ample, getattr(units, name))
+        for name, sign in (("p_min", -1), ("p_max", 1), ("q_min", -1), ("q_max", 1))
+    }
+    return replace(case, grid=replace(grid, units=replace(units, **lifted)))
 
 
 def _shares(case: Case, ramp: object) -> Floats:

@@ -1,10 +1,11 @@
 """The kinds of violation, and what is kept of a state's violations and extremes once it is scored."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from scacopf.arrays import Floats, Ints
+from scacopf.arrays import Flags, Floats, Ints
 from scacopf.grid import Grid, State
 from scacopf.physics.score import HARD_TOLERANCE, SoftViolations
 from scacopf.physics.situation import Situation
@@ -29,6 +30,11 @@ KINDS = {
     "generation surplus": ("bus", "MW"),
 }
 """The elements that can have each, and the unit in which it is shown. Checkpoints store a kind's position."""
+KIND_NUMBERS = {kind: number for number, kind in enumerate(KINDS)}
+POWER_PER_VOLTAGE = 10.0
+"""A typical bus's reactive power per change of its voltage."""
+LEAST_OVERLOAD = 1e-3
+"""Of the rating. On a small branch, less than LEAST_MW counts too."""
 PRICED = ("real imbalance", "reactive imbalance", "overload")
 LEAST_MW = 0.01
 """A smaller imbalance or overload counts in the score, but not as a violation."""
@@ -51,29 +57,114 @@ class Finding:
     count: int
     """Of its violations."""
     worst: np.ndarray
-    """Of type ROW, in per unit: hard ones first, then the largest."""
+    """Of type ROW, in per unit: hard ones first, then the gravest."""
 
     def kept(self) -> "Finding":
         """For the master. Thousands of small arrays between the batches' texts would fragment its heap."""
         return self if self.count else replace(self, worst=NO_ROWS)
 
 
+@dataclass(frozen=True, eq=False)
+class TrueFlow:
+    """The power flow that follows an outage, with no load dropped to hide a violation."""
+
+    situation: Situation
+    state: State
+    soft: SoftViolations
+    missing: dict[str, Floats]
+    """By kind and bus, the power that is out of balance even so."""
+    energised: Flags
+    """The buses that have a voltage."""
+
+    @classmethod
+    def of(cls, situation: Situation, state: State, soft: SoftViolations) -> "TrueFlow":
+        """For a state that is taken as it stands."""
+        imbalances = {kind: sizes for kind, sizes in soft.by_kind.items() if kind != "overload"}
+        return cls(situation, state, soft, imbalances, np.ones(len(state.v), dtype=bool))
+
+    @cached_property
+    def loading(self) -> Floats:
+        """Each branch's flow as a share of its limit, at its worse end."""
+        limit = self.situation.ends.limit(self.situation.end_rating, self.state.v)
+        shares = (np.abs(self.soft.flows) / np.maximum(limit, 1e-12)).reshape(2, -1).max(axis=0)
+        return shares * self.energised[self.situation.grid.branches.from_bus]
+
+    def beyond_voltage_limits(self) -> dict[str, Floats]:
+        """Negative where there is room."""
+        v, situation = self.state.v, self.situation
+        sides = {"undervoltage": situation.v_min - v, "overvoltage": v - situation.v_max}
+        return {kind: np.where(self.energised, sizes, -np.inf) for kind, sizes in sides.items()}
+
+    def near_limits(self, threshold: float, margin: float, most: int) -> np.ndarray:
+        """Of type ROW: branches loaded above a share, with that share, and buses within a margin, with v."""
+        beyond = self.beyond_voltage_limits()
+        parts = [_rows("overload", self.loading, self.loading > threshold)]
+        parts += [
+            _rows(kind, self.state.v, sizes > HARD_TOLERANCE - margin) for kind, sizes in beyond.items()
+        ]
+        excess = [
+            self.loading[parts[0]["element"]] - 1,
+            *(s[p["element"]] for s, p in zip(beyond.values(), parts[1:], strict=True)),
+        ]
+        return np.concatenate(parts)[np.argsort(-np.concatenate(excess), kind="stable")[:most]]
+
+
 def examine(
-    grid: Grid, state: State, soft: SoftViolations, hard: dict[str, Floats], most: int | None = None
+    state: State, soft: SoftViolations, hard: dict[str, Floats], true: TrueFlow, most: int | None = None
 ) -> Finding:
-    parts = []
-    for number, kind in enumerate(KINDS):
-        sizes = hard.get(kind, soft.by_kind.get(kind, np.empty(0)))
-        (elements,) = np.nonzero(sizes > (HARD_TOLERANCE if kind in hard else LEAST_MW / grid.base_mva))
-        if len(elements):
-            part = np.empty(len(elements), ROW)
-            part["kind"], part["element"], part["hard"] = number, elements, kind in hard
-            part["size"] = sizes[elements]
-            parts.append(part)
-    rows = np.concatenate(parts) if parts else NO_ROWS
-    worst = rows[np.lexsort((-rows["size"], ~rows["hard"]))[:most]]
+    """The penalty and the `hard` violations are the priced `state`'s. All others are the true flow's."""
+    situation, grid = true.situation, true.situation.grid
+    least = LEAST_MW / grid.base_mva
+    overloaded = true.soft.overload > np.minimum(least, LEAST_OVERLOAD * situation.rating)
+    parts = [_rows("overload", true.soft.overload, overloaded & (true.loading > 0), "overload" in hard)]
+    parts += [
+        _rows(kind, sizes, sizes > least * (kind != "voltage collapse"))
+        for kind, sizes in true.missing.items()
+        if kind not in hard
+    ]
+    outside = hard.get("voltage", np.zeros(len(state.v))) > HARD_TOLERANCE
+    for kind, sizes in true.beyond_voltage_limits().items():
+        parts.append(rows := _rows(kind, sizes, sizes > HARD_TOLERANCE))
+        rows["hard"] = outside[rows["element"]]
+    parts += [
+        _rows(kind, sizes, sizes > HARD_TOLERANCE, True)
+        for kind, sizes in hard.items()
+        if kind not in ("voltage", "overload")
+    ]
+    rows = np.concatenate(parts)
+    worst = rows[np.lexsort((-gravity(rows), ~rows["hard"]))[:most]] if len(rows) else NO_ROWS
     imbalance = float(soft.by_kind["real imbalance"].sum())
     return Finding(soft.penalty(grid), state.delta, imbalance, len(rows), worst)
+
+
+def _rows(kind: str, sizes: Floats, chosen: Flags, hard: bool = False) -> np.ndarray:
+    if not len(elements := chosen.nonzero()[0]):
+        return NO_ROWS
+    rows = np.empty(len(elements), ROW)
+    rows["kind"], rows["element"], rows["size"], rows["hard"] = (
+        KIND_NUMBERS[kind],
+        elements,
+        sizes[elements],
+        hard,
+    )
+    return rows
+
+
+def as_power(rows: np.ndarray) -> Floats:
+    """Each violation's size in per unit of power, so that different kinds can be compared."""
+    voltages = [KIND_NUMBERS["undervoltage"], KIND_NUMBERS["overvoltage"]]
+    return rows["size"] * np.where(np.isin(rows["kind"], voltages), POWER_PER_VOLTAGE, 1.0)
+
+
+def gravity(rows: np.ndarray) -> Floats:
+    """A collapse, and load without supply, come before anything that follows from them."""
+    first = [KIND_NUMBERS["voltage collapse"], KIND_NUMBERS["unsupplied load"]]
+    return as_power(rows) + 1e6 * np.isin(rows["kind"], first)
+
+
+def most_near_limits(outages: int) -> int:
+    """Rows per outage in the N-1 table, which a spreadsheet must be able to open."""
+    return max(1_000_000 // max(outages, 1), 50)
 
 
 def shorten(findings: dict[int, Finding]) -> None:
@@ -91,12 +182,6 @@ def shorten(findings: dict[int, Finding]) -> None:
             findings[outage] = replace(finding, worst=finding.worst[:most].copy())
 
 
-def loading(situation: Situation, state: State, soft: SoftViolations) -> Floats:
-    """Each branch's flow as a share of its limit, at its worse end."""
-    limit = situation.ends.limit(situation.end_rating, state.v)
-    return (np.abs(soft.flows) / np.maximum(limit, 1e-12)).reshape(2, -1).max(axis=0)
-
-
 @dataclass(eq=False)
 class Extremes:
     """Over some outages: each branch's highest loading, then each bus's highest v, then its highest −v."""
@@ -105,8 +190,9 @@ class Extremes:
     outage: Ints
 
     @classmethod
-    def of(cls, outage: int, situation: Situation, state: State, soft: SoftViolations) -> "Extremes":
-        value = np.concatenate([loading(situation, state, soft), state.v, -state.v])
+    def of(cls, outage: int, true: TrueFlow) -> "Extremes":
+        voltages = np.where(true.energised, [true.state.v, -true.state.v], -np.inf)
+        value = np.concatenate([true.loading, *voltages])
         return cls(value, np.full(len(value), outage, dtype=np.int64))
 
     def joined(self, other: "Extremes | None") -> "Extremes":

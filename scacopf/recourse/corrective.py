@@ -33,6 +33,10 @@ class CorrectiveResponder(Responder):
         response = super()._recalled(outage, kept)
         return response and self._as_redispatch(outage, response)
 
+    def _set_points(self, response: State) -> State:
+        """The redispatch is made, and the units take up its slacks within their ramp limits."""
+        return response
+
     def _as_redispatch(self, outage: Outage, response: Response) -> Response:
         return replace(response, situation=self._intact.after(outage), has_delta=False)
 

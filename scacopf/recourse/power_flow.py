@@ -1,23 +1,79 @@
-"""An ordinary power flow of the intact network: no voltage limit is enforced, and the shunts stay."""
+"""Ordinary power flows: no voltage limit is enforced, and no slack stands in for what the grid lacks."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from scacopf.arrays import Complexes, Floats
 from scacopf.grid import Grid, State
 from scacopf.physics.situation import Situation
+from scacopf.recourse.flow import Controls, Equations, Flow, Supplies
 from scacopf.recourse.screen import Screen
 
 ANY_VOLTAGE = (0.3, 3.0)
+SLACK_NOISE = 1e-6
+"""In per unit. A smaller imbalance is a solver's error."""
+SHUNT_ROUNDS = 5
 
 
-def power_flow(grid: Grid, set_points: State) -> State | None:
-    """All units share any lack of real power, and keep their reactive limits. None if it diverges."""
-    low, high = (np.full(len(grid.buses), v) for v in ANY_VOLTAGE)
-    buses = replace(
-        grid.buses, v_min_emergency=low, v_max_emergency=high, b_min=set_points.b, b_max=set_points.b
-    )
-    screen = Screen(Situation.intact(replace(grid, buses=buses)))
-    screen.move_to(set_points)
-    flow = screen.solve(screen.start.equations, near=screen.start)
+def power_flow(grid: Grid, set_points: State, near: State | None = None) -> State | None:
+    """Of the intact network. All units share any lack of real power, and keep their reactive limits."""
+    screen = Screen(Situation.intact(grid))
+    screen.prepare(set_points)
+    equations = screen.start.equations
+    flow = plain_flow(screen, equations, equations.situation, set_points, near or set_points)
     return None if flow is None else flow.state()
+
+
+def plain_flow(
+    screen: Screen,
+    network: Equations,
+    situation: Situation,
+    set_points: State,
+    near: State,
+    slack: Complexes | None = None,
+    regulate: bool = False,
+) -> Flow | None:
+    """On the branches of `network`, with the loads and units of `situation`. None if none is found.
+
+    The shunts stay at their set points. Those with a band switch once their voltage leaves it, and with
+    `regulate` all do, to hold their base voltages.
+    """
+    buses, count = situation.grid.buses, len(set_points.v)
+    slack = np.zeros(count, dtype=complex) if slack is None else slack
+    anywhere = replace(situation, v_min=np.full(count, ANY_VOLTAGE[0]), v_max=np.full(count, ANY_VOLTAGE[1]))
+
+    def solve(b_min: Floats, b_max: Floats, aims: Floats, start: State) -> Flow | None:
+        opened = replace(
+            anywhere, grid=replace(situation.grid, buses=replace(buses, b_min=b_min, b_max=b_max))
+        )
+        supplies = Supplies(opened, set_points, aims)
+        equations = Equations(opened, set_points, supplies, network.islands, network.y)
+        flow = screen.solve(equations, Controls(set_points.b, slack), start, regulate=True)
+        return flow if flow is not None and _needs_no_slack(flow, slack) else None
+
+    if regulate:
+        return solve(buses.b_min, buses.b_max, set_points.v, near)
+    b_min, b_max, aims = set_points.b, set_points.b, set_points.v
+    flow = solve(b_min, b_max, aims, near)
+    if buses.shunt_band is None:
+        return flow
+    low, high = buses.shunt_band
+    for _ in range(SHUNT_ROUNDS):
+        # Without a flow, every shunt that could lift a voltage gets its chance.
+        v = np.zeros(count) if flow is None else flow.v
+        sunk, risen = (v < low) & (b_max < buses.b_max), (v > high) & (b_min > buses.b_min)
+        if not (sunk.any() or risen.any()):
+            break
+        b_min = np.where(risen, buses.b_min, np.where(sunk, set_points.b, b_min))
+        b_max = np.where(sunk, buses.b_max, np.where(risen, set_points.b, b_max))
+        aims = np.where(sunk, low, np.where(risen, high, aims))
+        flow = solve(b_min, b_max, aims, near if flow is None else flow.state())
+    return flow
+
+
+def _needs_no_slack(flow: Flow, given: Complexes) -> bool:
+    """But for an island in which no unit has a reactive range: nothing else could hold its voltage."""
+    supplies, island = flow.equations.supplies, flow.equations.islands.of_bus
+    regulated = np.bincount(island, supplies.q_high - supplies.q_low)[island] > 0
+    return not (regulated & (np.abs(flow.controls.slack - given) > SLACK_NOISE)).any()

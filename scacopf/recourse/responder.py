@@ -11,15 +11,18 @@ from scacopf.formulation.response import DroopRows, ResponseRows
 from scacopf.grid import Outage, State
 from scacopf.optimize.ipopt import IpoptOptions
 from scacopf.physics.coupling import Coupling
-from scacopf.physics.score import legal_response, soft_violations
+from scacopf.physics.score import SoftViolations, legal_response, soft_violations
 from scacopf.physics.situation import Situation
+from scacopf.physics.violations import TrueFlow
 from scacopf.recourse.centring import centre
 from scacopf.recourse.flow import Controls, Equations, Flow
+from scacopf.recourse.power_flow import SLACK_NOISE
 from scacopf.recourse.repair import NO_KEYS, Repair, repair
 from scacopf.recourse.response import Response, controls_of
 from scacopf.recourse.screen import Screen
 from scacopf.recourse.subproblem import Solution, Subproblem
 from scacopf.recourse.tasks import Effort, KeptResponse, Method, WarmStart
+from scacopf.recourse.true_flow import true_flow
 
 ROUNDING = 1e-6
 """Of a penalty: what the digits of a solution file can change it by."""
@@ -36,6 +39,8 @@ class Responder:
         self._intact, self._ipopt_options = intact, ipopt_options
         self._switched = np.flatnonzero(intact.grid.buses.b_min < intact.grid.buses.b_max)
         self._budget: timing.Budget = timing.unlimited
+        self._gave_up = False
+        """Whether the last outage was given no power flow at all."""
 
     def move_to(self, base: State) -> None:
         centre(self.screen, base, self.counts)
@@ -51,7 +56,8 @@ class Responder:
     ) -> Response:
         """With `linearise`, a response without penalty still gets its linear program, if it watches any."""
         self._budget = timing.countdown(effort.seconds)
-        if effort.method == Method.FALLBACK:
+        self._gave_up = effort.method == Method.FALLBACK
+        if self._gave_up:
             return self.fallback(self._intact.after(outage))
         earlier = self._recalled(outage, kept) if kept else None
         if earlier and (effort.method == Method.SCREEN or weight * earlier.penalty <= effort.tolerance):
@@ -65,6 +71,16 @@ class Responder:
         base = self.screen.base
         unmoved = legal_response(situation, base, base.v, base.theta, base.b, 0.0)
         return Response.of_state(situation, unmoved, Method.FALLBACK)
+
+    def true_flow(self, outage: Outage, response: Response, state: State, soft: SoftViolations) -> TrueFlow:
+        """`state` is the response as it is written. Mostly it has no slack, and is the true flow itself."""
+        follows_bands = self._intact.grid.buses.shunt_band is not None
+        if not (follows_bands or np.abs(soft.imbalance).max() > SLACK_NOISE) or self._gave_up:
+            return TrueFlow.of(response.situation, state, soft)
+        return true_flow(self.screen, self.screen.equations(outage), self._set_points(state), state)
+
+    def _set_points(self, response: State) -> State:
+        return self.screen.base
 
     def warm_start(self, response: Response, earlier: WarmStart | None) -> WarmStart:
         """What lets the next solve of this outage start from `response`."""

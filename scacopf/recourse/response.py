@@ -8,12 +8,10 @@ from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.recourse.flow import Controls, Flow
+from scacopf.recourse.power_flow import SLACK_NOISE
 from scacopf.recourse.repair_program import RepairProgram
 from scacopf.recourse.subproblem import Solution
 from scacopf.recourse.tasks import Method
-
-SLACK_NOISE = 1e-6
-"""A smaller imbalance in a state is Ipopt's error, not a control."""
 
 
 @dataclass(frozen=True, eq=False)

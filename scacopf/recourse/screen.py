@@ -38,6 +38,8 @@ SLOW_CONTRACTION = 0.1
 class Screen:
     """Solves outages of one grid. `move_to` a base case first. No result depends on earlier outages."""
 
+    start: Flow
+
     def __init__(self, intact: Situation, tightening: float = 1.0) -> None:
         """`tightening` scales the tolerance of its flows, down to what the arithmetic allows."""
         self.intact, self.tightening = intact, tightening
@@ -56,6 +58,13 @@ class Screen:
 
         The shunts regulate to `shunt_aims`, by default the base voltages.
         """
+        self.prepare(base, shunt_aims)
+        self._factor_start()
+        self.start = self.solve(self.start.equations, near=self.start) or self.start
+        self._factor_start()
+
+    def prepare(self, base: State, shunt_aims: Floats | None = None) -> None:
+        """The part of `move_to` that solves nothing: `start` is the base case as it stands."""
         situation, buses = self._nothing_lost, self.intact.grid.buses
         self.base, self._shunts = base, np.array([buses.b_min, base.b, buses.b_max])
         self._aims = base.v if shunt_aims is None else shunt_aims
@@ -66,9 +75,6 @@ class Screen:
         regime = _base_regime(self._supplies.curves(None), point.power + self._supplies.need, base.v)
         no_slack = Controls(base.b, np.zeros(len(buses), dtype=complex))
         self.start = Flow(equations, base.v, base.theta, np.zeros(len(self._islands)), regime, no_slack)
-        self._factor_start()
-        self.start = self.solve(equations, near=self.start) or self.start
-        self._factor_start()
 
     def _factor_start(self) -> None:
         start = self.start
@@ -113,7 +119,7 @@ class Screen:
         if isinstance(start, State):
             rise = start.v - curves[V_SET]
             regime = AT_SET_POINT + (rise > 1e-6) - (rise < -1e-6).astype(np.int64)
-            added = equations.situation.by_bus(start.p - self.base.p)
+            added = equations.situation.by_bus(start.p - equations.base.p)
             sigma = np.bincount(islands.of_bus, added).astype(float)
         elif near is None:
             regime, sigma = start.regime.copy(), np.zeros(len(islands))

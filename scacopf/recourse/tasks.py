@@ -78,6 +78,8 @@ class Job:
     """How many limits a local model may hold; zero for no model."""
     kept: KeptResponse | None = None
     """An earlier response to the task's base case. The answer is no worse."""
+    factor: float = 1.0
+    """On the outage's price, and so on the effort that it is worth."""
 
 
 @dataclass(frozen=True)
@@ -90,11 +92,13 @@ class Task:
     loads: bool = False
     """Whether their slopes in u are followed by those in each bus's real, then reactive load."""
     keep: bool = False
-    """Whether to return what gives each response again, and a penalty that its text will not exceed."""
+    """Whether to return what gives each response again, with its `written_penalty`."""
     findings: bool = False
     """Whether to return findings even without a score."""
     score: bool = False
     """Whether to score the responses as they would be written."""
+    near: tuple[float, float] | None = None
+    """With a score, the share of its rating above which a branch is listed, and the margin for a voltage."""
     text: bool = False
     """Whether to return them as blocks of `solution2.txt`, too."""
     seconds: float = np.inf
@@ -118,6 +122,9 @@ class Answer:
     slope_unknown: bool = False
     model: Polyhedron | None = None
     warm_start: WarmStart | None = None
+    written_penalty: float = 0.0
+    """What the text of the kept response will cost at most, with its errors and its rounding."""
+    near_limits: np.ndarray | None = None
     kept: KeptResponse | None = None
     """None if the screen alone leaves no penalty."""
     hard_violation: float = 0.0

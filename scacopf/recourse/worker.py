@@ -14,7 +14,15 @@ from scacopf.physics.coupling import Coupling
 from scacopf.physics.rules import Rules
 from scacopf.physics.score import outage_weights, soft_violations
 from scacopf.physics.situation import Situation
-from scacopf.physics.violations import LEAST_LISTED, NO_ROWS, Extremes, Finding, examine
+from scacopf.physics.violations import (
+    LEAST_LISTED,
+    NO_ROWS,
+    Extremes,
+    Finding,
+    TrueFlow,
+    examine,
+    most_near_limits,
+)
 from scacopf.recourse.corrective import responder_for
 from scacopf.recourse.jacobian import SingularJacobian
 from scacopf.recourse.response import Response
@@ -120,7 +128,7 @@ class Worker:
         return solved
 
     def _answer(self, task: Task, job: Job, effort: Effort) -> _Solved:
-        outage, weight = self._outages[job.outage], self._weights[job.outage]
+        outage, weight = self._outages[job.outage], self._weight(job)
         effort = replace(effort, needs_slopes=task.slopes)
         response = self._responder.respond(
             outage, weight, job.warm_start, effort, job.model_rows > 0, job.kept
@@ -131,8 +139,11 @@ class Worker:
             raise FloatingPointError("the penalty or its slope is not a number")
         return solved
 
+    def _weight(self, job: Job) -> float:
+        return float(job.factor * self._weights[job.outage])
+
     def _matters(self, job: Job, response: Response, effort: Effort) -> bool:
-        return bool(self._weights[job.outage] * response.penalty > effort.tolerance)
+        return bool(self._weight(job) * response.penalty > effort.tolerance)
 
     def _value(self, task: Task, job: Job, response: Response) -> _Solved:
         responder, matters = self._responder, self._matters(job, response, task.effort)
@@ -148,17 +159,21 @@ class Worker:
                 slope_unknown=matters and not response.has_slopes,
                 model=program.model(coupling, span, job.model_rows) if program else None,
             )
-        if task.findings:
-            answer = replace(answer, finding=_finding(response))
         if task.keep and response.regulated and response.penalty == 0:
-            answer = replace(answer, penalty=responder.screen.noise)
+            answer = replace(answer, written_penalty=responder.screen.noise)
         elif task.keep:
-            tolerance = 0.1 * task.effort.tolerance / self._weights[job.outage]
-            kept, again = responder.kept(self._outages[job.outage], response, tolerance)
-            penalty = soft_violations(again.situation, self._written(task, again)[0]).penalty(
-                again.situation.grid
+            tolerance = 0.1 * task.effort.tolerance / self._weight(job)
+            kept, response = responder.kept(self._outages[job.outage], response, tolerance)
+            soft = soft_violations(response.situation, self._written(task, response)[0])
+            written_penalty = soft.penalty(response.situation.grid)
+            answer = replace(answer, kept=kept, penalty=response.penalty, written_penalty=written_penalty)
+        if task.findings:
+            # Most responses have no penalty, and are not looked at.
+            harmless = response.penalty == 0
+            finding = (
+                Finding(0.0, np.nan, 0.0, 0, NO_ROWS) if harmless else self._examined(task, job, response)[2]
             )
-            answer = replace(answer, kept=kept, penalty=penalty)
+            answer = replace(answer, finding=finding)
         return _Solved(response, answer)
 
     def _written(self, task: Task, response: Response) -> tuple[State, dict[str, np.ndarray]]:
@@ -166,28 +181,32 @@ class Worker:
         rounded = self._setup.as_written(response.situation.grid, response.state())
         return self._rule.judged(response.situation, task.base, rounded)
 
-    def _score(self, task: Task, job: Job, response: Response) -> _Solved:
-        situation, (written, broken) = response.situation, self._written(task, response)
-        hard = float(max(amounts.max(initial=0.0) for amounts in broken.values()))
-        soft, most = (
-            soft_violations(situation, written),
-            LEAST_LISTED if response.method == Method.FALLBACK else None,
+    def _examined(self, task: Task, job: Job, response: Response) -> tuple[State, TrueFlow, Finding, float]:
+        """The state that is written, its true flow, their finding, and the largest hard violation."""
+        written, broken = self._written(task, response)
+        soft = soft_violations(response.situation, written)
+        true = self._responder.true_flow(self._outages[job.outage], response, written, soft)
+        finding = examine(
+            written, soft, broken, true, LEAST_LISTED if response.method == Method.FALLBACK else None
         )
-        finding = examine(situation.grid, written, soft, broken, most)
+        return written, true, finding, float(max(amounts.max(initial=0.0) for amounts in broken.values()))
+
+    def _score(self, task: Task, job: Job, response: Response) -> _Solved:
+        written, true, finding, hard = self._examined(task, job, response)
+        near = true.near_limits(*task.near, most_near_limits(len(self._outages))) if task.near else None
         return _Solved(
             response,
-            Answer(job.outage, finding.penalty, response.method, hard_violation=hard, finding=finding),
+            Answer(
+                job.outage,
+                finding.penalty,
+                response.method,
+                hard_violation=hard,
+                finding=finding,
+                near_limits=near,
+            ),
             self._setup.formatter(self._outages[job.outage].label, written) if task.text else b"",
-            Extremes.of(job.outage, situation, written, soft),
+            Extremes.of(job.outage, true),
         )
-
-
-def _finding(response: Response) -> Finding:
-    """Most responses have no penalty, and are not looked at."""
-    if response.penalty == 0:
-        return Finding(0.0, np.nan, 0.0, 0, NO_ROWS)
-    situation, state = response.situation, response.state()
-    return examine(situation.grid, state, soft_violations(situation, state), {})
 
 
 def _same(one: State, other: State) -> bool:

@@ -64,6 +64,13 @@ COLUMNS: dict[str, dict[str, type]] = {
     "violations_before": _VIOLATIONS,
 }
 
+N_MINUS_1: dict[str, type] = {
+    **{"outage": str, "quantity": str, "element": str, "bus": int, "other_bus": int},
+    **_numbers("value base_value limit"),
+    **{"unit": str, "violated": bool},
+}
+"""Only `assess` writes it."""
+
 HISTORY: dict[str, type] = {
     **{"iteration": int, "phase": str, "seconds": float, "objective": float, "outages": int},
     **_numbers("violation step_norm step_length predicted_decrease theta rho"),

@@ -48,7 +48,13 @@ def find_prices(context: Context, state: SearchState) -> Prices | None:
         return Prices(best.dispatch.load_prices, np.zeros(len(weights)))
     tolerance = context.tolerance(best.dispatch.state)
     working = WorkingSet(
-        context, ranked, best, term_effort(tolerance, len(ranked), tuning.SLOPE_SPAN), coupling, budget
+        context,
+        ranked,
+        best,
+        state.factors,
+        term_effort(tolerance, len(ranked), tuning.SLOPE_SPAN),
+        coupling,
+        budget,
     )
     master = Master(context.intact, best.dispatch, working, coupling)
     problem, x = master.problem, master.start

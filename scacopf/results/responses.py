@@ -21,6 +21,9 @@ class WrittenResponses:
     """With `size`, the CRC-32 and the length of the text of the responses that are done."""
     findings: dict[int, Finding] = field(default_factory=dict)
     extremes: Extremes | None = None
+    near: tuple[float, float] | None = None
+    """For the N-1 table: the share of a rating, and the margin of a voltage, that `near_limits` are for."""
+    near_limits: dict[int, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def empty(cls, outages: int) -> "WrittenResponses":

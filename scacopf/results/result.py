@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from scacopf.errors import Fault, InputError
-from scacopf.report.columns import COLUMNS, Tables
+from scacopf.report.columns import COLUMNS, N_MINUS_1, Tables
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -58,7 +58,9 @@ class Result:
         score − score_without_outages. Neither is known for `assess`, or if the run is not feasible.
     rules : {"competition", "file"}
         Those that the case was read with.
-    message : str
+    unsecurable : mapping
+        With `Options.secure`: by label, each outage that could not be secured, with the least violation
+        found. message : str
         One sentence on the status: what ended the search.
 
     Raises
@@ -94,6 +96,7 @@ class Result:
     cost_of_security: float | None = None
     message: str = field(default="", kw_only=True)
     rules: str = field(default="competition", kw_only=True)
+    unsecurable: Mapping[str, str] = field(default_factory=dict, kw_only=True, hash=False)
     _tables: Tables = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
@@ -160,6 +163,15 @@ class Result:
     def violations_before(self) -> "DataFrame":
         """Those that the outages cause at the dispatch without outages."""
         return self._frame("violations_before")
+
+    @cached_property
+    def n_minus_1(self) -> "DataFrame":
+        """Of `assess`: each outage with each element that is near or beyond a limit."""
+        from scacopf.report.frames import data_frame
+
+        if "n_minus_1" not in self._tables:
+            raise InputError(Fault("The run has no N-1 table", "Only assess writes one", str(self.folder)))
+        return data_frame(self._tables["n_minus_1"], N_MINUS_1)
 
     def costliest_outages(self, count: int = 3) -> dict[str, float]:
         """The outages that add most to the cost of security.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from scacopf.arrays import Floats
-from scacopf.decomposition.state import Baseline
+from scacopf.decomposition.state import Baseline, SearchState
 from scacopf.grid import Case, State
 from scacopf.physics.islanding import cut_off_mw
 from scacopf.physics.rules import base_violations
@@ -15,7 +15,7 @@ from scacopf.physics.score import (
     soft_violations,
 )
 from scacopf.physics.situation import Situation
-from scacopf.physics.violations import Finding, examine
+from scacopf.physics.violations import Finding, TrueFlow, examine
 from scacopf.results.prices import Prices
 from scacopf.results.responses import WrittenResponses
 
@@ -26,8 +26,12 @@ class Solved:
     intact: Situation
     base: State
     responses: WrittenResponses
-    baseline: Baseline | None
+    state: SearchState
     prices: Prices | None
+
+    @property
+    def baseline(self) -> Baseline | None:
+        return self.state.baseline
 
     @cached_property
     def weights(self) -> Floats:
@@ -47,8 +51,12 @@ class Solved:
         return soft_violations(self.intact, self.base)
 
     @cached_property
+    def base_flow(self) -> TrueFlow:
+        return TrueFlow.of(self.intact, self.base, self.base_soft)
+
+    @cached_property
     def base_finding(self) -> Finding:
-        return examine(self.case.grid, self.base, self.base_soft, base_violations(self.intact, self.base))
+        return examine(self.base, self.base_soft, base_violations(self.intact, self.base), self.base_flow)
 
     @cached_property
     def violated_outages(self) -> list[int]:

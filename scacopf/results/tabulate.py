@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from scacopf.arrays import Floats
+from scacopf.grid import Grid
 from scacopf.physics.rules import Rules
 from scacopf.physics.score import (
     BASE_WEIGHT,
     price,
     unit_costs,
 )
-from scacopf.physics.violations import KINDS, PRICED, Finding, loading
+from scacopf.physics.violations import KIND_NUMBERS, KINDS, PRICED, Finding, as_power
 from scacopf.recourse.tasks import Method
 from scacopf.report.columns import COLUMNS, Cell, Table, Tables, from_rows
 from scacopf.results.solved import Solved
@@ -109,7 +110,7 @@ def _branches(solved: Solved) -> Columns:
         "in_service": branches.in_service,
         "rating_mva": mva * branches.rating,
         "emergency_rating_mva": mva * branches.rating_emergency,
-        "loading_percent": np.where(rated, 100 * loading(solved.intact, solved.base, soft), np.nan),
+        "loading_percent": np.where(rated, 100 * solved.base_flow.loading, np.nan),
     }
     ends = {"from": branches.from_bus, "to": branches.to_bus}
     for (end, at), flow in zip(ends.items(), mva * soft.flows.reshape(2, -1), strict=True):
@@ -160,6 +161,14 @@ def _redispatch_costs(solved: Solved) -> Floats:
     return solved.prices.shares * max(solved.base_score - solved.score_without_outages, 0)
 
 
+def _shares_of_penalty(grid: Grid, finding: Finding) -> Floats:
+    """Each violation's price. Where the response hides them more cheaply, they share what that costs."""
+    rows = finding.worst
+    priced = ~rows["hard"] | np.isin(rows["kind"], [KIND_NUMBERS[kind] for kind in PRICED])
+    prices = price(grid, as_power(rows)) * priced
+    return prices * min(finding.penalty / (prices.sum() or 1.0), 1.0)
+
+
 def _violations(solved: Solved, findings: Mapping[int, Finding], base: Finding | None) -> Columns:
     grid, outages = solved.case.grid, solved.case.outages
     rows: list[dict[str, Any]] = []
@@ -167,12 +176,12 @@ def _violations(solved: Solved, findings: Mapping[int, Finding], base: Finding |
         (outages[k].label, solved.weights[k], findings[k]) for k in sorted(findings) if findings[k].count
     ]
     for label, weight, finding in [("", BASE_WEIGHT, base), *states] if base else states:
-        penalties = weight * price(grid, finding.worst["size"])
+        penalties = weight * _shares_of_penalty(grid, finding)
         for violation, row, penalty in zip(
             listed(grid, finding, label), finding.worst, penalties, strict=True
         ):
             first, second = element_buses(grid, KINDS[violation.kind][0], row["element"])
             place = {"bus": first, "other_bus": second, "hard": bool(row["hard"])}
-            rows.append(vars(violation) | place | {"penalty_per_h": penalty * (violation.kind in PRICED)})
+            rows.append(vars(violation) | place | {"penalty_per_h": penalty})
     rows.sort(key=lambda row: (not row["hard"], -row["penalty_per_h"]))
     return from_rows(rows, COLUMNS["violations"])

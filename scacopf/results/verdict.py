@@ -5,11 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from scacopf.decomposition.level_scan import Scan
+from scacopf.physics.islanding import unsupplied_mw
 from scacopf.physics.rules import base_violations, is_feasible
 from scacopf.physics.score import HARD_TOLERANCE
+from scacopf.physics.violations import gravity
+from scacopf.recourse.power_flow import ANY_VOLTAGE
 from scacopf.recourse.tasks import Method
 from scacopf.results.solved import Solved
-from scacopf.results.violations import ViolationRecord, worst_of
+from scacopf.results.violations import Violation, ViolationRecord, worst_of
 
 NAMED_OUTAGES = 5
 
@@ -63,7 +66,66 @@ def check_responses(solved: Solved, warn: Callable[[str], None]) -> dict[str, fl
     return cut
 
 
-def sentence(solved: Solved, feasible: bool, load_range: tuple[float, float] | None) -> str:
+def sentences(solved: Solved, feasible: bool, load_range: tuple[float, float] | None, hint: bool) -> str:
+    """What was found, what was not checked, and with `hint` how to do better."""
+    parts = [_finding(solved, feasible, load_range)]
+    if named := [solved.case.outages[k].label for k in unsecurable(solved)]:
+        parts.append(f"No dispatch was found that secures {_some(named)}; that finding is local.")
+    if unchecked := not_checked(solved):
+        parts.append(f"Not checked: {'; '.join(unchecked)}.")
+    if hint and feasible and (solved.violated_outages or solved.base_finding.count):
+        parts.append("solve --secure finds the cheapest dispatch without violations.")
+    return " ".join(parts)
+
+
+def unsecurable(solved: Solved) -> dict[int, Violation]:
+    """The outages that even their highest price did not secure, with the least violation that was found."""
+    found, least = solved.responses.findings, solved.state.least_violations
+    return {
+        k: worst_of(solved.case.grid, min(found[k], least[k] or found[k], key=lambda f: f.penalty))
+        for k in sorted(least, key=lambda k: (-found[k].penalty, k))
+        if found[k].count
+    }
+
+
+def not_checked(solved: Solved) -> list[str]:
+    case, intact, clauses = solved.case, solved.intact, []
+    grid, buses, branches = case.grid, case.grid.buses, case.grid.branches
+    if case.left_out:
+        lost = {outage.label: unsupplied_mw(intact, outage) for outage in case.left_out}
+        labels, load = (
+            sorted(lost, key=lambda label: -lost[label]),
+            grid.base_mva * buses.p_load.clip(0).sum(),
+        )
+        clauses.append(
+            f"{_counted(len(labels), 'outage')} left out for splitting the grid or taking its last unit "
+            f"({_some(labels)}), which would cut off {'up to ' * (len(labels) > 1)}"
+            f"{lost[labels[0]]:,.4g} of {load:,.6g} MW"
+        )
+    rating = branches.rating_emergency if case.outages else branches.rating
+    if count := int((branches.in_service & np.isinf(rating)).sum()):
+        clauses.append(f"the loading of {count:,} {'branch' if count == 1 else 'branches'} without a rating")
+    loaded = (buses.p_load != 0) | (buses.q_load != 0)
+    if count := int((loaded & (buses.v_min_emergency <= ANY_VOLTAGE[0])).sum()):
+        clauses.append(
+            f"the voltage of {count:,} load {'bus' if count == 1 else 'buses'} without a lower limit"
+        )
+    if case.unsupplied_mw:
+        clauses.append(f"{case.unsupplied_mw:,.4g} MW of load that has no supply even without an outage")
+    if grid.units.external is not None and grid.units.external.any():
+        clauses.append("the power limits of external grids")
+    if count := int(np.sum(solved.responses.method == Method.FALLBACK)):
+        clauses.append(f"{_counted(count, 'outage')} for which no power flow was solved")
+    return clauses
+
+
+def _some(labels: list[str]) -> str:
+    return ", ".join(labels[:NAMED_OUTAGES]) + f" and {len(labels) - NAMED_OUTAGES:,} more" * (
+        len(labels) > NAMED_OUTAGES
+    )
+
+
+def _finding(solved: Solved, feasible: bool, load_range: tuple[float, float] | None) -> str:
     grid, outages, findings = solved.case.grid, solved.case.outages, solved.responses.findings
     opening = "Not secure" if feasible else "Not feasible"
     hard = [k for k in solved.violated_outages if findings[k].worst["hard"][0]]
@@ -74,7 +136,7 @@ def sentence(solved: Solved, feasible: bool, load_range: tuple[float, float] | N
         count, worst = solved.base_finding.count, worst_of(grid, solved.base_finding)
         return f"{opening}: the base case itself has {_counted(count, 'violation')} (the worst: {worst})."
     if violated := solved.violated_outages:
-        k = max(violated, key=lambda k: findings[k].worst[["hard", "size"]][0].item())
+        k = max(violated, key=lambda k: (findings[k].worst["hard"][0], gravity(findings[k].worst[:1])[0]))
         verb, worst = "leaves" if len(violated) == 1 else "leave", worst_of(grid, findings[k])
         return (
             f"{opening}: {len(violated):,} of {_counted(len(outages), 'outage')} {verb} a violation "

@@ -12,6 +12,7 @@ VIOLATIONS_NAMED = 10
 NEGLIGIBLE = 1e-7
 """Violations below this, in per unit, count in the score but are not named."""
 LOST_NAMED = 4
+_PLAIN_KINDS = (*PRICED, "undervoltage", "overvoltage", "unsupplied load")
 _KIND_NAMES = list(KINDS)
 
 
@@ -49,7 +50,13 @@ class Violation:
     unit: str
 
     def __str__(self) -> str:
-        kind = self.kind if self.kind in PRICED else f"{self.kind} violation"
+        if self.kind == "voltage collapse":
+            return (
+                f"voltage collapse near {self.element}, unless {self.size:,.4g} {self.unit} of load is shed"
+            )
+        if self.kind.startswith("generation"):
+            return f"{self.kind} of {self.size:,.4g} {self.unit} in the island of {self.element}"
+        kind = self.kind if self.kind in _PLAIN_KINDS else f"{self.kind} violation"
         return f"{kind} of {self.size:,.4g} {self.unit} at {self.element}"
 
 

@@ -2,13 +2,14 @@
 
 import os
 import tempfile
+from collections.abc import Callable
 
 from scacopf.errors import Fault, InputError
 from scacopf.formats.solution import read_solution1
 from scacopf.formats.source import CaseSource, resolve_case
 from scacopf.grid import Case
 from scacopf.parallel import on_master
-from scacopf.physics.choices import with_pickup, with_response
+from scacopf.physics.choices import for_dispatch, for_plain_flow, with_pickup, with_response
 from scacopf.physics.rules import DROOP, Rules
 from scacopf.results.result import Result
 from scacopf.run.log import RunLog
@@ -71,7 +72,7 @@ def solve(
 
     def work() -> Result:
         log = RunLog(observer or Observer())
-        loaded = _load(case, out, chosen, log)
+        loaded = _load(case, out, chosen, log, for_dispatch)
         if loaded.grid.costs is None:
             remedy = "Add them (for a .raw file, in a .rop file beside it), or study the case with assess"
             raise InputError(Fault("The case has no generation costs", remedy, loaded.source))
@@ -131,21 +132,25 @@ def assess(
 
     def work() -> Result:
         log = RunLog(observer or Observer())
-        loaded = _load(case, out, chosen, log)
-        base = operating_point(loaded, log) if dispatch is None else read_solution1(dispatch, loaded.grid)
+        loaded = _load(case, out, chosen, log, for_plain_flow if dispatch is None else for_dispatch)
+        base = (
+            operating_point(loaded, log.warn) if dispatch is None else read_solution1(dispatch, loaded.grid)
+        )
         with open_run(loaded, _folder(out), chosen, log, base) as run:
             return run.assess(base)
 
     return on_master(work)
 
 
-def _load(source: CaseSource, out: PathLike | None, options: Options, log: RunLog) -> Case:
+def _load(
+    source: CaseSource, out: PathLike | None, options: Options, log: RunLog, purpose: Callable[[Case], Case]
+) -> Case:
     with log.phase("read"):
         if options.resume and out is not None:
             case = case_for_run(source, RunFolder(out), options.contingencies, options.rules, options.pickup)
         else:
             case = with_pickup(resolve_case(source, options.contingencies, options.rules), options.pickup)
-        case = with_response(case, options.response, options.ramp)
+        case = with_response(purpose(case), options.response, options.ramp)
     for warning in case.warnings:
         log.warn(warning)
     if Rules.of(case.grid).response is not DROOP:

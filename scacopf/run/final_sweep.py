@@ -10,22 +10,36 @@ import numpy as np
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.ranking import lost_power, worst_first
 from scacopf.decomposition.state import SearchState
-from scacopf.physics.violations import shorten
+from scacopf.physics.violations import NO_ROWS, shorten
 from scacopf.recourse.tasks import Job, Method, Reply, Task, final_effort
 from scacopf.results.responses import WrittenResponses
 from scacopf.run.clock import Clock
 from scacopf.storage.checkpointer import Checkpointer
 
 
-def final_sweep(context: Context, clock: Clock, store: Checkpointer, state: SearchState, text: bool) -> None:
+def final_sweep(
+    context: Context,
+    clock: Clock,
+    store: Checkpointer,
+    state: SearchState,
+    text: bool,
+    near: tuple[float, float] | None,
+) -> None:
     """Complete `store.responses`. The outages go in the list's order, or if time is short, worst first."""
     best, written, outages = state.best, store.responses, context.case.outages
     base, order = context.as_written(best.dispatch.state), np.arange(len(outages))
     clock.unwritten = int(np.count_nonzero(~written.done))
     if clock.is_short_for_responses():
         order = worst_first(best.penalties, lost_power(context.intact, outages, base))
-    jobs = [Job(k, best.warm_starts.get(k), kept=best.responses.get(k)) for k in order.tolist()]
-    task = Task(base, (), final_effort(context.tolerance(base), context.buses, len(outages)), score=True)
+    jobs = [
+        Job(k, best.warm_starts.get(k), kept=best.responses.get(k), factor=max(state.factors[k], 1.0))
+        for k in order.tolist()
+    ]
+    task = Task(
+        base, (), final_effort(context.tolerance(base), context.buses, len(outages)), score=True, near=near
+    )
+    if near != written.near:
+        written.near, written.near_limits = near, {}
     _add_findings(context, written, task, jobs)
 
     task = replace(task, jobs=tuple(job for job in jobs if not written.done[job.outage]), text=text)
@@ -51,7 +65,8 @@ def final_sweep(context: Context, clock: Clock, store: Checkpointer, state: Sear
 
 def _add_findings(context: Context, written: WrittenResponses, task: Task, jobs: list[Job]) -> None:
     """For responses that a checkpoint holds without them. The same effort gives the same response."""
-    bare = [job for job in jobs if written.done[job.outage] and job.outage not in written.findings]
+    known = written.findings.keys() & written.near_limits.keys() if task.near else written.findings.keys()
+    bare = [job for job in jobs if written.done[job.outage] and job.outage not in known]
     for method in Method:
         own = tuple(job for job in bare if written.method[job.outage] == method)
         again = replace(task, jobs=own, effort=task.effort.up_to(method))
@@ -63,4 +78,7 @@ def _keep_findings(written: WrittenResponses, reply: Reply) -> None:
     written.findings |= {answer.outage: answer.finding.kept() for answer in reply.answers if answer.finding}
     if any(answer.finding and answer.finding.count for answer in reply.answers):
         shorten(written.findings)
+    for answer in reply.answers:
+        if answer.near_limits is not None:
+            written.near_limits[answer.outage] = answer.near_limits if len(answer.near_limits) else NO_ROWS
     written.extremes = reply.extremes and reply.extremes.joined(written.extremes)

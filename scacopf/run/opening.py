@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from scacopf import timing
+from scacopf import timing, tuning
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.load_range import LoadRange
 from scacopf.decomposition.scheduler import Scheduler
@@ -48,7 +48,7 @@ def open_run(
 ) -> Iterator[Run]:
     """`given` is the base case to assess."""
     folder, ipopt_options = RunFolder(out), checked_options(options.ipopt_options)
-    question = fingerprint(case, given, *map(float, options.load_range or ()))
+    question = fingerprint(case, given, *map(float, options.load_range or ()), *_prices(options, given))
     store = Checkpointer(case, folder, question, log.snapshot)
     with log.signals.caught(), folder.claimed():
         resumed = options.resume and folder.checkpoint.exists() and _load(store, log, options.overwrite)
@@ -67,7 +67,8 @@ def open_run(
             clock = Clock(
                 _time_limit(options, log), log.started, len(case.grid.buses), len(case.outages), pool.size
             )
-            intact = Situation.intact(case.grid)
+            base_price = options.violation_price * (tuning.SECURE_BASE_FACTOR if options.secure else 1.0)
+            intact = Situation.intact(replace(case.grid, base_price=base_price))
             context = Context(
                 case=case,
                 intact=intact,
@@ -82,6 +83,8 @@ def open_run(
                 method=options.method,
                 mu=options.mu,
                 tolerance_share=options.tolerance,
+                secure=options.secure,
+                violation_price=options.violation_price,
             )
             clock.unwritten = int(np.count_nonzero(~store.responses.done))
             if clock.spare() < 0 and not finished:
@@ -99,6 +102,12 @@ def open_run(
                 summary.write_interrupted(store.state, store.responses)
                 message = f"Stopped by {request}. Add --resume to go on from {folder.path}."
                 raise Interrupted(message) from None
+
+
+def _prices(options: Options, given: State | None) -> list[object]:
+    """Nothing for the standard ones, so that older checkpoints keep their fingerprints."""
+    chosen = {"secure": options.secure, "violation_price": float(options.violation_price)}
+    return [chosen] if given is None and (options.secure or options.violation_price != 1) else []
 
 
 def _time_limit(options: Options, log: RunLog) -> float:

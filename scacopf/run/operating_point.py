@@ -1,31 +1,58 @@
 """The operating point in a case file, as the base case of an ordinary N-1 analysis."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from scacopf.errors import Fault, InputError
-from scacopf.grid import Case, State
+from scacopf.grid import Case, Grid, State
+from scacopf.physics.dc import dc_angles
+from scacopf.physics.situation import Situation
 from scacopf.recourse.power_flow import power_flow
-from scacopf.run.log import RunLog
 
 NOTABLE_MW = 0.5
+NO_REACTIVE_LIMIT = 1e5
+"""In per unit."""
 
 
-def operating_point(case: Case, log: RunLog) -> State:
+def operating_point(case: Case, warn: Callable[[str], None]) -> State:
     """The power flow at the file's outputs, voltage set points and shunts.
 
     Files round their voltages or hold none, and either would show as imbalances. Units keep their reactive
     limits, and share any lack of real power by their participation. No other limit is enforced.
     """
-    grid = case.grid
-    start = replace(case.start, p=case.start.p * grid.units.in_service)
-    p_min, p_max = np.minimum(grid.units.p_min, start.p), np.maximum(grid.units.p_max, start.p)
-    flow = power_flow(replace(grid, units=replace(grid.units, p_min=p_min, p_max=p_max)), start)
-    if flow is None:
+    units = case.grid.units
+    start = replace(case.start, p=case.start.p * units.in_service)
+    grid = replace(
+        case.grid,
+        units=replace(units, p_min=np.minimum(units.p_min, start.p), p_max=np.maximum(units.p_max, start.p)),
+    )
+    # Reactive limits come in only once there is a flow: a rough start would put units on the wrong ones.
+    unlimited = _without_reactive_limits(grid, start)
+    state = power_flow(grid, start, unlimited) or (unlimited and power_flow(grid, start))
+    if state is None and unlimited is not None:
+        warn("No power flow keeps the units' reactive limits, so the base case is the one without them.")
+        state = unlimited
+    if state is None:
         remedy = "Solve the case in your power-flow program first, or give a base case with --dispatch"
         raise InputError(Fault("The power flow at the file's operating point diverges", remedy, case.source))
-    state = replace(flow, delta=0.0)
-    if abs(added := float((state.p - start.p).sum()) * grid.base_mva) > NOTABLE_MW:
-        log.warn(f"The file's outputs do not balance the grid, so the units share {added:+,.1f} MW.")
-    return state
+    shared = np.ones(len(units), dtype=bool) if units.external is None else ~units.external
+    if abs(added := float((state.p - start.p) @ shared) * grid.base_mva) > NOTABLE_MW:
+        warn(f"The file's outputs do not balance the grid, so the units share {added:+,.1f} MW.")
+    return replace(state, delta=0.0)
+
+
+def _without_reactive_limits(grid: Grid, start: State) -> State | None:
+    """From the file's voltages, from a DC power flow, or from a flat start."""
+    units, intact = grid.units, Situation.intact(grid)
+    wider = NO_REACTIVE_LIMIT * (units.q_max > units.q_min)
+    unlimited = replace(grid, units=replace(units, q_min=units.q_min - wider, q_max=units.q_max + wider))
+    regulated = intact.by_bus(wider * units.regulating) > 0
+    flat = np.where(regulated, start.v, start.v[regulated].mean() if regulated.any() else 1.0)
+    injections = intact.by_bus(start.p) - intact.load.real
+    for v, injected in ((start.v, None), (flat, injections), (flat, 0 * injections)):
+        theta = start.theta if injected is None else dc_angles(intact, injected)
+        if (state := power_flow(unlimited, start, replace(start, v=v, theta=theta))) is not None:
+            return state
+    return None

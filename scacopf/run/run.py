@@ -54,7 +54,8 @@ class Run:
         return self._finish(state)
 
     def assess(self, base: State) -> Result:
-        if result := self._earlier_result():
+        near = (self.options.threshold / 100, self.options.voltage_margin)
+        if near == self.store.responses.near and (result := self._earlier_result()):
             return result
         if (state := self.store.state) is None:
             case = self.context.case
@@ -64,7 +65,7 @@ class Run:
             if self.earlier is not None:
                 state = replace(state, iterate=replace(state.iterate, warm_starts=self.earlier.warm_starts))
         self.store.save(state)
-        self._respond(state)
+        self._respond(state, near)
         return self._finish(state)
 
     def _first_state(self) -> SearchState:
@@ -89,7 +90,7 @@ class Run:
     def _lacks_prices(self, state: SearchState) -> bool:
         return self.store.prices is None and is_feasible(self.context.intact, state.best.dispatch.state)
 
-    def _respond(self, state: SearchState) -> None:
+    def _respond(self, state: SearchState, near: tuple[float, float] | None = None) -> None:
         store, log, text = self.store, self.context.log, self.options.solution2
         if text and not store.file.holds(store.responses):
             log.warn("The responses written so far are missing or damaged, and are solved again.")
@@ -98,7 +99,7 @@ class Run:
         if not text and not store.responses.done.all():
             store.file.discard(store.responses)
         with log.phase("responses"), store.file.continued(store.responses) if text else nullcontext():
-            final_sweep(self.context, self.clock, store, state, text)
+            final_sweep(self.context, self.clock, store, state, text, near)
             store.save()
 
     def _find_prices(self, state: SearchState) -> None:
@@ -114,7 +115,7 @@ class Run:
     def _finish(self, state: SearchState) -> Result:
         context, store = self.context, self.store
         base = context.as_written(state.best.dispatch.state)
-        solved = Solved(context.case, context.intact, base, store.responses, state.baseline, store.prices)
+        solved = Solved(context.case, context.intact, base, store.responses, state, store.prices)
         lost = state.incumbent and solved.score > state.incumbent.score + context.resolution(base)
         if lost and state.reason == Reason.CONVERGED:
             state = state.ended(endings.RESPONSES_LOST)

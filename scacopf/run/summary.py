@@ -12,12 +12,14 @@ from scacopf.grid import Case
 from scacopf.parallel import Pool
 from scacopf.physics.rules import is_competition
 from scacopf.physics.score import unit_costs
+from scacopf.physics.violations import most_near_limits
 from scacopf.recourse.tasks import Method
+from scacopf.results.n_minus_1 import n_minus_1_table
 from scacopf.results.responses import WrittenResponses
 from scacopf.results.result import Result
 from scacopf.results.solved import Solved
 from scacopf.results.tabulate import tabulate
-from scacopf.results.verdict import check_feasible, check_responses, sentence
+from scacopf.results.verdict import check_feasible, check_responses, not_checked, sentences, unsecurable
 from scacopf.run.log import RunLog
 from scacopf.run.options import Options
 from scacopf.storage.folder import RunFolder
@@ -32,6 +34,7 @@ from scacopf.storage.stored_run import (
 
 SEMIDEFINITE_BUSES = 120
 """Up to this size the tighter relaxation takes only seconds."""
+UNSECURABLE_NAMED = 30
 COUNTS = (
     "screens",
     "divergences",
@@ -96,7 +99,10 @@ class Summary:
         figures = {
             "status": str(ending.reason),
             "message": ending.message,
-            "verdict": sentence(solved, feasible, self.options.load_range),
+            "verdict": sentences(solved, feasible, self.options.load_range, self._may_secure()),
+            "not_checked": not_checked(solved),
+            "unsecurable": _unsecurable(solved, log),
+            "stages": list(map(vars, solved.state.stages)),
             **{"score": score, "cost": cost, "penalty": score - cost, "feasible": feasible},
             "secure": None if secure and not self.case.outages else secure,
             "violated_outages": len(violated),
@@ -109,7 +115,15 @@ class Summary:
         }
         log.record("final", score, len(self.case.outages))
         with log.phase("tables"):
-            write_tables(self.folder, tables := tabulate(solved))
+            tables = tabulate(solved)
+            if written.near is not None:
+                tables["n_minus_1"] = n_minus_1_table(solved)
+                most = most_near_limits(len(self.case.outages))
+                if any(len(rows) == most for rows in written.near_limits.values()):
+                    log.warn(
+                        f"n_minus_1.csv lists only the worst {most:,} elements per outage. Raise --threshold."
+                    )
+            write_tables(self.folder, tables)
             history = write_history(self.folder, log.snapshot().history)
         summary = write_summary(self.folder, figures | self._details(True, True, written))
         write_page(self.folder, summary, tables, history)
@@ -123,6 +137,9 @@ class Summary:
         details = self._details(state is not None, state is not None and state.has_ended, written)
         write_history(self.folder, self.log.snapshot().history)
         write_summary(self.folder, {**figures, "complete": False, **details})
+
+    def _may_secure(self) -> bool:
+        return self.case.grid.costs is not None and not self.options.secure
 
     def _gap(self, score: float) -> dict[str, float | None]:
         """If a bound is asked for and none can be proven, a warning says why."""
@@ -164,6 +181,19 @@ class Summary:
             "time_limit": self.time_limit if self.time_limit < np.inf else None,
             "options": self.options.to_dict(),
         }
+
+
+def _unsecurable(solved: Solved, log: RunLog) -> dict[str, str]:
+    named = {solved.case.outages[k].label: str(violation) for k, violation in unsecurable(solved).items()}
+    for label, violation in list(named.items())[:UNSECURABLE_NAMED]:
+        log.warn(
+            f"Outage {label} cannot be secured near this dispatch. The least violation found: {violation}."
+        )
+    if len(named) > UNSECURABLE_NAMED:
+        log.warn(
+            f"In all, {len(named):,} outages cannot be secured. summary.json lists them under unsecurable."
+        )
+    return named
 
 
 def _warn_of_failures(log: RunLog) -> None:

@@ -6,18 +6,35 @@ from pathlib import Path
 import numpy as np
 
 from scacopf.decomposition.incumbent import Incumbent
-from scacopf.decomposition.state import Baseline, Ending, MasterValue, PartialSweep, Reason, SearchState
-from scacopf.physics.violations import Extremes
+from scacopf.decomposition.state import (
+    Baseline,
+    Ending,
+    MasterValue,
+    PartialSweep,
+    Reason,
+    SearchState,
+    Stage,
+)
+from scacopf.physics.violations import ROW, Extremes
 from scacopf.results.history import RunRecord
 from scacopf.results.prices import Prices
 from scacopf.results.responses import WrittenResponses
 from scacopf.storage import codecs
-from scacopf.storage.archive import Arrays, Header, prefixed, read_archive, under, write_archive
+from scacopf.storage.archive import (
+    Arrays,
+    Header,
+    packed,
+    prefixed,
+    read_archive,
+    under,
+    unpacked,
+    write_archive,
+)
 from scacopf.storage.migrations import migrated_checkpoint
 
 FORMAT_VERSION = 3
 
-_PLAIN = ("score", "rho", "rounds", "published_iterations", "escapes", "restarted_at", "base_converged")
+_PLAIN = ("objective", "rho", "rounds", "published_iterations", "escapes", "restarted_at", "base_converged")
 _WRITTEN = ("done", "penalty", "hard_violation", "method")
 
 
@@ -44,12 +61,17 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         "reason": state.reason,
         "ending": state.ending and vars(state.ending),
         "master": state.master and vars(state.master),
-        "incumbent": state.incumbent and state.incumbent.score,
+        "incumbent": state.incumbent and (state.incumbent.score, state.incumbent.surcharge),
+        "stages": list(map(vars, state.stages)),
+        "given_up": list(state.least_violations),
+        "near": written.near,
         "text": {"size": written.size, "checksum": written.checksum},
         "record": checkpoint.record.to_dict(),
     }
     arrays = _of_search(state) | prefixed("written", {name: getattr(written, name) for name in _WRITTEN})
     arrays |= prefixed("findings", codecs.of_findings(written.findings))
+    arrays["near.outages"] = np.array(list(written.near_limits), dtype=np.int64)
+    arrays |= packed("near.rows", list(written.near_limits.values()), ROW)
     if written.extremes is not None:
         arrays |= prefixed("extremes", vars(written.extremes))
     if (prices := checkpoint.prices) is not None:
@@ -58,7 +80,9 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
 
 
 def _of_search(state: SearchState) -> dict[str, np.ndarray]:
-    arrays = {"severity": state.severity} | prefixed("iterate", codecs.of_candidate(state.iterate))
+    arrays = {"severity": state.severity, "factors": state.factors}
+    arrays |= prefixed("iterate", codecs.of_candidate(state.iterate))
+    arrays |= prefixed("least", codecs.of_findings({k: f for k, f in state.least_violations.items() if f}))
     if state.incumbent is not None and state.incumbent.candidate is not state.iterate:
         arrays |= prefixed("incumbent", codecs.of_candidate(state.incumbent.candidate))
     if state.queued is not None:
@@ -66,6 +90,7 @@ def _of_search(state: SearchState) -> dict[str, np.ndarray]:
     if (sweep := state.sweep) is not None:
         arrays["sweep.outages"] = np.array(list(sweep.penalties), dtype=np.int64)
         arrays["sweep.penalties"] = np.array(list(sweep.penalties.values()))
+        arrays["sweep.written_penalties"] = np.array(list(sweep.written_penalties.values()))
         arrays |= prefixed("sweep.warm_starts", codecs.of_warm_starts(sweep.warm_starts))
         arrays |= prefixed("sweep.responses", codecs.of_responses(sweep.responses))
         arrays |= prefixed("sweep.findings", codecs.of_findings(sweep.findings))
@@ -85,6 +110,11 @@ def _assembled(header: Header, arrays: Arrays) -> Checkpoint:
     written = WrittenResponses(**{name: arrays[f"written.{name}"] for name in _WRITTEN} | header["text"])
     if stored := under("findings", arrays):
         written.findings = codecs.to_findings(stored)
+    if header["near"] is not None:
+        written.near = tuple(header["near"])
+        written.near_limits = dict(
+            zip(arrays["near.outages"].tolist(), unpacked("near.rows", arrays), strict=True)
+        )
     if stored := under("extremes", arrays):
         written.extremes = Extremes(**stored)
     prices = Prices(stored["load"], stored.get("shares")) if (stored := under("prices", arrays)) else None
@@ -96,11 +126,12 @@ def _search(header: Header, arrays: Arrays) -> SearchState:
     iterate, ending, incumbent = codecs.to_candidate(under("iterate", arrays)), header["ending"], None
     if header["incumbent"] is not None:
         stored = under("incumbent", arrays)
-        incumbent = Incumbent(codecs.to_candidate(stored) if stored else iterate, header["incumbent"])
+        incumbent = Incumbent(codecs.to_candidate(stored) if stored else iterate, *header["incumbent"])
     sweep, baseline = None, None
     if stored := under("sweep", arrays):
         sweep = PartialSweep(
             dict(zip(stored["outages"].tolist(), stored["penalties"].tolist(), strict=True)),
+            dict(zip(stored["outages"].tolist(), stored["written_penalties"].tolist(), strict=True)),
             codecs.to_warm_starts(under("warm_starts", stored)),
             codecs.to_responses(under("responses", stored)),
             codecs.to_findings(under("findings", stored)),
@@ -111,11 +142,14 @@ def _search(header: Header, arrays: Arrays) -> SearchState:
         Reason(header["reason"]),
         iterate,
         arrays["severity"],
+        arrays["factors"],
         incumbent,
         master=header["master"] and MasterValue(**header["master"]),
         sweep=sweep,
         ending=ending and Ending(Reason(ending["reason"]), ending["message"]),
         queued=codecs.to_candidate(stored) if (stored := under("queued", arrays)) else None,
         baseline=baseline,
+        stages=tuple(Stage(**stage) for stage in header["stages"]),
+        least_violations=dict.fromkeys(header["given_up"]) | codecs.to_findings(under("least", arrays)),
         **header["state"],
     )

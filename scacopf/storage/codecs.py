@@ -90,6 +90,7 @@ def of_candidate(candidate: Candidate) -> dict[str, np.ndarray]:
         | {"penalties": candidate.penalties}
         | prefixed("warm_starts", of_warm_starts(candidate.warm_starts))
         | prefixed("responses", of_responses(candidate.responses))
+        | prefixed("violations", of_findings(candidate.violations))
     )
 
 
@@ -98,10 +99,16 @@ def to_candidate(arrays: Arrays) -> Candidate:
         to_warm_starts(under("warm_starts", arrays)),
         to_responses(under("responses", arrays)),
     )
-    return Candidate(to_dispatch(arrays), arrays["penalties"], warm_starts, responses)
+    return Candidate(
+        to_dispatch(arrays),
+        arrays["penalties"],
+        warm_starts,
+        responses,
+        to_findings(under("violations", arrays)),
+    )
 
 
-def of_findings(findings: dict[int, Finding]) -> dict[str, np.ndarray]:
+def of_findings(findings: Mapping[int, Finding]) -> dict[str, np.ndarray]:
     arrays = {name: np.array([getattr(finding, name) for finding in findings.values()]) for name in _FINDING}
     arrays["outages"] = np.array(list(findings), dtype=np.int64)
     return arrays | packed("worst", [finding.worst for finding in findings.values()], ROW)

@@ -30,7 +30,7 @@ class RunFolder:
         self.history, self.summary = self.path / "history.csv", self.path / "summary.json"
         self.checkpoint, self.case = self.path / "checkpoint.npz", self.path / "case.npz"
         self.partial_solution2, self.report = self.path / "solution2.partial", self.path / "report.html"
-        self.tables = {name: self.path / f"{name}.csv" for name in COLUMNS}
+        self.tables = {name: self.path / f"{name}.csv" for name in (*COLUMNS, "n_minus_1")}
 
     def is_started(self) -> bool:
         """Whether a run has left anything here."""

@@ -29,12 +29,16 @@ def _from_version_2(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
     new |= prefixed("iterate", current if unmoved and not status else best)
     if not (status or unmoved):
         new |= prefixed("queued", current)
+    new |= {"factors": np.ones(len(arrays["severity"]))} | prefixed("least", codecs.of_findings({}))
     message = "An earlier release of scacopf ended the search, with this status."
     return header | {
         "state": {name: old[name] for name in ("rho", "rounds", "escapes", "base_converged") if name in old},
         "reason": status or "moved",
         "ending": {"reason": status, "message": message} if status else None,
         "master": None,
+        "stages": [],
+        "given_up": [],
+        "near": None,
         "incumbent": None,
     }, new
 
@@ -45,6 +49,5 @@ def _candidate(arrays: Arrays) -> dict[str, np.ndarray]:
             (new + name.removeprefix(old) for old, new in _RENAMED.items() if name.startswith(old)), name
         )
 
-    return {renamed(name): array for name, array in arrays.items()} | prefixed(
-        "responses", codecs.of_responses({})
-    )
+    nothing = prefixed("responses", codecs.of_responses({})) | prefixed("violations", codecs.of_findings({}))
+    return {renamed(name): array for name, array in arrays.items()} | nothing

@@ -9,7 +9,7 @@ import numpy as np
 from scacopf.errors import InputError
 from scacopf.formats.source import CaseSource, resolve_case
 from scacopf.grid import Case
-from scacopf.physics.choices import with_pickup
+from scacopf.physics.choices import for_plain_flow, with_pickup
 from scacopf.storage.archive import read_archive
 from scacopf.storage.checkpoint import FORMAT_VERSION
 from scacopf.storage.folder import RunFolder
@@ -36,7 +36,8 @@ def case_for_run(
             return with_pickup(resolve_case(source, contingencies), pickup)
         # It was loaded with other rules, and its file may be gone.
         source = replace(source, grid=stored.grid, start=stored.start, outages=stored.outages)
-    return with_pickup(resolve_case(source, contingencies, stored.grid.rules), pickup or stored.grid.pickup)
+    case = with_pickup(resolve_case(source, contingencies, stored.grid.rules), pickup or stored.grid.pickup)
+    return case if stored.grid.units.external is None else for_plain_flow(case)
 
 
 def _has_only_a_checkpoint(folder: RunFolder) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 
 from scacopf.errors import Fault, InputError
 from scacopf.formats.files import write_atomically
-from scacopf.report.columns import COLUMNS, HISTORY, Table, Tables
+from scacopf.report.columns import COLUMNS, HISTORY, N_MINUS_1, Table, Tables
 from scacopf.report.csv_files import format_csv, read_csv
 from scacopf.results.history import HistoryRow
 from scacopf.results.result import Result
@@ -179,6 +179,8 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
 
 def _read_tables(run: RunFolder) -> Tables:
     tables = {name: read_csv(run.tables[name], types, RESUME) for name, types in COLUMNS.items()}
+    if run.tables["n_minus_1"].exists():
+        tables["n_minus_1"] = read_csv(run.tables["n_minus_1"], N_MINUS_1, RESUME)
     named = {*tables["branches"]["from_bus"], *tables["branches"]["to_bus"], *tables["dispatch"]["bus"]}
     for bus in sorted(named - set(tables["buses"]["bus"]), key=str):
         raise InputError(
