@@ -26,7 +26,7 @@ SEVERITY_MEMORY = 0.5
 
 # A secure dispatch. Prices are those of the first MW of a violation, in $/h of the score.
 
-FIRST_SECURE_PRICE = 1e3
+FIRST_SECURE_PRICE = 300.0
 """Some ten times the price of energy, which is enough for most outages."""
 PRICE_GROWTH = 10.0
 HIGHEST_SECURE_PRICE = 1e5
@@ -35,6 +35,8 @@ SECURE_BASE_FACTOR = 200.0
 """Brings the base case's violations to that price at once. They have no variables unless they pay."""
 SECURE_MARGIN_MW = 0.003
 """An outage with a larger priced violation is not yet secured, though only one of 0.01 MW is reported."""
+SETTLED_SHARE = 0.1
+"""Prices rise again once the master expects to remove less than this share of what they add."""
 HOPELESS_SHARE = 0.01
 """Outages are given up together if their penalties are at least this share of the largest."""
 

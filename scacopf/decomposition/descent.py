@@ -81,7 +81,9 @@ def descend(
     cut_short = outcome.status in (Status.STOPPED, Status.UNDEFINED) and not progress.is_over
     if cut_short and not progress.steps:
         return replace(state, master=None)
-    value = MasterValue(outcome.objective + outside, converged, cut_short)
+    value = MasterValue(
+        outcome.objective + outside, converged, cut_short, 0.0 if converged else progress.promise
+    )
     ending = _ending(context, working, progress, outcome.status, converged, tolerance)
     after = replace(state, rounds=state.rounds + 1, rho=min(curvature.rho, tuning.LARGEST_CARRIED_RHO))
     if not progress.steps:
@@ -131,6 +133,10 @@ class _Progress:
         self._merits.append(merit)
         self.steps += row.step_length > 0
         self.events[row.event] += 1
+
+    @property
+    def promise(self) -> float:
+        return next((row.predicted_decrease for row in reversed(self._rows) if row.event != QP_FAILED), 0.0)
 
     @property
     def rests_on_a_kink(self) -> bool:

@@ -1,4 +1,4 @@
-"""Step 6: starts the SQP again with other slopes, to leave a poor local optimum."""
+"""Step 7: starts the SQP again with other slopes, to leave a poor local optimum."""
 
 from dataclasses import replace
 

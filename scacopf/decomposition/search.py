@@ -9,7 +9,7 @@ from scacopf.decomposition.descent import descend
 from scacopf.decomposition.escape import escape, may_escape
 from scacopf.decomposition.published import run_published
 from scacopf.decomposition.restoration import is_admissible, restore
-from scacopf.decomposition.security import may_raise, secure
+from scacopf.decomposition.security import give_up, is_open, may_raise, raise_prices
 from scacopf.decomposition.state import Reason, SearchState
 from scacopf.decomposition.sweep import sweep
 
@@ -30,21 +30,39 @@ def search(context: Context, state: SearchState) -> SearchState:
                 state = run_published(context, state)
             case Reason.SWEPT if state.rounds >= tuning.MOST_ROUNDS:
                 state = state.ended(endings.OUT_OF_ROUNDS)
+            case Reason.SWEPT if (
+                state.stages and state.master is not None and _nearly_settled(context, state)
+            ):
+                # Step 6 need not wait for the master again, once it has found the optimum at the first
+                # prices.
+                state = raise_prices(context, state)
             case Reason.SWEPT:
                 # Step 4: the SQP, on the working set.
                 state = _judged(context, descend(context, state))
-            case Reason.CONFIRMED if may_escape(context, state) and not (
-                state.stages and may_raise(context, state)
-            ):
-                # Step 6: look for a better local optimum.
+            case Reason.CONFIRMED if context.secure and may_raise(context, state):
+                # Step 6: for a secure dispatch, raise the prices of the outages that leave a violation.
+                state = raise_prices(context, state)
+            case Reason.CONFIRMED if may_escape(context, state):
+                # Step 7: look for a better local optimum.
                 state = escape(context, state)
-            case Reason.CONFIRMED if context.secure:
-                # Step 7: raise the prices of the outages that leave a violation, or end.
-                state = secure(context, state)
+            case Reason.CONFIRMED if context.secure and is_open(context, state):
+                # Step 8: give up the outages that even their highest price does not secure.
+                state = give_up(context, state)
             case Reason.CONFIRMED:
                 state = state.ended(endings.CONVERGED)
         context.save(state)
     return state
+
+
+def _nearly_settled(context: Context, state: SearchState) -> bool:
+    """Whether the violations that are left would outlast the master's next round."""
+    assert state.incumbent is not None and state.master is not None
+    is_best = state.objective == state.incumbent.objective
+    return (
+        is_best
+        and state.master.promise < tuning.SETTLED_SHARE * state.incumbent.surcharge
+        and may_raise(context, state)
+    )
 
 
 def _judged(context: Context, state: SearchState) -> SearchState:

@@ -1,4 +1,5 @@
-"""Step 7, for a secure dispatch: raises the price of each outage that leaves a violation, until none does.
+"""Steps 6 and 8, for a secure dispatch: raises the price of each outage that leaves a violation, until none
+does.
 
 The penalty is exact: above some finite price, an outage that can be secured has none. Each price rises only
 while its outage is violated, as needlessly steep penalties would slow the master down.
@@ -10,7 +11,6 @@ import numpy as np
 
 from scacopf import tuning
 from scacopf.arrays import Floats
-from scacopf.decomposition import endings
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.state import SearchState, Stage
 from scacopf.physics.score import TIER_PRICES_PER_MW, base_score
@@ -20,18 +20,25 @@ def may_raise(context: Context, state: SearchState) -> bool:
     return bool((_raised(context, state) > state.factors).any())
 
 
-def secure(context: Context, state: SearchState) -> SearchState:
-    """At an incumbent that is optimal for today's prices."""
-    incumbent = state.incumbent
-    assert incumbent is not None
-    best, raised = incumbent.candidate, _raised(context, state)
-    stage = Stage(incumbent.score, len(best.violations))
-    state = replace(state, stages=(*state.stages, stage))
-    if count := int((raised > state.factors).sum()):
-        escapes = state.escapes if state.least_violations else 0
-        return _repriced(context, replace(state, escapes=escapes), raised, f"prices raised for {count:,}")
-    if not (hopeless := _open(context, state)):
-        return state.ended(endings.CONVERGED)
+def is_open(context: Context, state: SearchState) -> bool:
+    return bool(_open(context, state))
+
+
+def raise_prices(context: Context, state: SearchState) -> SearchState:
+    assert state.incumbent is not None
+    raised, stage = _raised(context, state), Stage(state.incumbent.score, len(state.best.violations))
+    event = f"prices raised for {int((raised > state.factors).sum()):,}"
+    if not state.stages:
+        # The dispatch is about to move, and would trade the violations that it removes for cheaper new ones.
+        harmless = np.setdiff1d(np.arange(len(raised)), _open(context, state))
+        least = tuning.FIRST_SECURE_PRICE / (context.scheduler.weights[harmless] * TIER_PRICES_PER_MW[0])
+        raised[harmless] = np.maximum(raised[harmless], least)
+    return _repriced(context, replace(state, stages=(*state.stages, stage)), raised, event)
+
+
+def give_up(context: Context, state: SearchState) -> SearchState:
+    """Their prices fall back, or they would buy any redispatch, however small its gain."""
+    best, hopeless = state.best, _open(context, state)
     # An outage that only the pull of the others has pushed into a violation gets another chance without them.
     hopeless = [
         k for k in hopeless if best.penalties[k] >= tuning.HOPELESS_SHARE * best.penalties[hopeless].max()

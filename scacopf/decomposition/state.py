@@ -51,6 +51,8 @@ class MasterValue:
     converged: bool
     cut_short: bool = False
     """Whether time ended its run."""
+    promise: float = 0.0
+    """The decrease that its model predicted last."""
 
 
 @dataclass(frozen=True)

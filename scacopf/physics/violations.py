@@ -35,6 +35,7 @@ POWER_PER_VOLTAGE = 10.0
 """A typical bus's reactive power per change of its voltage."""
 LEAST_OVERLOAD = 1e-3
 """Of the rating. On a small branch, less than LEAST_MW counts too."""
+GRAVEST = ("voltage collapse", "unsupplied load")
 PRICED = ("real imbalance", "reactive imbalance", "overload")
 LEAST_MW = 0.01
 """A smaller imbalance or overload counts in the score, but not as a violation."""
@@ -158,7 +159,7 @@ def as_power(rows: np.ndarray) -> Floats:
 
 def gravity(rows: np.ndarray) -> Floats:
     """A collapse, and load without supply, come before anything that follows from them."""
-    first = [KIND_NUMBERS["voltage collapse"], KIND_NUMBERS["unsupplied load"]]
+    first = [KIND_NUMBERS[kind] for kind in GRAVEST]
     return as_power(rows) + 1e6 * np.isin(rows["kind"], first)
 
 

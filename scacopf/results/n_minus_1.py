@@ -35,7 +35,7 @@ def _rows(solved: Solved, label: str, near: np.ndarray, finding: Finding) -> Ite
     low, high = (buses.v_min_emergency, buses.v_max_emergency) if label else (buses.v_min, buses.v_max)
     violations = set(finding.worst[["kind", "element"]].tolist())
     shortened = len(finding.worst) < finding.count
-    for kind, at, value, _ in near.tolist():
+    for kind, at, value, _ in sorted(near.tolist(), key=lambda row: row[0]):
         if kind == KIND_NUMBERS["overload"]:
             element, quantity, unit = "branch", "loading", "%"
             value, base, limit = 100 * value, 100 * solved.base_flow.loading[at], 100.0

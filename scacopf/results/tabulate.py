@@ -13,7 +13,7 @@ from scacopf.physics.score import (
     price,
     unit_costs,
 )
-from scacopf.physics.violations import KIND_NUMBERS, KINDS, PRICED, Finding, as_power
+from scacopf.physics.violations import GRAVEST, KIND_NUMBERS, KINDS, PRICED, Finding, as_power
 from scacopf.recourse.tasks import Method
 from scacopf.report.columns import COLUMNS, Cell, Table, Tables, from_rows
 from scacopf.results.solved import Solved
@@ -183,5 +183,5 @@ def _violations(solved: Solved, findings: Mapping[int, Finding], base: Finding |
             first, second = element_buses(grid, KINDS[violation.kind][0], row["element"])
             place = {"bus": first, "other_bus": second, "hard": bool(row["hard"])}
             rows.append(vars(violation) | place | {"penalty_per_h": penalty})
-    rows.sort(key=lambda row: (not row["hard"], -row["penalty_per_h"]))
+    rows.sort(key=lambda row: (not row["hard"], row["kind"] not in GRAVEST, -row["penalty_per_h"]))
     return from_rows(rows, COLUMNS["violations"])
