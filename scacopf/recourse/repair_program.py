@@ -130,9 +130,8 @@ class RepairProgram:
             if rounds == MOST_ROUNDS or self._columns.matrix.size > MOST_ENTRIES:
                 return
             broken = sensitivity.predicted_excess(injected) - np.maximum(sensitivity.excess, 0.0) - 1e-7
-            broken[: sensitivity.ends] *= _worse_end(
-                broken[: sensitivity.ends] + np.maximum(sensitivity.flow.excess, 0)
-            )
+            at_ends = broken[: sensitivity.ends]
+            at_ends[~_worse_end(at_ends + np.maximum(sensitivity.flow.excess, 0))] = 0.0
             broken[self.keys] = 0.0
             grown = self._add_columns()
             if len(rows := _largest(broken, NEW_ROWS)):
