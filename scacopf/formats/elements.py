@@ -3,7 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from scacopf.arrays import Flags
 from scacopf.formats.psse.records import Record
+from scacopf.grid import Grid
 
 DeviceKey = tuple[int, str]
 """Bus number and ID."""
@@ -27,6 +31,19 @@ def own_names(names: Iterable[str]) -> tuple[str, ...]:
     """Names as `Units` and `Branches` hold them: one for each element, or none at all if all are blank."""
     names = tuple(names)
     return names if any(names) else ()
+
+
+def link_terminals(grid: Grid) -> Flags:
+    """Whether each unit is an end of a DC link."""
+    terminals = np.zeros(len(grid.units), dtype=bool)
+    if grid.links is not None:
+        terminals[grid.links.sending] = terminals[grid.links.receiving] = True
+    return terminals
+
+
+def generators(grid: Grid) -> Flags:
+    """Whether each unit is in service, and no end of a DC link."""
+    return grid.units.in_service & ~link_terminals(grid)
 
 
 def device_name(kind: str, key: DeviceKey) -> str:

@@ -6,9 +6,10 @@ from itertools import compress
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from scacopf.arrays import Floats
+from scacopf.arrays import Flags, Floats
 from scacopf.formats.conventions import circuit_ids, unit_ids
-from scacopf.grid import Case, Costs, Grid, Units
+from scacopf.formats.elements import link_terminals
+from scacopf.grid import Case, Costs, Grid, State, Units
 from scacopf.physics.score import table_cost
 
 COST_SEGMENTS = 40
@@ -19,6 +20,7 @@ LONGEST_ID = 2
 def fit_to_competition(case: Case) -> tuple[Case, list[str]]:
     """The nearest case that `write_case` takes. The base case keeps its power flow."""
     case, notes = numbered_from_one(case)
+    case = with_plain_controls(case, notes)
     grid = _fit_names(_fit_branches(case.grid, notes), notes)
     if grid.costs is not None:
         tables, gaps = zip(
@@ -31,9 +33,73 @@ def fit_to_competition(case: Case) -> tuple[Case, list[str]]:
         "The base case's balances and ratings are priced, no longer hard.": grid.hard_limits,
         "Units follow the droop rule: ramps are left out.": grid.corrective or grid.units.ramp is not None,
         "Angle-difference limits are left out.": grid.branches.angle_limits is not None,
+        "External grids become ordinary units, whose limits also hold in a power flow.": has_external(grid),
+        "A case with a .rop file is read by the competition's rules: give --rules file to keep this one's.": (
+            grid.rules == "file"
+            and grid.costs is not None
+            and (grid.buses.shunt_band is not None or picks_up_across_areas(grid))
+        ),
         "Other programs may not read the WEIGHT lines.": any(outage.weight != 1 for outage in case.outages),
     }
     return replace(case, grid=grid), notes + [note for note, applies in losses.items() if applies]
+
+
+def with_plain_controls(case: Case, notes: list[str]) -> Case:
+    """The same power flows, before and after outages, from devices that both sets of rules read alike."""
+    if case.grid.rules != "file":
+        return case
+    case = _without_links(case, notes)
+    grid, start, buses = case.grid, case.start, case.grid.buses
+    units = with_q_held(grid.units, ~grid.units.regulating, start, notes)
+    locked = np.clip(0.0, buses.b_min, buses.b_max)
+    if locked.any():
+        notes.append("Locked switched shunts become fixed shunts.")
+    buses = replace(
+        buses, b_shunt=buses.b_shunt + locked, b_min=buses.b_min - locked, b_max=buses.b_max - locked
+    )
+    grid = replace(grid, buses=buses, units=replace(units, fixed_q=None))
+    return replace(case, grid=grid, start=replace(start, b=start.b - locked))
+
+
+def with_q_held(units: Units, chosen: Flags, state: State, notes: list[str]) -> Units:
+    """Equal reactive limits keep the chosen units from regulating, in any format."""
+    chosen = chosen & units.in_service
+    if count := np.count_nonzero(chosen & (units.q_min < units.q_max)):
+        notes.append(
+            f"Units that regulate no voltage get their reactive output as both limits. Units: {count}."
+        )
+    return replace(
+        units, q_min=np.where(chosen, state.q, units.q_min), q_max=np.where(chosen, state.q, units.q_max)
+    )
+
+
+def has_external(grid: Grid) -> bool:
+    return grid.units.external is not None and bool(grid.units.external.any())
+
+
+def picks_up_across_areas(grid: Grid) -> bool:
+    return grid.pickup == "island" and len(np.unique(grid.buses.area)) > 1
+
+
+def _without_links(case: Case, notes: list[str]) -> Case:
+    """Each link becomes two units of fixed real output, and an outage of one names both."""
+    grid, links = case.grid, case.grid.links
+    if links is None:
+        return case
+    notes.append("DC links become pairs of units, whose real outputs are fixed.")
+    terminals, p = link_terminals(grid), case.start.p
+    units = replace(
+        grid.units,
+        p_min=np.where(terminals, p, grid.units.p_min),
+        p_max=np.where(terminals, p, grid.units.p_max),
+    )
+    other_end = np.arange(len(units))
+    other_end[links.sending], other_end[links.receiving] = links.receiving, links.sending
+    outages = tuple(
+        replace(outage, units=tuple(dict.fromkeys([*outage.units, *other_end[list(outage.units)].tolist()])))
+        for outage in case.outages
+    )
+    return replace(case, grid=replace(grid, units=units, links=None), outages=outages)
 
 
 def numbered_from_one(case: Case) -> tuple[Case, list[str]]:

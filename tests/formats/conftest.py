@@ -108,12 +108,12 @@ class CaseFolder:
             (self.folder / f"case.{suffix}").write_bytes(text if isinstance(text, bytes) else text.encode())
         return self.folder
 
-    def load(self):
-        return load_case(self.write())
+    def load(self, rules=None):
+        return load_case(self.write(), rules=rules)
 
-    def refusal(self):
+    def refusal(self, rules=None):
         with pytest.raises(InputError) as caught:
-            self.load()
+            self.load(rules)
         return caught.value
 
 

@@ -128,29 +128,42 @@ def damage(text, rng):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    ("suffix", "trials"), [("raw", 600), ("rop", 200), ("inl", 60), ("con", 60), ("cont", 60)]
+    ("suffix", "trials", "rules"),
+    [
+        ("raw", 600, None),
+        ("raw", 600, "file"),
+        ("rop", 200, None),
+        ("inl", 60, None),
+        ("con", 60, None),
+        ("cont", 60, None),
+    ],
 )
-def test_a_damaged_file_is_refused_or_gives_a_sound_grid(small, suffix, trials):
+def test_a_damaged_file_is_refused_or_gives_a_sound_grid(small, suffix, trials, rules):
     small.add(
         "transformer", "1,2,7,'T',2,3,2,1e4,0.01,2,'',1", "1e5,0.3,90,1e5,0.5,90,1e5,0.4,90", *["200,220"] * 3
     )
     small.add("two-terminal", "'A',1,10,50,95", "1", "2").add("VSC", "'B',1", "1,1,1,9", "2,2,1,9")
+    if rules == "file":
+        small.add("two-terminal", "'C',1,10,50,95", "1,2,20,15,0,3", "2,2,20,15,0,3")
+        small.add("VSC", "'D',1,2", "1,1,1,300,1.02,500,1,0,90,400,1,30,-30,2", "7,2,2,-40,0.9,500,1,600,80")
+        small.edit("raw", "170.0", "170.0,1,7,1.1,0.9,1.1,0.9,33,4").add("correction", "4,0.9,0.8,1.1,1.2")
+        small.edit("raw", "100,100.0,0.0", "100,100.0,0.0" + ",1" * 8 + ",3,0.9")
     if suffix == "cont":
         del small.texts["con"]
         small.texts["cont"] = "1,2,0,2,1,'B ',0,0.01\n2,1,2,0,0,'G ',0,0.01\n3,4,7,0,0,'1 ',0,0.01\n"
     original, rng = small.texts[suffix], random.Random(0)
-    small.load()
+    small.load(rules)
     for _ in range(trials):
         small.texts[suffix] = damage(original, rng)
         try:
-            grid = small.load().grid
+            grid = small.load(rules).grid
         except InputError as error:
             assert error.faults
             assert all(fault.file and fault.remedy for fault in error.faults[: InputError.SHOWN])
             continue
         buses, units, branches = grid.buses, grid.units, grid.branches
         for name, values in (vars(buses) | vars(units) | vars(branches) | vars(grid.costs)).items():
-            if isinstance(values, np.ndarray) and not name.startswith("rating"):
+            if isinstance(values, np.ndarray) and not name.startswith(("rating", "shunt_band")):
                 assert np.isfinite(values).all(), name
         assert (units.p_min <= units.p_max).all() and (buses.v_min <= buses.v_max).all()
         assert (branches.rating > 0).all() and (branches.tap > 0).all()

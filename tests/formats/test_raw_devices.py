@@ -25,7 +25,8 @@ def test_facts_devices(small):
     buses = case.grid.buses
     assert [*buses.p_load[:2], *buses.q_load[:2]] == approx([0.3, -0.3, 0, -0.1])
     assert [buses.b_min[0], buses.b_max[0]] == [-0.25, 0.25]
-    assert len(case.warnings) == 2
+    assert len(case.warnings) == 3
+    assert "set points of FACTS devices (FACTS device 'SHUNT'" in case.warnings[2]
 
 
 def test_devices_out_of_service_change_nothing(small, clean, assert_same):

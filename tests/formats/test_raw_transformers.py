@@ -55,7 +55,9 @@ def test_impossible_data_are_refused(small, lines, cause):
 
 def test_a_correction_table_is_not_dropped_in_silence(small):
     (warning,) = small.edit("raw", "170.0", "170.0,0,0,1.1,0.9,1.1,0.9,33,4").load().warnings
-    assert "correction tables are not applied: transformer 2-7" in warning
+    assert "impedance correction tables (transformer 2-7" in warning and "--rules file" in warning
+    (warning,) = small.load("file").warnings
+    assert "does not hold are not applied: transformer 2-7" in warning
 
 
 def three_windings(small, status):

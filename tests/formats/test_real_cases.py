@@ -64,7 +64,10 @@ def test_reading_imports_no_heavy_library(data):
 )
 def test_competition_cases(reference, name, buses, outages, warnings):
     case = load_case(reference / "cases" / name)
-    assert (len(case.grid.buses), len(case.outages), len(case.warnings)) == (buses, outages, warnings)
+    others = [warning for warning in case.warnings if "--rules file" not in warning]
+    assert (len(case.grid.buses), len(case.outages), len(others)) == (buses, outages, warnings)
+    # Each of them has set points, locked shunts or ratings in MVA that the competition does not follow.
+    assert len(case.warnings) == warnings + 1
 
 
 def load_alone(path, folder):

@@ -1,15 +1,13 @@
-"""Buses, and what stands on one bus: loads, shunts and generators."""
+"""Buses, and what stands on one bus: loads, fixed shunts and generators."""
 
 import math
 
-from scacopf.formats.conventions import ISOLATED_BUS
 from scacopf.formats.elements import device_name
 from scacopf.formats.psse.draft import BusRow, Draft, UnitRow
 from scacopf.formats.psse.records import Record
 
 NO_LIMIT = 9999.0
 """The format's default for a unit's limits, in MW or Mvar."""
-SHUNT_BLOCKS = 8
 
 
 def read_bus(draft: Draft, record: Record) -> None:
@@ -25,7 +23,7 @@ def read_bus(draft: Draft, record: Record) -> None:
         number=number,
         name=record.text(1),
         base_kv=record.number(2, "BASKV", 0.0),
-        isolated=record.code(3, "IDE", range(1, 5)) == ISOLATED_BUS,
+        kind=record.code(3, "IDE", range(1, 5)),
         area=record.integer(4, "AREA", 1),
         v=record.number(7, "VM", 1.0),
         theta=math.radians(record.number(8, "VA", 0.0)),
@@ -60,6 +58,8 @@ def read_load(draft: Draft, record: Record) -> None:
                 f"{varying.real:g} MW and {varying.imag:g} Mvar",
             )
         demand = (power + current + admittance) / draft.base_mva
+    elif in_service:
+        record.source.findings.unsupplied_mw += max((power + current + admittance).real, 0.0)
     draft.buses[position].p_load += demand.real
     draft.buses[position].q_load += demand.imag
     draft.elements.loads[key] = (position, demand.real, demand.imag)
@@ -72,30 +72,6 @@ def read_fixed_shunt(draft: Draft, record: Record) -> None:
     if draft.is_new(record) and record.status(2, "STATUS") and (bus := draft.live_bus(record, key[0])):
         bus.g_shunt += conductance / draft.base_mva
         bus.b_shunt += susceptance / draft.base_mva
-
-
-def read_switched_shunt(draft: Draft, record: Record) -> None:
-    number = record.integer(0, "I")
-    record.identify(f"switched shunt at bus {number}")
-    # Revision 35 adds an ID, a regulated node, and a status before each block.
-    has_block_status = draft.revision >= 35
-    status, initial, first_block, stride = (4, 11, 13, 3) if has_block_status else (3, 9, 10, 2)
-    blocks = []
-    for block in range(SHUNT_BLOCKS):
-        position = first_block + stride * block
-        steps = record.integer(position, f"N{block + 1}", 0)
-        step = record.number(position + 1, f"B{block + 1}", 0.0)
-        if steps == 0 or step == 0:
-            break
-        if not has_block_status or record.status(position - 1, f"S{block + 1}"):
-            blocks.append(steps * step)
-    setting = record.number(initial, "BINIT", 0.0)
-    if record.status(status, "STAT") and (bus := draft.live_bus(record, number)):
-        if setting and not blocks:
-            record.warn("Switched shunts without blocks stay at 0, not at BINIT", f"{setting:g} Mvar")
-        bus.b += setting / draft.base_mva
-        bus.b_min += sum(block for block in blocks if block < 0) / draft.base_mva
-        bus.b_max += sum(block for block in blocks if block > 0) / draft.base_mva
 
 
 def read_generator(draft: Draft, record: Record) -> None:
@@ -127,6 +103,8 @@ def read_generator(draft: Draft, record: Record) -> None:
             q_max=q_max / base,
         )
     )
+    if in_service:
+        draft.generators.append((draft.controls(record), draft.units[-1]))
 
 
 def _limits(

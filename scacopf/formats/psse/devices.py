@@ -5,10 +5,10 @@ import math
 from scacopf.errors import InputError
 from scacopf.formats.psse.draft import Draft
 from scacopf.formats.psse.records import Record
+from scacopf.formats.psse.shunts import regulate
 
-_REPLACE = "Replace it with loads or generators at its buses, or take it out of service"
+REPLACE = "Replace it with loads or generators at its buses, or take it out of service"
 _POWER_CONTROL = 1
-_VSC_POWER_CONTROL = 2
 
 
 def read_two_terminal_line(draft: Draft, record: Record) -> None:
@@ -30,33 +30,42 @@ def read_two_terminal_line(draft: Draft, record: Record) -> None:
         current = 2 * setting / (kilovolts + math.sqrt(kilovolts**2 + 4 * ohms * setting))
     received = kilovolts * current
     sent = received + ohms * current**2
-    _inject(draft, rectifier, rectifier.integer(0, "IPR"), -sent)
-    _inject(draft, inverter, inverter.integer(0, "IPI"), received)
-    record.warn(
-        "DC lines are fixed injections of real power; their converters draw no reactive power",
-        f"{sent:g} MW sent and {received:g} MW received",
-    )
-
-
-def read_vsc_line(draft: Draft, record: Record) -> None:
-    record.identify(f"VSC line '{record.text(0)}'")
-    converters = [record.source.continuation(record), record.source.continuation(record)]
-    if not record.status(1, "MDC"):
-        return
-    controls = [converter.code(1, "TYPE", range(3), None) for converter in converters]
-    if 0 in controls:
-        record.warn("VSC lines with a converter out of service are left out")
-    elif controls.count(_VSC_POWER_CONTROL) != 1:
-        record.refuse("exactly one of its converters must set the power (TYPE 2)", _REPLACE)
-    else:
-        leader = converters[controls.index(_VSC_POWER_CONTROL)]
-        power = leader.number(3, "DCSET")
-        for converter in converters:
-            _inject(draft, converter, converter.integer(0, "IBUS"), power if converter is leader else -power)
-        record.warn(
-            "VSC lines are fixed injections of real power, without losses or voltage control",
-            f"{abs(power):g} MW",
+    reactive = [
+        power * _reactive_share(draft.controls(converter), end, current, voltage)
+        for converter, end, power, voltage in (
+            (rectifier, "R", sent, kilovolts + ohms * current),
+            (inverter, "I", received, kilovolts),
         )
+    ]
+    detail = f"{sent:g} MW sent and {received:g} MW received"
+    if any(reactive) and draft.follows(record, "the reactive demand of DC converters"):
+        record.warn(
+            "DC lines are fixed injections, with their converters' reactive demand at the least angle",
+            f"{detail}, {reactive[0]:.4g} and {reactive[1]:.4g} Mvar drawn",
+        )
+    else:
+        reactive = [0.0, 0.0]
+        record.warn(
+            "DC lines are fixed injections of real power; their converters draw no reactive power", detail
+        )
+    inject(draft, rectifier, rectifier.integer(0, "IPR"), complex(-sent, -reactive[0]))
+    inject(draft, inverter, inverter.integer(0, "IPI"), complex(received, -reactive[1]))
+
+
+def _reactive_share(converter: Record, end: str, kiloamps: float, kilovolts: float) -> float:
+    """tan φ of a line-commutated converter whose tap holds it at its least firing or extinction angle α.
+
+    With the voltage V0 at no load, V = V0·cos α − 3·N·X·I/π for N bridges, and cos φ ≈ V/V0.
+    """
+    bridges, ohms = converter.number(1, f"NB{end}", 1.0), converter.number(5, f"XC{end}", 0.0)
+    degrees = converter.number(3, f"ANMN{end}", 0.0)
+    if not (0 <= degrees < 90 and bridges >= 0 and ohms >= 0):
+        converter.refuse(
+            f"NB{end}, ANMN{end} or XC{end} is out of range", "Write no negative value, and an angle below 90"
+        )
+        return 0.0
+    drop = 3 * bridges * ohms * kiloamps / math.pi
+    return math.tan(math.acos(math.cos(math.radians(degrees)) * kilovolts / (kilovolts + drop)))
 
 
 def read_multi_terminal_line(draft: Draft, record: Record) -> None:
@@ -65,7 +74,7 @@ def read_multi_terminal_line(draft: Draft, record: Record) -> None:
     for _ in range(sum(counts)):
         record.source.continuation(record)
     if record.integer(4, "MDC", 0) != 0:
-        record.refuse("it is in service, and cannot be modelled", _REPLACE)
+        record.refuse("it is in service, and cannot be modelled", REPLACE)
 
 
 def read_facts_device(draft: Draft, record: Record) -> None:
@@ -79,17 +88,22 @@ def read_facts_device(draft: Draft, record: Record) -> None:
         if bus := draft.live_bus(record, sending):
             bus.b_min -= reach / draft.base_mva
             bus.b_max += reach / draft.base_mva
+            controls = draft.controls(record)
+            set_point, regulated = controls.positive(6, "VSET", 1.0), controls.integer(19, "REMOT", 0)
+            if reach and draft.follows(record, "the voltage set points of FACTS devices"):
+                set_point = draft.local_set_point(record, bus, set_point, regulated)
+                regulate(record, bus, set_point, set_point)
             record.warn("Shunt FACTS devices are switched shunts", f"{-reach:g} to {reach:g} Mvar")
     elif mode == _POWER_CONTROL:
         power = complex(record.number(4, "PDES", 0.0), record.number(5, "QDES", 0.0))
-        _inject(draft, record, sending, -power.real)
-        _inject(draft, record, terminal, power)
+        inject(draft, record, sending, -power.real)
+        inject(draft, record, terminal, power)
         record.warn(
             "Series FACTS devices are fixed injections, without voltage control",
             f"{power.real:g} MW and {power.imag:g} Mvar",
         )
     else:
-        record.refuse(f"MODE {mode} sets no flow, so it cannot be modelled", _REPLACE)
+        record.refuse(f"MODE {mode} sets no flow, so it cannot be modelled", REPLACE)
 
 
 def read_gne_device(draft: Draft, record: Record) -> None:
@@ -101,10 +115,10 @@ def read_gne_device(draft: Draft, record: Record) -> None:
 def read_induction_machine(draft: Draft, record: Record) -> None:
     record.identify(f"induction machine '{record.identifier(1)}' at bus {record.integer(0, 'I')}")
     if record.status(2, "STAT"):
-        record.refuse("it is in service, and cannot be modelled", _REPLACE)
+        record.refuse("it is in service, and cannot be modelled", REPLACE)
 
 
-def _inject(draft: Draft, record: Record, number: int, power: complex) -> None:
+def inject(draft: Draft, record: Record, number: int, power: complex) -> None:
     if bus := draft.live_bus(record, number):
         bus.p_load -= power.real / draft.base_mva
         bus.q_load -= power.imag / draft.base_mva

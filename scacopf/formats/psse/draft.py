@@ -9,10 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from scacopf.formats.conventions import ON_ISOLATED_BUS
+from scacopf.arrays import Floats
+from scacopf.formats.conventions import (
+    CONFLICTING_SET_POINTS,
+    ISOLATED_BUS,
+    ON_ISOLATED_BUS,
+    SET_POINT_TOLERANCE,
+)
 from scacopf.formats.elements import Elements, own_names
-from scacopf.formats.psse.records import Record
-from scacopf.grid import Branches, Buses, Grid, State, Units
+from scacopf.formats.psse.records import LenientRecord, Record
+from scacopf.grid import Branches, Buses, Grid, Links, State, Units
+
+LOAD_BUS, VOLTAGE_BUS, REFERENCE_BUS = 1, 2, 3
 
 
 @dataclass(slots=True)
@@ -21,7 +29,7 @@ class BusRow:
     name: str
     base_kv: float
     area: int
-    isolated: bool
+    kind: int
     v: float
     theta: float
     v_min: float
@@ -35,6 +43,17 @@ class BusRow:
     b_min: float = 0.0
     b_max: float = 0.0
     b: float = 0.0
+    shunt_band: tuple[float, float] | None = None
+    set_point: float | None = None
+    """The voltage that its units hold, under the file's own rules."""
+
+    @property
+    def isolated(self) -> bool:
+        return self.kind == ISOLATED_BUS
+
+    @property
+    def v_start(self) -> float:
+        return self.v if self.set_point is None else self.set_point
 
 
 @dataclass(slots=True)
@@ -48,6 +67,16 @@ class UnitRow:
     p_max: float
     q_min: float
     q_max: float
+    fixed_q: bool = False
+    name: str = ""
+
+
+@dataclass(slots=True)
+class LinkRow:
+    sending: int
+    receiving: int
+    efficiency: float
+    fixed_loss: float
 
 
 @dataclass(slots=True)
@@ -69,19 +98,63 @@ class BranchRow:
     name: str = ""
 
 
+@dataclass(slots=True)
+class Correction:
+    """A winding that names an impedance correction table. The tables come later in the file."""
+
+    record: Record
+    branch: BranchRow
+    table: int
+    ratio: float
+    shifts_phase: bool
+
+
 @dataclass
 class Draft:
     """Everything read so far, in per unit."""
 
     base_mva: float
     revision: int
+    rules: str
+    lines_limit_current: bool = True
+    transformers_limit_current: bool = False
     buses: list[BusRow] = field(default_factory=list)
     units: list[UnitRow] = field(default_factory=list)
     branches: list[BranchRow] = field(default_factory=list)
+    links: list[LinkRow] = field(default_factory=list)
+    generators: list[tuple[Record, UnitRow]] = field(default_factory=list)
+    """Those in service, whose controls are read once all units of their bus are known."""
+    corrections: list[Correction] = field(default_factory=list)
+    correction_tables: dict[int, list[tuple[float, complex]]] = field(default_factory=dict)
+    guessed_stars: list[BranchRow] = field(default_factory=list)
+    """Legs whose star point starts at the voltage of their winding."""
+    overruled: dict[str, list[Record]] = field(default_factory=dict)
+    """The file's settings that the competition's rules set aside, by their kind."""
     bus_positions: dict[int, int] = field(default_factory=dict)
     largest_bus_number: int = 0
     elements: Elements = field(default_factory=Elements)
     _first_lines: dict[Hashable, int] = field(default_factory=dict)
+
+    @property
+    def follows_file(self) -> bool:
+        return self.rules == "file"
+
+    def controls(self, record: Record) -> Record:
+        """The record, to read control fields from. The competition's rules need none, and refuse none."""
+        if self.follows_file:
+            return record
+        return LenientRecord(record.source, record.line, record.fields, record.element)
+
+    def follows(self, record: Record, setting: str) -> bool:
+        """Whether to apply a setting that departs from the competition's rules. If not, it is noted."""
+        if not self.follows_file:
+            self.overruled.setdefault(setting, []).append(record)
+        return self.follows_file
+
+    def hold_voltage(self, record: Record, bus: BusRow, set_point: float) -> None:
+        if bus.set_point is not None and abs(bus.set_point - set_point) > SET_POINT_TOLERANCE:
+            record.warn(CONFLICTING_SET_POINTS, f"{set_point:g} p.u. after {bus.set_point:g}")
+        bus.set_point = set_point
 
     def add_bus(self, bus: BusRow) -> int:
         self.buses.append(bus)
@@ -117,10 +190,33 @@ class Draft:
             return None
         return self.buses[position]
 
+    def local_set_point(self, record: Record, bus: BusRow, set_point: float, regulated: int) -> float:
+        """The voltage of a device's own bus that stands in for a set point at the bus numbered `regulated`.
+
+        It keeps the file's difference between the two buses, which is exact in a solved base case.
+        """
+        if regulated in (0, bus.number):
+            return set_point
+        position = self.bus_positions.get(regulated)
+        remote = None if position is None else self.buses[position]
+        if remote and remote.kind not in (LOAD_BUS, VOLTAGE_BUS):
+            return set_point  # As in PSS/E, no other kind of bus is regulated from afar.
+        local = bus.v + set_point - remote.v if remote and min(remote.v, bus.v) > 0 else set_point
+        if self.follows(record, "remote regulation"):
+            record.warn(
+                "Devices that regulate another bus hold the voltage of their own instead",
+                f"{local:.5g} p.u. for {set_point:g} at bus {regulated}",
+            )
+        return local
+
     def ratings(self, record: Record, first: int) -> tuple[float, float]:
-        """The normal and the emergency rating: the first and the third of a record's ratings."""
+        """The normal and the emergency rating: the first of a record's ratings, and the third or second."""
         normal = record.number(first, "the normal rating", 0.0)
         emergency = record.number(first + 2, "the emergency rating", 0.0)
+        if emergency == 0:
+            second = self.controls(record).number(first + 1, "the second rating", 0.0)
+            if second not in (0, normal) and self.follows(record, "a second rating without a third"):
+                emergency = second
         if normal < 0 or emergency < 0:
             record.refuse("a rating is negative", "Write a rating in MVA, or 0 for no limit")
         normal = normal or math.inf
@@ -134,13 +230,26 @@ class Draft:
             area=_column(self.buses, "area", np.int64),
             **_columns(self.buses, "base_kv", "v_min", "v_max", "v_min_emergency", "v_max_emergency"),
             **_columns(self.buses, "p_load", "q_load", "g_shunt", "b_shunt", "b_min", "b_max"),
+            shunt_band=self._shunt_bands(),
         )
+        participation, fixed_q = (
+            np.maximum(_column(self.units, "p_max"), 0.0),
+            _column(self.units, "fixed_q", np.bool_),
+        )
+        links = None
+        if self.links:
+            links = Links(
+                **_columns(self.links, "sending", "receiving", dtype=np.int64),
+                **_columns(self.links, "efficiency", "fixed_loss"),
+            )
+            participation[links.sending] = participation[links.receiving] = 0.0
         units = Units(
             bus=_column(self.units, "bus", np.int64),
             id=tuple(unit.id for unit in self.units),
             in_service=_column(self.units, "in_service", np.bool_),
-            name=(),
-            participation=np.maximum(_column(self.units, "p_max"), 0.0),
+            name=own_names(unit.name for unit in self.units),
+            participation=participation,
+            fixed_q=fixed_q if fixed_q.any() else None,
             **_columns(self.units, "p_min", "p_max", "q_min", "q_max"),
         )
         is_transformer = _column(self.branches, "is_transformer", np.bool_)
@@ -148,17 +257,29 @@ class Draft:
             circuit=tuple(branch.circuit for branch in self.branches),
             in_service=_column(self.branches, "in_service", np.bool_),
             is_transformer=is_transformer,
-            limits_current=~is_transformer,
+            limits_current=np.where(
+                is_transformer, self.transformers_limit_current, self.lines_limit_current
+            ),
             name=own_names(branch.name for branch in self.branches),
             **_columns(self.branches, "from_bus", "to_bus", dtype=np.int64),
             **_columns(self.branches, "r", "x", "charging", "tap", "shift", "rating", "rating_emergency"),
             **_columns(self.branches, "shunt_from", "shunt_to", dtype=np.complex128),
         )
-        return Grid(self.base_mva, buses, units, branches, costs=None)
+        return Grid(self.base_mva, buses, units, branches, costs=None, links=links)
 
     def start(self) -> State:
         """The operating point that the file holds."""
-        return State(**_columns(self.buses, "v", "theta", "b"), **_columns(self.units, "p", "q"), delta=0.0)
+        v, theta = _column(self.buses, "v_start"), _column(self.buses, "theta")
+        if self.follows_file:
+            v[v <= 0] = 1.0
+        for leg in self.guessed_stars:
+            v[leg.to_bus], theta[leg.to_bus] = v[leg.from_bus] / leg.tap, theta[leg.from_bus] - leg.shift
+        return State(v, theta, _column(self.buses, "b"), **_columns(self.units, "p", "q"), delta=0.0)
+
+    def _shunt_bands(self) -> Floats | None:
+        if not any(bus.shunt_band for bus in self.buses):
+            return None
+        return np.array([bus.shunt_band or (math.nan, math.nan) for bus in self.buses]).T.copy()
 
 
 def _column(rows: Sequence[object], name: str, dtype: DTypeLike = np.float64) -> NDArray[Any]:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from scacopf.arrays import Floats
-from scacopf.formats.elements import Elements, device_name, find_unit
+from scacopf.formats.elements import Elements, device_name, find_unit, generators, link_terminals
 from scacopf.formats.findings import Findings
 from scacopf.formats.psse.records import RecordFile
 from scacopf.grid import Grid
@@ -42,9 +42,8 @@ def read_inl(path: Path, grid: Grid, elements: Elements, findings: Findings) -> 
             participation[unit] = factor
     if last is None:
         return None
-    unlisted = [
-        key for key, unit in elements.units.items() if grid.units.in_service[unit] and unit not in first_lines
-    ]
+    generating = generators(grid)
+    unlisted = [key for key, unit in elements.units.items() if generating[unit] and unit not in first_lines]
     if record is None and not source.closed and (unlisted or len(last.fields) < FIELDS):
         last.refuse(
             "the file ends here, with units or fields to come and no closing 0, so it seems to be truncated",
@@ -54,4 +53,4 @@ def read_inl(path: Path, grid: Grid, elements: Elements, findings: Findings) -> 
         findings.warn(
             source.name, "Units that are not listed do not respond to outages", device_name("unit", key)
         )
-    return participation
+    return np.where(link_terminals(grid), 0.0, participation)

@@ -50,13 +50,13 @@ def find_ends(draft: Draft, record: Record, numbers: tuple[int, ...], in_service
         return []
 
 
-def add_branch(draft: Draft, record: Record, branch: BranchRow) -> int:
+def add_branch(draft: Draft, record: Record, branch: BranchRow, floor: float = REACTANCE_FLOOR) -> int:
     """Add a branch, as far as it can be modelled, and return its position."""
     branch.in_service = branch.in_service and draft.is_energised(record, branch.from_bus, branch.to_bus)
     if math.hypot(branch.r, branch.x) < ZERO_IMPEDANCE:
-        branch.x = REACTANCE_FLOOR
+        branch.x = floor
         if branch.in_service:
-            record.warn(f"Branches of zero impedance are given a reactance of {REACTANCE_FLOOR:g} p.u.")
+            record.warn(f"Branches of zero impedance are given a reactance of {floor:g} p.u.")
     draft.branches.append(branch)
     return len(draft.branches) - 1
 

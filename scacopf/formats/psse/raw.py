@@ -7,7 +7,7 @@ from pathlib import Path
 from scacopf.errors import Fault, InputError
 from scacopf.formats.findings import Findings
 from scacopf.formats.limits import check_counts
-from scacopf.formats.psse import buses, devices, lines, transformers
+from scacopf.formats.psse import buses, corrections, devices, lines, shunts, transformers, unit_controls, vsc
 from scacopf.formats.psse.draft import Draft
 from scacopf.formats.psse.records import Record, RecordFile, split_fields
 
@@ -36,16 +36,6 @@ def _read_area(draft: Draft, record: Record) -> None:
         record.warn("Scheduled area interchanges are not enforced", f"number {record.text(0)}")
 
 
-def _read_correction_table(draft: Draft, record: Record) -> None:
-    # From revision 34 a table runs over several lines, up to a point of three zeros.
-    while draft.revision >= 34 and len(record.fields) >= 18 and not _ends_in_zeros(record):
-        record = record.source.continuation(record)
-
-
-def _ends_in_zeros(record: Record) -> bool:
-    return not any(record.number(len(record.fields) - back, "a factor", 0.0) for back in (1, 2, 3))
-
-
 _SECTIONS: tuple[tuple[str, Callable[[Draft, Record], None]], ...] = (
     ("bus", buses.read_bus),
     ("load", buses.read_load),
@@ -56,15 +46,15 @@ _SECTIONS: tuple[tuple[str, Callable[[Draft, Record], None]], ...] = (
     ("transformer", transformers.read_transformer),
     ("area", _read_area),
     ("two-terminal DC line", devices.read_two_terminal_line),
-    ("VSC line", devices.read_vsc_line),
-    ("impedance correction", _read_correction_table),
+    ("VSC line", vsc.read_vsc_line),
+    ("impedance correction", corrections.read_table),
     ("multi-terminal DC line", devices.read_multi_terminal_line),
     ("multi-section line", _skip),
     ("zone", _skip_short),
     ("inter-area transfer", _skip_short),
     ("owner", _skip_short),
     ("FACTS device", devices.read_facts_device),
-    ("switched shunt", buses.read_switched_shunt),
+    ("switched shunt", shunts.read_switched_shunt),
     ("GNE device", devices.read_gne_device),
     ("induction machine", devices.read_induction_machine),
 )
@@ -75,7 +65,7 @@ _OPTIONAL_SECTIONS = ("GNE device", "induction machine")
 def read_raw(path: Path, findings: Findings, rules: str) -> Draft:
     """Read a network. Faults that leave the rest readable go to `findings`; the others are raised."""
     source = RecordFile(path, findings)
-    draft = _read_header(source)
+    draft = _read_header(source, rules)
     _skip_titles(source)
     if draft.revision >= 34:
         _skip_system_wide_data(source)
@@ -89,18 +79,35 @@ def read_raw(path: Path, findings: Findings, rules: str) -> Draft:
         _check_size(draft, source)
         if not draft.buses:
             raise InputError(Fault("The file holds no buses", _EXPORT, source.name, source.position))
+        if element == "generator":
+            unit_controls.read_controls(draft)
         announced = source.lines[source.position - 1].upper()
         if "BEGIN SWITCHED SHUNT" in announced and element != "FACTS device":
             cause = f"This line announces the switched shunts, but it ends the {element} data"
             raise InputError(Fault(cause, _CHECK_SECTIONS, source.name, source.position))
+    corrections.apply_tables(draft)
+    _warn_of_overruled_settings(draft, source)
     return draft
+
+
+def _warn_of_overruled_settings(draft: Draft, source: RecordFile) -> None:
+    kinds = []
+    for setting, records in draft.overruled.items():
+        more = f", and {len(records) - 1:,} more" if len(records) > 1 else ""
+        kinds.append(f"{setting} ({records[0].element}, line {records[0].line}{more})")
+    if kinds:
+        source.findings.warn(
+            source.name,
+            f"The competition's rules set aside these settings of the file: {'; '.join(kinds)}. "
+            "Give --rules file to follow them",
+        )
 
 
 def _check_size(draft: Draft, source: RecordFile) -> None:
     check_counts(source.name, len(draft.buses), len(draft.branches), len(draft.units))
 
 
-def _read_header(source: RecordFile) -> Draft:
+def _read_header(source: RecordFile, rules: str) -> Draft:
     record = source.next_record("the first line")
     if record is None:
         raise InputError(Fault("The file is empty", _EXPORT, source.name))
@@ -119,7 +126,18 @@ def _read_header(source: RecordFile) -> Draft:
             source.findings.warn(source.name, "The first line names no revision, so it is read as 33")
     if revision not in REVISIONS:
         raise InputError(record.fault(f"revision {revision} is not one of 32 to 35", _EXPORT))
-    return Draft(base_mva, revision)
+    draft = Draft(base_mva, revision, rules)
+    _read_rating_units(draft, draft.controls(record))
+    return draft
+
+
+def _read_rating_units(draft: Draft, record: Record) -> None:
+    """A positive code makes the ratings currents, and any other apparent powers."""
+    record.identify("the header")
+    if record.number(3, "XFRRAT", 0.0) > 0 and draft.follows(record, "transformer ratings as currents"):
+        draft.transformers_limit_current = True
+    if record.number(4, "NXFRAT", 1.0) <= 0 and draft.follows(record, "line ratings in MVA"):
+        draft.lines_limit_current = False
 
 
 def _skip_titles(source: RecordFile) -> None:

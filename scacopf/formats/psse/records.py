@@ -174,6 +174,19 @@ class Record:
         return math.nan
 
 
+class LenientRecord(Record):
+    """A record whose fields are only looked at, so that one that cannot be read is no fault."""
+
+    __slots__ = ()
+
+    def refuse(self, cause: str, remedy: str) -> None:
+        self.failed = True
+
+    def _unreadable(self, cause: str, remedy: str) -> float:
+        self.failed = True
+        return math.nan
+
+
 class RecordFile:
     """A file that is read record by record."""
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from scacopf.errors import Fault
 from scacopf.formats.conventions import CONVEXITY_TOLERANCE
-from scacopf.formats.elements import Elements, device_name, find_unit
+from scacopf.formats.elements import Elements, device_name, find_unit, generators
 from scacopf.formats.findings import Findings
 from scacopf.formats.psse.records import Record, RecordFile
 from scacopf.grid import Costs, Grid
@@ -83,8 +83,9 @@ def read_rop(path: Path, grid: Grid, elements: Elements, findings: Findings) -> 
                 points[unit] = np.array(curve.points) / (grid.base_mva, 1.0)
             if grid.units.in_service[unit] and not _is_convex(curve):
                 record.warn("Costs that are not convex may lead to a dispatch that is not the cheapest")
+    generating = generators(grid)
     for key, unit in elements.units.items():
-        if grid.units.in_service[unit] and unit not in first_lines:
+        if generating[unit] and unit not in first_lines:
             cause = f"There is no cost for {device_name('unit', key)}"
             findings.faults.append(Fault(cause, "Add a generator dispatch record for it", source.name))
     return Costs(polynomial * grid.base_mva ** np.arange(3), tuple(points))

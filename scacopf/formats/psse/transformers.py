@@ -1,16 +1,16 @@
 """Transformers of two and three windings, converted to per unit on the system base.
 
 PSS/E puts the impedance Z between two ideal transformers, t1 : 1 and 1 : t2. That equals one ideal
-transformer t1/t2 : 1 followed by Z·t2². The competition leaves out the factor t2², and so does this reader
-for a transformer whose codes CW, CZ and CM are all 1.
+transformer t1/t2 : 1 followed by Z·t2². The competition's rules leave out the factor t2² for a
+transformer whose codes CW, CZ and CM are all 1.
 """
 
 import math
 from dataclasses import dataclass
 
-from scacopf.formats.conventions import STAR_VOLTAGE_LIMITS
+from scacopf.formats.conventions import REACTANCE_FLOOR, STAR_REACTANCE_FLOOR, STAR_VOLTAGE_LIMITS
 from scacopf.formats.elements import branch_name
-from scacopf.formats.psse.draft import BranchRow, BusRow, Draft
+from scacopf.formats.psse.draft import LOAD_BUS, BranchRow, BusRow, Correction, Draft
 from scacopf.formats.psse.lines import add_branch, find_ends
 from scacopf.formats.psse.records import Record, split_fields
 
@@ -18,6 +18,9 @@ WATTS_PER_MW = 1e6
 _OPEN_WINDING = {2: 1, 3: 2, 4: 0}
 """The one winding that is out of service, counted from 0, by STAT."""
 _CORRECTION_TABLE_FIELD = {32: 13, 33: 13, 34: 22, 35: 23}
+_CONTROL_FIELD = {32: 6, 33: 6, 34: 15, 35: 15}
+_PHASE_CONTROLS = (3, 5)
+"""The values of COD, of either sign, that mark a phase shifter."""
 
 
 @dataclass(frozen=True)
@@ -61,16 +64,28 @@ def read_transformer(draft: Draft, record: Record) -> None:
             for index, leg in enumerate(zip(windings, _star_impedances(*impedances), strict=True))
         ]
     else:
-        competition_codes = ratio_code == impedance_code == magnetising_code == 1
-        impedance = impedances[0] if competition_codes else impedances[0] * windings[1].ratio ** 2
+        referred = not ratio_code == impedance_code == magnetising_code == 1 or draft.follows_file
+        if not referred and status != 0 and windings[1].ratio != 1:
+            draft.follows(record, "the effect of WINDV2 on the impedance")
+        impedance = impedances[0] * windings[1].ratio ** 2 if referred else impedances[0]
         branches = [_branch(ends[0], ends[1], key[1], status != 0, windings[0], impedance)]
         branches[0].tap /= windings[1].ratio
     branches[0].shunt_from = _read_magnetising(draft, record, impedance_record, magnetising_code, windings[0])
     for branch in branches:
         branch.name = record.text(10)
+    floor = REACTANCE_FLOOR
+    if third and draft.follows_file:
+        floor = STAR_REACTANCE_FLOOR
+        _settle_star_point(draft, impedance_record, branches)
     draft.elements.transformers[key] = positions = tuple(
-        add_branch(draft, record, branch) for branch in branches
+        add_branch(draft, record, branch, floor) for branch in branches
     )
+    # From revision 34, ZCOD = 1 makes the tables correct the impedances between the buses, not the legs.
+    between_buses = (
+        bool(third) and draft.revision >= 34 and draft.controls(record).integer(21, "ZCOD", 0) == 1
+    )
+    for index, branch in enumerate(branches):
+        _read_controls(draft, winding_records[index], index + 1, branch, windings[index], between_buses)
     if third:
         for number, position in zip(key[0], positions, strict=True):
             draft.elements.transformers[(number, draft.buses[star].number), key[1]] = (position,)
@@ -104,10 +119,27 @@ def _read_winding(draft: Draft, record: Record, index: int, code: int, bus: BusR
             f"Check WINDV{index}, NOMV{index} and their unit, CW",
         )
         ratio = nominal = math.nan
-    if record.integer(_CORRECTION_TABLE_FIELD[draft.revision], f"TAB{index}", 0):
-        record.warn("Impedance correction tables are not applied")
     shift = math.radians(record.number(2, f"ANG{index}", 0.0))
     return _Winding(ratio, nominal, shift, draft.ratings(record, 3))
+
+
+def _read_controls(
+    draft: Draft, record: Record, index: int, branch: BranchRow, winding: _Winding, between_buses: bool
+) -> None:
+    table = record.integer(_CORRECTION_TABLE_FIELD[draft.revision], f"TAB{index}", 0)
+    if not branch.in_service:
+        return
+    control = draft.controls(record).integer(_CONTROL_FIELD[draft.revision], f"COD{index}", 0)
+    if control > 0 and draft.follows_file:
+        record.warn(
+            "Taps and phase shifts under automatic control stay as they are", f"COD{index} = {control}"
+        )
+    if table and draft.follows(record, "impedance correction tables"):
+        if between_buses:
+            record.warn("Impedance correction tables are not applied with ZCOD = 1")
+        else:
+            shifts_phase = abs(control) in _PHASE_CONTROLS
+            draft.corrections.append(Correction(record, branch, table, winding.ratio, shifts_phase))
 
 
 def _read_impedance(draft: Draft, record: Record, position: int, pair: str, code: int) -> complex:
@@ -158,7 +190,7 @@ def _add_star_point(draft: Draft, record: Record, impedance_record: Record, firs
         name=record.text(10) or "STAR POINT",
         base_kv=first_bus.base_kv,
         area=first_bus.area,
-        isolated=False,
+        kind=LOAD_BUS,
         v=impedance_record.number(9, "VMSTAR", 1.0),
         theta=math.radians(impedance_record.number(10, "ANSTAR", 0.0)),
         v_min=v_min,
@@ -167,6 +199,19 @@ def _add_star_point(draft: Draft, record: Record, impedance_record: Record, firs
         v_max_emergency=v_max,
     )
     return draft.add_bus(star)
+
+
+def _settle_star_point(draft: Draft, impedance_record: Record, legs: list[BranchRow]) -> None:
+    """Clear the rounding from a leg of zero impedance, and start the star point where its shortest leg ends.
+
+    Across such a leg, the least difference in voltage would be a huge flow.
+    """
+    for leg in legs:
+        if math.hypot(leg.r, leg.x) < STAR_REACTANCE_FLOOR:
+            leg.r = leg.x = 0.0
+    shortest = min(legs, key=lambda leg: (not leg.in_service, math.hypot(leg.r, leg.x)))
+    if math.hypot(shortest.r, shortest.x) < REACTANCE_FLOOR or not impedance_record.text(9):
+        draft.guessed_stars.append(shortest)
 
 
 def _branch(

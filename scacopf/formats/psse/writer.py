@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from scacopf.errors import ScacopfError
 from scacopf.formats.files import write_atomically, write_error
+from scacopf.formats.fitting import with_plain_controls
 from scacopf.formats.psse import rop
 from scacopf.formats.psse.raw import SECTIONS_OF_REVISION_33
 from scacopf.grid import Case, Costs, Grid, Outage
@@ -26,7 +28,8 @@ def write_case(case: Case, folder: str | PathLike[str], title: str = "") -> None
     Parameters
     ----------
     case : Case
-        Its `start` becomes the operating point.
+        Its `start` becomes the operating point. A DC link is written as two units at their real outputs
+        there, and a unit that regulates no voltage with its reactive output as both limits.
     folder : path
         It is created if need be. Files of those names are replaced.
     title : str
@@ -46,6 +49,7 @@ def write_case(case: Case, folder: str | PathLike[str], title: str = "") -> None
     >>> len(scacopf.load_case("copy").outages)
     6
     """
+    case = with_plain_controls(case, [])
     _check_branches(case.grid)
     load_ids = _load_ids(case.outages)
     contents = {
@@ -88,7 +92,8 @@ def write_outages(case: Case, outages: Sequence[Outage], path: str | PathLike[st
     load_ids = _load_ids(case.outages)
     if not _load_ids(outages).keys() <= load_ids.keys():
         raise ScacopfError("A list can only lose the loads that the case's own outages lose.")
-    _write(Path(path), list(con_lines(case.grid, outages, load_ids)))
+    plain = with_plain_controls(replace(case, outages=tuple(outages)), [])
+    _write(Path(path), list(con_lines(plain.grid, plain.outages, load_ids)))
 
 
 def _write(path: Path, lines: list[str]) -> None:
@@ -114,10 +119,19 @@ def _sections(names: Sequence[str], records: dict[str, list[str]]) -> Iterator[s
     yield "Q"
 
 
+def _rating_units(grid: Grid) -> tuple[int, int]:
+    """XFRRAT and NXFRAT: 1 if the transformers, and the lines, limit current."""
+    if grid.rules != "file":
+        return 0, 1
+    current, transformer = grid.branches.limits_current, grid.branches.is_transformer
+    return int(current[transformer].any()), int(current[~transformer].all())
+
+
 def _check_branches(grid: Grid) -> None:
     branches = grid.branches
-    odd_transformer = (branches.charging != 0) | (branches.shunt_to != 0) | branches.limits_current
-    odd_line = (branches.tap != 1) | (branches.shift != 0) | ~branches.limits_current
+    odd_limit = branches.limits_current != np.where(branches.is_transformer, *_rating_units(grid))
+    odd_transformer = (branches.charging != 0) | (branches.shunt_to != 0) | odd_limit
+    odd_line = (branches.tap != 1) | (branches.shift != 0) | odd_limit
     odd_rating = np.isfinite(branches.rating) & np.isinf(branches.rating_emergency)
     for index in np.flatnonzero(np.where(branches.is_transformer, odd_transformer, odd_line) | odd_rating):
         start, end, circuit = _branch_key(grid, int(index))
@@ -156,7 +170,7 @@ def _load_ids(outages: Sequence[Outage]) -> _LoadIds:
 def _raw_lines(case: Case, load_ids: _LoadIds, title: str) -> Iterator[str]:
     grid = case.grid
     transformers = grid.branches.is_transformer
-    yield _record(0, grid.base_mva, 33, 0, 1, 60)
+    yield _record(0, grid.base_mva, 33, *_rating_units(grid), 60)
     yield from [*title.splitlines(), "", ""][:2]
     records = {
         "bus": list(_bus_records(case)),
@@ -175,6 +189,8 @@ def _bus_records(case: Case) -> Iterator[str]:
     kind = np.ones(len(buses), dtype=np.int64)
     live = np.flatnonzero(units.in_service)
     kind[units.bus[live]] = 2
+    if (ranged := units.q_min[live] < units.q_max[live]).any():
+        live = live[ranged]
     if len(live):
         kind[units.bus[live[np.argmax(units.p_max[live])]]] = 3
     for bus in range(len(buses)):
@@ -212,8 +228,11 @@ def _switched_shunt_records(case: Case) -> Iterator[str]:
         raise ScacopfError("The range of a switched shunt must include 0. Move the rest to a fixed shunt.")
     for bus in np.flatnonzero(buses.b_min < buses.b_max):
         blocks = [field for end in (buses.b_min[bus], buses.b_max[bus]) if end for field in (1, end * base)]
+        low, high = buses.v_min[bus], buses.v_max[bus]
+        if buses.shunt_band is not None and np.isfinite(buses.shunt_band[:, bus]).all():
+            low, high = buses.shunt_band[:, bus]
         yield _record(
-            *(buses.number[bus], 2, 0, 1, buses.v_max[bus], buses.v_min[bus], 0, 100, ""),
+            *(buses.number[bus], 2, 0, 1, high, low, 0, 100, ""),
             *(case.start.b[bus] * base, *blocks, *[0] * (16 - len(blocks))),
         )
 
