@@ -54,10 +54,10 @@ def edited(*pairs):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text=TEXT, contingencies="none"):
+    def read(text=TEXT, contingencies="none", rules=None):
         path = tmp_path / "triangle.m"
         path.write_bytes(text if isinstance(text, bytes) else text.encode())
-        return load_case(path, contingencies)
+        return load_case(path, contingencies, rules=rules)
 
     return read
 
@@ -214,9 +214,9 @@ def test_an_isolated_bus_takes_its_equipment_out(read):
     assert "type 4" in case.warnings[0]
 
 
-def test_a_dc_line_is_a_pair_of_injections(read):
+def test_the_competitions_rules_make_a_dc_line_a_pair_of_injections(read):
     rest = "20 0 3 -4 1 1 0 50 -9 9 -9 9 1 0.05"
-    case = read(TEXT + f"mpc.dcline = [1 300 1 {rest}; 1 20 0 {rest}];")
+    case = read(TEXT + f"mpc.dcline = [1 300 1 {rest}; 1 20 0 {rest}];", rules="competition")
     assert case.grid.buses.p_load * 50 == pytest.approx([20, 30, 40 - 18])
     assert case.grid.buses.q_load * 50 == pytest.approx([-3, 10, 15 + 4])
     assert "DC lines" in case.warnings[0]

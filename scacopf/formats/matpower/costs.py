@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from scacopf.arrays import Floats
+from scacopf.arrays import Flags, Floats
 from scacopf.formats.conventions import CONVEXITY_TOLERANCE
 from scacopf.formats.matpower.tables import COLUMNS, LARGEST_NUMBER, PIECEWISE, POLYNOMIAL, Table
-from scacopf.grid import Costs, Units
+from scacopf.grid import Costs
 
 _FIRST_VALUE = len(COLUMNS["gencost"])
 _LEAST_TERMS, _MOST_TERMS = 3, 16
 
 
-def read_costs(table: Table, units: Units, base_mva: float) -> Costs | None:
+def read_costs(table: Table, in_service: Flags, base_mva: float) -> Costs | None:
     """Costs of real output in per unit. Each row is read as far as its NCOST says."""
-    count = len(units)
+    count = len(in_service)
     if len(table) not in (count, 2 * count):
         cause = f"there are {len(table)} rows for {count} units"
         table.refuse_row(len(table) - 1, cause, "Give one row per row of gen")
@@ -39,11 +39,17 @@ def read_costs(table: Table, units: Units, base_mva: float) -> Costs | None:
             tables[row] = points / (base_mva, 1.0)
             slopes = np.diff(points[:, 1]) / np.diff(points[:, 0])
             concave[row] = (np.diff(slopes) < -CONVEXITY_TOLERANCE * np.abs(slopes).max()).any()
-    concave[:count] &= units.in_service
+    concave[:count] &= in_service
     table.warn(concave, "Costs that are not convex may lead to a local optimum")
     table.warn(reactive, "Costs of reactive power are not applied")
     width = np.flatnonzero(polynomial.any(axis=0)).max(initial=_LEAST_TERMS - 1) + 1
     return Costs(polynomial[:, :width].copy(), tuple(tables))
+
+
+def mirrored(costs: Costs) -> Costs:
+    """The costs as functions of −p: the flow into a DC line is the negative of its sending unit's output."""
+    signs = (-1.0) ** np.arange(costs.polynomial.shape[1])
+    return Costs(costs.polynomial * signs, tuple(table[::-1] * (-1.0, 1.0) for table in costs.tables))
 
 
 def _values(table: Table, row: int, model: int, size: int) -> Floats | None:

@@ -7,9 +7,12 @@ from numpy.typing import ArrayLike
 
 from scacopf.arrays import Floats, Ints
 from scacopf.formats.conventions import ISOLATED_BUS
-from scacopf.formats.fitting import sampled_cost
+from scacopf.formats.elements import generators, link_terminals
+from scacopf.formats.fitting import sampled_cost, with_q_held
 from scacopf.formats.matpower import tables
-from scacopf.grid import Costs, Grid, State
+from scacopf.formats.matpower.controls import dispatchable_loads
+from scacopf.formats.matpower.costs import mirrored
+from scacopf.grid import Costs, Grid, Links, State
 from scacopf.physics.flows import add_by_bus, ends_of
 from scacopf.physics.situation import Situation
 
@@ -17,13 +20,23 @@ from scacopf.physics.situation import Situation
 def case_matrices(grid: Grid, state: State) -> tuple[dict[str, Floats], list[str]]:
     """The matrices by name, and a sentence on each thing that had to be changed."""
     notes: list[str] = []
+    types = _bus_types(grid, state, notes)
+    terminals, units = link_terminals(grid), grid.units
+    # Only the type of its bus, or the limits of a dispatchable load, keep a unit from regulating.
+    would_regulate = terminals | ((types[units.bus] != tables.LOAD_BUS) & ~dispatchable_loads(units))
+    grid = replace(grid, units=with_q_held(units, would_regulate & ~units.regulating, state, notes))
     matrices = {
-        "bus": _buses(grid, state, notes),
-        "gen": _units(grid, state),
+        "bus": _buses(grid, state, types, notes),
+        "gen": _units(grid, state)[~terminals],
         "branch": _branches(grid, state),
     }
     if grid.costs is not None:
-        matrices["gencost"] = _costs(grid, grid.costs, notes)
+        matrices["gencost"] = _costs(grid, grid.costs, np.flatnonzero(~terminals), notes)
+    if grid.links is not None:
+        matrices["dcline"] = _dc_lines(grid, grid.links, state)
+        notes.append("MATPOWER uses the DC links in dcline only after toggle_dcline.")
+        if grid.costs is not None:
+            matrices["dclinecost"] = _link_costs(grid, grid.links, grid.costs, notes)
     return matrices, notes
 
 
@@ -34,7 +47,7 @@ def _matrix(name: str, rows: int, **columns: ArrayLike) -> Floats:
     return matrix
 
 
-def _buses(grid: Grid, state: State, notes: list[str]) -> Floats:
+def _buses(grid: Grid, state: State, types: Ints, notes: list[str]) -> Floats:
     buses, branches = grid.buses, grid.branches
     if (buses.b_min < buses.b_max).any():
         notes.append("MATPOWER has no switched shunts, so they are fixed at their solved values, in BS.")
@@ -49,7 +62,7 @@ def _buses(grid: Grid, state: State, notes: list[str]) -> Floats:
         "bus",
         len(buses),
         BUS_I=buses.number,
-        BUS_TYPE=_bus_types(grid, (buses.p_load != 0) | (buses.q_load != 0) | (shunt != 0), notes),
+        BUS_TYPE=types,
         PD=buses.p_load * grid.base_mva,
         QD=buses.q_load * grid.base_mva,
         GS=shunt.real * grid.base_mva,
@@ -64,14 +77,17 @@ def _buses(grid: Grid, state: State, notes: list[str]) -> Floats:
     )
 
 
-def _bus_types(grid: Grid, has_demand: np.ndarray, notes: list[str]) -> Ints:
-    """Each island's reference is the bus of its largest unit."""
-    units, island = grid.units, Situation.intact(grid).island
-    live = np.flatnonzero(units.in_service)
-    by_size = units.bus[live[np.argsort(-units.p_max[live], kind="stable")]]
+def _bus_types(grid: Grid, state: State, notes: list[str]) -> Ints:
+    """Each island's reference is the bus of its largest unit, among those that regulate if there are any."""
+    buses, units, island = grid.buses, grid.units, Situation.intact(grid).island
+    has_demand = np.any([buses.p_load, buses.q_load, buses.g_shunt, buses.b_shunt + state.b], axis=0)
+    has_demand[units.bus[link_terminals(grid)]] = True
+    live = np.flatnonzero(generators(grid))
+    holds_voltage = units.regulating & (units.q_min < units.q_max)
+    by_size = units.bus[live[np.lexsort((-units.p_max[live], ~holds_voltage[live]))]]
     supplied, largest = np.unique(island[by_size], return_index=True)
     types = np.where((np.bincount(island)[island] == 1) & ~has_demand, ISOLATED_BUS, tables.LOAD_BUS)
-    types[by_size] = tables.VOLTAGE_BUS
+    types[units.bus[live[units.regulating[live]]]] = tables.VOLTAGE_BUS
     types[by_size[largest]] = tables.REFERENCE_BUS
     if (stranded := ~np.isin(island, supplied) & (types != ISOLATED_BUS)).any():
         notes.append(f"Islands without a unit have no reference bus. Buses in them: {stranded.sum()}.")
@@ -80,7 +96,7 @@ def _bus_types(grid: Grid, has_demand: np.ndarray, notes: list[str]) -> Ints:
 
 def _units(grid: Grid, state: State) -> Floats:
     units, base = grid.units, grid.base_mva
-    by_capacity = np.array_equal(units.participation, np.maximum(units.p_max, 0.0))
+    by_capacity = np.array_equal(units.participation, np.maximum(units.p_max, 0.0) * ~link_terminals(grid))
     return _matrix(
         "gen",
         len(units),
@@ -131,9 +147,49 @@ def _branches(grid: Grid, state: State) -> Floats:
     )
 
 
-def _costs(grid: Grid, costs: Costs, notes: list[str]) -> Floats:
+def _dc_lines(grid: Grid, links: Links, state: State) -> Floats:
+    units, base, sending, receiving = grid.units, grid.base_mva, links.sending, links.receiving
+    at_sender = np.array([-units.p_max[sending], -units.p_min[sending]])
+    at_receiver = (
+        np.array([units.p_min[receiving], units.p_max[receiving]]) + links.fixed_loss
+    ) / links.efficiency
+    flows = at_sender.clip(*at_receiver)
+    # MATPOWER takes a negative limit at the to end.
+    least, most = np.where(flows < 0, links.efficiency * flows - links.fixed_loss, flows) * base
+    return _matrix(
+        "dcline",
+        len(sending),
+        F_BUS=grid.buses.number[units.bus[sending]],
+        T_BUS=grid.buses.number[units.bus[receiving]],
+        BR_STATUS=1,
+        PF=-state.p[sending] * base,
+        PT=state.p[receiving] * base,
+        QF=state.q[sending] * base,
+        QT=state.q[receiving] * base,
+        VF=state.v[units.bus[sending]],
+        VT=state.v[units.bus[receiving]],
+        PMIN=least,
+        PMAX=most,
+        QMINF=units.q_min[sending] * base,
+        QMAXF=units.q_max[sending] * base,
+        QMINT=units.q_min[receiving] * base,
+        QMAXT=units.q_max[receiving] * base,
+        LOSS0=links.fixed_loss * base,
+        LOSS1=1 - links.efficiency,
+    )
+
+
+def _link_costs(grid: Grid, links: Links, costs: Costs, notes: list[str]) -> Floats:
+    if any(costs.polynomial[unit].any() or len(costs.tables[unit]) for unit in links.receiving):
+        notes.append("Costs at the receiving ends of DC links are left out.")
+    flows = replace(grid.units, p_min=-grid.units.p_max, p_max=-grid.units.p_min)
+    return _costs(replace(grid, units=flows), mirrored(costs), links.sending, notes)
+
+
+def _costs(grid: Grid, costs: Costs, units: Ints, notes: list[str]) -> Floats:
     rows, sampled = [], 0
-    for unit, (terms, table) in enumerate(zip(costs.polynomial, costs.tables, strict=True)):
+    for unit in units.tolist():
+        terms, table = costs.polynomial[unit], costs.tables[unit]
         if not len(table):
             per_mw = terms / grid.base_mva ** np.arange(len(terms))
             rows.append([tables.POLYNOMIAL, 0, 0, len(terms), *per_mw[::-1]])

@@ -37,6 +37,7 @@ class Network:
         self.isolated = self.kind == ISOLATED_BUS
         demand = np.array([table.numbers(column) for column in ("PD", "QD", "GS", "BS")]) / base_mva
         table.warn(self.isolated & demand.any(axis=0), ON_ISOLATED_BUS)
+        table.findings.unsupplied_mw += float(table.raw("PD")[self.isolated & (demand[0] > 0)].sum())
         demand[:, self.isolated] = 0.0
         v_min, v_max = table.numbers("VMIN"), table.numbers("VMAX")
         table.refuse(v_min > v_max, "VMIN is above VMAX", "Correct the limits")
@@ -58,16 +59,15 @@ class Network:
             b_max=np.zeros(len(table)),
         )
 
+    @property
+    def unlimited(self) -> float:
+        """What stands in for an infinite limit of a unit."""
+        return UNLIMITED_OUTPUT * max(float(np.hypot(self.buses.p_load, self.buses.q_load).sum()), 1.0)
+
     def units(self, table: Table) -> Units:
-        (bus,), in_service = self._attach(table, ("GEN_BUS",), table.numbers("GEN_STATUS") > 0)
-        p_min, p_max = self._output_limits(table, "PMIN", "PMAX", in_service)
-        q_min, q_max = self._output_limits(table, "QMIN", "QMAX", in_service)
-        table.warn(
-            in_service & (p_min < 0) & (p_max == 0) & ((q_min != 0) | (q_max != 0)),
-            "Dispatchable loads are not held to a constant power factor",
-        )
-        has_curve = np.nan_to_num(table.raw("PC1")) != np.nan_to_num(table.raw("PC2"))
-        table.warn(in_service & has_curve, "Capability curves (PC1 to QC2MAX) are not applied")
+        (bus,), in_service = self.attach(table, ("GEN_BUS",), table.numbers("GEN_STATUS") > 0)
+        p_min, p_max = self.output_limits(table, "PMIN", "PMAX", in_service)
+        q_min, q_max = self.output_limits(table, "QMIN", "QMAX", in_service)
         factor, ramp_10, ramp_30 = (np.nan_to_num(table.raw(name)) for name in ("APF", "RAMP_10", "RAMP_30"))
         table.refuse(factor < 0, "APF is negative", "Write a share, or 0 for a unit that does not respond")
         ramp = np.where(ramp_10 > 0, ramp_10, np.where(ramp_30 > 0, ramp_30, np.nan))
@@ -91,7 +91,7 @@ class Network:
         stray = ~known & (table.raw("BR_STATUS") == 0)
         table.warn(stray, "Branches out of service to a missing bus are left out")
         table = table.without(stray)
-        ends, in_service = self._attach(table, ("F_BUS", "T_BUS"), table.numbers("BR_STATUS") != 0)
+        ends, in_service = self.attach(table, ("F_BUS", "T_BUS"), table.numbers("BR_STATUS") != 0)
         loop = in_service & (table.raw("F_BUS") == table.raw("T_BUS"))
         table.refuse(loop, "both ends are on one bus", "Correct a bus number, or remove the branch")
         r, x, tap, shift = (table.numbers(column) for column in ("BR_R", "BR_X", "TAP", "SHIFT"))
@@ -121,7 +121,7 @@ class Network:
 
     def add_dc_lines(self, table: Table) -> None:
         """Add the flows that the file gives to the demand at both ends."""
-        ends, in_service = self._attach(table, ("F_BUS", "T_BUS"), table.numbers("BR_STATUS") > 0)
+        ends, in_service = self.attach(table, ("F_BUS", "T_BUS"), table.numbers("BR_STATUS") > 0)
         sent = table.numbers("PF")
         received = table.numbers("PT")
         if table.has("LOSS1"):
@@ -139,7 +139,7 @@ class Network:
         p, q = (np.where(units.in_service, table.numbers(name), 0.0) / self.base_mva for name in ("PG", "QG"))
         return State(np.where(v > 0, v, 1.0), np.radians(self.table.numbers("VA")), np.zeros(len(v)), p, q)
 
-    def _attach(self, table: Table, columns: tuple[str, ...], switched_on: Flags) -> tuple[Ints, Flags]:
+    def attach(self, table: Table, columns: tuple[str, ...], switched_on: Flags) -> tuple[Ints, Flags]:
         """The positions of the buses in some columns, and whether each row is in service."""
         ends = np.zeros((len(columns), len(table)), dtype=np.int64)
         for end, column in zip(ends, columns, strict=True):
@@ -152,14 +152,13 @@ class Network:
         table.warn(switched_on & dead, ON_ISOLATED_BUS)
         return ends, switched_on & ~dead
 
-    def _output_limits(self, table: Table, least: str, most: str, in_service: Flags) -> tuple[Floats, Floats]:
+    def output_limits(self, table: Table, least: str, most: str, in_service: Flags) -> tuple[Floats, Floats]:
         limits = np.array([table.limits(least), table.limits(most)]) / self.base_mva
         inverted = (limits[0] > limits[1]) | (limits[0] == np.inf) | (limits[1] == -np.inf)
         table.refuse(
             in_service & inverted, f"no output lies between {least} and {most}", "Correct the limits"
         )
-        demand = np.hypot(self.buses.p_load, self.buses.q_load).sum()
-        large = UNLIMITED_OUTPUT * max(demand, 1.0)
+        large = self.unlimited
         upper = np.where(np.isinf(limits[1]), large, limits[1])
         lower = np.where(np.isinf(limits[0]), np.minimum(-large, upper), limits[0])
         return lower, np.maximum(lower, upper)

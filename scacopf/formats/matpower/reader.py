@@ -9,7 +9,9 @@ from scacopf.formats.elements import Elements
 from scacopf.formats.findings import Findings
 from scacopf.formats.limits import check_counts
 from scacopf.formats.matpower.binary import read_binary
+from scacopf.formats.matpower.controls import hold_set_points, warn_of_controls, with_controls
 from scacopf.formats.matpower.costs import read_costs
+from scacopf.formats.matpower.dc_lines import with_links
 from scacopf.formats.matpower.network import Network
 from scacopf.formats.matpower.script import read_script
 from scacopf.formats.matpower.tables import COLUMNS, LEAST_COLUMNS, NAME_FIELDS, Contents, Matrix, Table
@@ -28,6 +30,12 @@ def read_matpower(path: Path, findings: Findings, rules: str) -> tuple[Grid, Sta
     """The grid in a .m or .mat file, its operating point, and the names that outage lists use."""
     file = str(path)
     contents = read_binary(path) if path.suffix.lower() == ".mat" else read_script(path, findings)
+    if (
+        rules != "file"
+        and "dclinecost" in contents.matrices
+        and contents.matrices.pop("dclinecost").values.size
+    ):
+        contents.others.append("dclinecost")
     tables = _tables(contents, file, findings)
     check_counts(file, buses=len(tables["bus"]), branches=len(tables["branch"]), units=len(tables["gen"]))
     base_mva = _base(contents.matrices["baseMVA"], file)
@@ -38,17 +46,35 @@ def read_matpower(path: Path, findings: Findings, rules: str) -> tuple[Grid, Sta
         tables[NAME_FIELDS[name]].take_names(cells)
 
     network = Network(tables["bus"], base_mva)
-    units, branches = network.units(tables["gen"]), network.branches(tables["branch"])
+    units = network.units(tables["gen"])
+    if rules == "file":
+        units = with_controls(network, tables["gen"], units)
+    else:
+        warn_of_controls(tables["gen"], units)
+    branches = network.branches(tables["branch"])
     costs = None
     if len(tables["gencost"]):
-        costs = read_costs(tables["gencost"], units, base_mva)
+        costs = read_costs(tables["gencost"], units.in_service, base_mva)
     else:
         findings.warn(file, "There is no gencost, so the units have no costs")
     grid = Grid(base_mva, network.buses, units, branches, costs, hard_limits=True)
+    start = network.start(tables["gen"], units)
+    if rules == "file":
+        hold_set_points(
+            tables["gen"],
+            units.bus,
+            tables["gen"].raw("VG"),
+            units.in_service & units.regulating,
+            units,
+            start,
+        )
+    if rules == "file" and tables["dcline"].has("LOSS1"):
+        grid, start = with_links(network, tables["dcline"], tables["dclinecost"], grid, start)
+        return grid, start, _elements(grid)
     # The loss of a load must not take the flow of a DC line with it.
     elements = _elements(grid)
     network.add_dc_lines(tables["dcline"])
-    return grid, network.start(tables["gen"], units), elements
+    return grid, start, elements
 
 
 def _tables(contents: Contents, file: str, findings: Findings) -> dict[str, Table]:

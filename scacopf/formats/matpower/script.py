@@ -8,7 +8,7 @@ import numpy as np
 
 from scacopf.errors import Fault, InputError
 from scacopf.formats.findings import Findings
-from scacopf.formats.matpower.tables import COLUMNS, NAME_FIELDS, SAVECASE, Contents, Matrix
+from scacopf.formats.matpower.tables import COLUMNS, COST_FIELDS, NAME_FIELDS, SAVECASE, Contents, Matrix
 from scacopf.formats.text import read_lines
 
 _CONTINUED = "\v"
@@ -133,7 +133,7 @@ class _Script:
             return Matrix(np.zeros((0, 0)))
         widths = np.array([len(row) for row in rows])
         width = int(np.bincount(widths).argmax())
-        if name == "gencost" and widths.max() * len(rows) <= _MOST_PADDING * widths.sum():
+        if name in COST_FIELDS and widths.max() * len(rows) <= _MOST_PADDING * widths.sum():
             # Each row says how long it is. One that is shorter than it says runs into the NaN.
             width = int(widths.max())
         else:

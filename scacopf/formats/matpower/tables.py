@@ -18,12 +18,14 @@ _HEADERS = {
     ),
     "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX PF QF PT QT",
     "gencost": "MODEL STARTUP SHUTDOWN NCOST",
+    "dclinecost": "MODEL STARTUP SHUTDOWN NCOST",
     "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
 }
 COLUMNS = {name: header.split() for name, header in _HEADERS.items()}
 NAME_FIELDS = {"bus_name": "bus", "gen_name": "gen", "branch_name": "branch"}
 """The fields that name the rows of a matrix."""
-LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 7}
+LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 7, "dclinecost": 4}
+COST_FIELDS = ("gencost", "dclinecost")
 LOAD_BUS, VOLTAGE_BUS, REFERENCE_BUS = 1, 2, 3
 PIECEWISE, POLYNOMIAL = 1, 2
 NO_ANGLE_LIMIT = 360.0
@@ -127,6 +129,6 @@ class Table:
                 return f"bus {first}"
             case "gen":
                 return f"gen row {self.rows[row] + 1}, at bus {first}"
-            case "gencost":
-                return f"gencost row {self.rows[row] + 1}"
+            case "gencost" | "dclinecost":
+                return f"{self.name} row {self.rows[row] + 1}"
         return f"{self.name} row {self.rows[row] + 1}, {first}-{second}"

@@ -2,6 +2,7 @@
 
 import io
 import re
+from itertools import compress
 from os import PathLike
 from pathlib import Path
 
@@ -11,8 +12,9 @@ from scipy.io import savemat
 from scacopf.arrays import Floats
 from scacopf.errors import Fault, InputError
 from scacopf.formats.conventions import circuit_ids, unit_ids
+from scacopf.formats.elements import link_terminals
 from scacopf.formats.files import write_atomically
-from scacopf.formats.fitting import numbered_from_one, printable
+from scacopf.formats.fitting import has_external, numbered_from_one, printable
 from scacopf.formats.matpower.matrices import case_matrices
 from scacopf.formats.matpower.tables import COLUMNS, NAME_FIELDS
 from scacopf.grid import Case, Grid, State
@@ -33,11 +35,10 @@ def write_matpower(case: Case, state: State, path: str | PathLike[str]) -> list[
 
 
 def _names(grid: Grid) -> dict[str, list[str]]:
+    units = tuple(compress(grid.units.name, ~link_terminals(grid)))
     return {
         field: list(map(printable, names))
-        for field, names in zip(
-            NAME_FIELDS, (grid.buses.name, grid.units.name, grid.branches.name), strict=True
-        )
+        for field, names in zip(NAME_FIELDS, (grid.buses.name, units, grid.branches.name), strict=True)
         if any(names)
     }
 
@@ -45,7 +46,13 @@ def _names(grid: Grid) -> dict[str, list[str]]:
 def _left_out(case: Case) -> list[str]:
     grid = case.grid
     buses, units, branches = grid.buses, grid.units, grid.branches
+    own = ~link_terminals(grid)
     losses = {
+        "External grids become ordinary units, whose limits also hold in a power flow.": has_external(grid),
+        "Read back, the whole island picks up a loss. Give --pickup area to keep this case's rule.": (
+            grid.pickup == "area" and len(set(buses.area.tolist())) > 1
+        ),
+        "The names of DC links are left out.": any(compress(units.name, ~own)),
         "MATPOWER has no outage list, so the outages are left out.": case.outages,
         "MATPOWER has one range of voltage per bus, so the emergency range is left out.": (
             (buses.v_min != buses.v_min_emergency) | (buses.v_max != buses.v_max_emergency)
@@ -57,7 +64,7 @@ def _left_out(case: Case) -> list[str]:
             not grid.hard_limits
         ),
         "MATPOWER has no unit IDs or circuits. Read back, they count 1, 2, ... per bus or pair of buses.": (
-            units.id != unit_ids(units.bus)
+            tuple(compress(units.id, own)) != unit_ids(units.bus[own])
             or branches.circuit != circuit_ids(branches.from_bus, branches.to_bus)
         ),
     }
