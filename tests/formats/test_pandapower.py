@@ -46,16 +46,17 @@ def net(simple):
     return copy.deepcopy(simple)
 
 
-def test_switches_and_three_windings_give_the_flow_of_runpp(tmp_path):
+@pytest.mark.parametrize("rules", ["competition", "file"])
+def test_switches_and_three_windings_give_the_flow_of_runpp(tmp_path, rules):
     net = networks.example_multivoltage()
     before = pp.to_json(net)
-    case = scacopf.load_case(net, "none")
+    case = scacopf.load_case(net, "none", rules=rules)
     assert pp.to_json(net) == before
     assert imbalance_mva(case) < 1e-6
     solved = copy.deepcopy(net)
     pp.runpp(solved, numba=False)
     (tmp_path / "solution1.txt").write_bytes(format_solution1(case.grid, case.start))
-    assert fill_net(net, tmp_path / "solution1.txt", 0.0) == []
+    assert fill_net(net, tmp_path / "solution1.txt", 0.0, rules) == []
     for table in ("res_line", "res_trafo", "res_trafo3w"):
         assert net[table].loading_percent.to_dict() == pytest.approx(
             solved[table].loading_percent.to_dict(), abs=1e-4
@@ -123,11 +124,11 @@ def test_other_json_is_refused(tmp_path, text):
 
 
 def test_every_export_keeps_the_power_flow(net, tmp_path):
-    case = scacopf.load_case(net, "none")
+    case = scacopf.load_case(net, "none", rules="competition")
     (tmp_path / "solution1.txt").write_bytes(format_solution1(case.grid, case.start))
     for name, note in [("four", "raised by 1"), ("case.m", "raised by 1"), ("net.json", "bus shunts")]:
         assert note in " ".join(scacopf.export(case, tmp_path, tmp_path / name))
-        again = scacopf.load_case(tmp_path / name, "none")
+        again = scacopf.load_case(tmp_path / name, "none", rules="competition")
         assert np.sort(again.start.v) == pytest.approx(np.sort(case.start.v), abs=1e-6)
         assert imbalance_mva(again) < 1e-5
         with pytest.raises(scacopf.InputError, match="overwrite"):

@@ -9,14 +9,21 @@ import pandapower
 from scacopf.arrays import Flags, Floats
 from scacopf.formats.fitting import sampled_cost
 from scacopf.formats.pandapower.conversion import quietly
+from scacopf.formats.pandapower.costs import CONSUMERS
 from scacopf.formats.pandapower.document import Net
+from scacopf.formats.pandapower.filling import LEAST_TRANSFER_MW
 from scacopf.grid import Costs, Grid, State
+from scacopf.physics.response import reactive_range
+from scacopf.physics.score import HARD_TOLERANCE
 from scacopf.physics.situation import Situation
+
+Element = tuple[str, int] | None
+"""The table and index that carry a unit's cost. The receiving end of a DC line has none."""
 
 
 def build_net(grid: Grid, state: State) -> tuple[Net, list[str]]:
     """The net with `state` as its set points and their power flow, and what it cannot hold."""
-    buses, branches, base = grid.buses, grid.branches, grid.base_mva
+    buses, units, branches, base = grid.buses, grid.units, grid.branches, grid.base_mva
     net = pandapower.create_empty_network(sn_mva=base)
     kv, number = np.where(buses.base_kv > 0, buses.base_kv, 1.0), buses.number
     plain = (branches.tap == 1) & (branches.shift == 0) & (kv[branches.from_bus] == kv[branches.to_bus])
@@ -31,13 +38,15 @@ def build_net(grid: Grid, state: State) -> tuple[Net, list[str]]:
     loaded = (buses.p_load != 0) | (buses.q_load != 0)
     with quietly():
         limits = {"min_vm_pu": buses.v_min, "max_vm_pu": buses.v_max}
+        if np.any((buses.v_min_emergency != buses.v_min) | (buses.v_max_emergency != buses.v_max)):
+            limits |= {"min_vm_nminus1_pu": buses.v_min_emergency, "max_vm_nminus1_pu": buses.v_max_emergency}
         pandapower.create_buses(net, len(buses), kv, index=number, name=buses.name, zone=buses.area, **limits)
         pandapower.create_loads(net, number[loaded], buses.p_load[loaded] * base, buses.q_load[loaded] * base)
         for bus in np.flatnonzero(shunt):
             pandapower.create_shunt(net, number[bus], q_mvar=-shunt[bus].imag, p_mw=shunt[bus].real)
         _add_branches(net, grid, kv, is_line)
-        theta = _add_units(net, grid, state)
-        notes = [] if grid.costs is None else _add_costs(net, grid, grid.costs)
+        elements, theta = _add_units(net, grid, state)
+        notes = [] if grid.costs is None else _add_costs(net, grid, grid.costs, elements)
         try:
             pandapower.runpp(net, numba=False, init_vm_pu=state.v, init_va_degree=np.degrees(theta))
         except pandapower.LoadflowNotConverged:
@@ -49,7 +58,12 @@ def build_net(grid: Grid, state: State) -> tuple[Net, list[str]]:
         "Switched shunts are fixed at their solved values.": np.any(buses.b_min < buses.b_max),
         "Limits of apparent power became limits of current.": np.any(limited & ~branches.limits_current),
         "Angle-difference limits are left out.": branches.angle_limits is not None,
-        "Emergency limits, participation factors and ramps are left out.": True,
+        "Ramps are left out.": units.ramp is not None,
+        "Units that hold no voltage became sgens, which have no slack_weight.": np.any(
+            ~units.regulating & (units.participation > 0)
+        ),
+        "One gen of each island is its slack, whose limits a power flow does not enforce.": True,
+        **_link_losses(grid, state),
     }
     return net, notes + [note for note, applies in losses.items() if applies]
 
@@ -62,7 +76,9 @@ def _names(own: tuple[str, ...], ids: tuple[str, ...]) -> list[str]:
 def _add_branches(net: Net, grid: Grid, kv: Floats, is_line: Flags) -> None:
     branches, base, number = grid.branches, grid.base_mva, grid.buses.number
     limited = np.isfinite(branches.rating)
-    size = np.where(limited, branches.rating, 1.0)
+    full = np.where(limited, branches.rating, 1.0)
+    # The tap goes into the rated voltage, so the loading is that of the current at the to end.
+    size = full * np.where(branches.limits_current, np.minimum(branches.tap, 1.0), 1.0)
     start, end = kv[branches.from_bus], kv[branches.to_bus]
     ohms = start**2 / base
     shared = {
@@ -70,6 +86,9 @@ def _add_branches(net: Net, grid: Grid, kv: Floats, is_line: Flags) -> None:
         "in_service": branches.in_service,
         "max_loading_percent": np.where(limited, 100.0, 0.0),
     }
+    if np.any(branches.rating_emergency != branches.rating):
+        percent = 100 * branches.rating_emergency / full
+        shared["max_loading_percent_nminus1"] = np.where(np.isfinite(percent), percent, 0.0)
     lines = {
         "from_buses": number[branches.from_bus],
         "to_buses": number[branches.to_bus],
@@ -99,41 +118,112 @@ def _add_branches(net: Net, grid: Grid, kv: Floats, is_line: Flags) -> None:
             create(net, **{name: values[rows] for name, values in (columns | shared).items()})
 
 
-def _add_units(net: Net, grid: Grid, state: State) -> Floats:
-    """The largest unit of each island is its slack. Returns the angles from the slacks."""
+def _add_units(net: Net, grid: Grid, state: State) -> tuple[dict[int, Element], Floats]:
+    """Returns each unit's element, and the angles from the slacks.
+
+    The slack of an island is its external grid, or else its largest unit that holds a voltage.
+    """
     units, base, island = grid.units, grid.base_mva, Situation.intact(grid).island
-    slacks = {island[units.bus[unit]]: unit for unit in np.argsort(units.p_max) if units.in_service[unit]}
-    pandapower.create_gens(
-        net,
-        grid.buses.number[units.bus],
-        p_mw=state.p * base,
-        vm_pu=state.v[units.bus],
-        name=_names(units.name, units.id),
-        min_p_mw=units.p_min * base,
-        max_p_mw=units.p_max * base,
-        min_q_mvar=units.q_min * base,
-        max_q_mvar=units.q_max * base,
-        in_service=units.in_service,
-        slack=np.isin(np.arange(len(units)), list(slacks.values())),
-        controllable=True,
-    )
+    elements, fixed = _add_dc_lines(net, grid, state)
+    own = ~np.isin(np.arange(len(units)), list(elements))
+    external = np.zeros(len(units), dtype=bool) if units.external is None else units.external
+    ranked = np.lexsort((units.p_max, units.regulating, external, ~fixed))
+    slacks = {island[units.bus[unit]]: unit for unit in ranked if units.in_service[unit] and own[unit]}
+    slack = np.isin(np.arange(len(units)), list(slacks.values()))
+    shared = {
+        "buses": grid.buses.number[units.bus],
+        "p_mw": state.p * base,
+        "name": np.array(_names(units.name, units.id), dtype=object),
+        "min_p_mw": np.where(fixed, state.p, units.p_min) * base,
+        "max_p_mw": np.where(fixed, state.p, units.p_max) * base,
+        "min_q_mvar": units.q_min * base,
+        "max_q_mvar": units.q_max * base,
+        "in_service": units.in_service,
+    }
+    weights = units.participation * (units.p_min < units.p_max)
+    gens = {"vm_pu": state.v[units.bus], "slack": slack, "slack_weight": weights}
+    is_gen = units.regulating | slack
+    for table, create, columns, rows in (
+        ("gen", pandapower.create_gens, gens, own & is_gen),
+        ("sgen", pandapower.create_sgens, {"q_mvar": state.q * base}, own & ~is_gen),
+    ):
+        if rows.any():
+            chosen = {name: values[rows] for name, values in (columns | shared).items()}
+            indices = create(net, controllable=True, **chosen)
+            elements |= {
+                int(unit): (table, at) for unit, at in zip(np.flatnonzero(rows), indices, strict=True)
+            }
     angles = {label: state.theta[units.bus[unit]] for label, unit in slacks.items()}
-    return state.theta - np.array([angles.get(label, 0.0) for label in island])
+    return elements, state.theta - np.array([angles.get(label, 0.0) for label in island])
 
 
-def _add_costs(net: Net, grid: Grid, costs: Costs) -> list[str]:
+def _add_dc_lines(net: Net, grid: Grid, state: State) -> tuple[dict[int, Element], Flags]:
+    """Returns the element of each link's units, and marks those of the links that no `dcline` can hold.
+
+    These run against their direction, in which a `dcline` has another loss.
+    """
+    units, base, links = grid.units, grid.base_mva, grid.links
+    elements: dict[int, Element] = {}
+    fixed = np.zeros(len(units), dtype=bool)
+    if links is None:
+        return elements, fixed
+    q_min, q_max = reactive_range(units, state.q)
+    names = _names(units.name, units.id)
+    for link, (sending, receiving) in enumerate(zip(links.sending, links.receiving, strict=True)):
+        if state.p[sending] > HARD_TOLERANCE:
+            fixed[[sending, receiving]] = True
+            continue
+        ends: dict[str, float] = {}
+        for end, unit in (("from", sending), ("to", receiving)):
+            ends |= {
+                f"{end}_bus": grid.buses.number[units.bus[unit]],
+                f"vm_{end}_pu": state.v[units.bus[unit]],
+                f"min_q_{end}_mvar": q_min[unit] * base,
+                f"max_q_{end}_mvar": q_max[unit] * base,
+            }
+        index = pandapower.create_dcline(
+            net,
+            p_mw=max(-state.p[sending] * base, LEAST_TRANSFER_MW),
+            loss_percent=100 * (1 - links.efficiency[link]),
+            loss_mw=links.fixed_loss[link] * base,
+            max_p_mw=-units.p_min[sending] * base if units.p_min[sending] < units.p_max[sending] else np.nan,
+            name=names[sending],
+            **ends,
+        )
+        elements |= {sending: ("dcline", index), receiving: None}
+    return elements, fixed
+
+
+def _link_losses(grid: Grid, state: State) -> dict[str, bool]:
+    if grid.links is None:
+        return {}
+    low, high, p = (values[grid.links.sending] for values in (grid.units.p_min, grid.units.p_max, state.p))
+    backwards = p > HARD_TOLERANCE
+    return {
+        "A DC link that runs against its direction became two units of fixed output.": bool(backwards.any()),
+        "DC lines may carry anything from 0 to their greatest transfer, in one direction.": bool(
+            np.any(~backwards & (low < high) & (high != 0))
+        ),
+    }
+
+
+def _add_costs(net: Net, grid: Grid, costs: Costs, elements: dict[int, Element]) -> list[str]:
     base, offset, error = grid.base_mva, 0.0, 0.0
     for unit, (polynomial, table) in enumerate(zip(costs.polynomial, costs.tables, strict=True)):
+        if (element := elements[unit]) is None:
+            continue
+        kind, index = element
+        scale = -base if kind in CONSUMERS else base
         if not len(table) and not polynomial[3:].any():
             constant, linear, quadratic = [*polynomial, 0.0, 0.0, 0.0][:3]
             terms = {"cp0_eur": constant, "cp2_eur_per_mw2": quadratic / base**2}
-            pandapower.create_poly_cost(net, unit, "gen", linear / base, check=False, **terms)
+            pandapower.create_poly_cost(net, index, kind, linear / scale, check=False, **terms)
             continue
         corners, gap = sampled_cost(grid.units, costs, unit)
-        megawatts, money = corners[:, 0] * base, corners[:, 1]
+        megawatts, money = (corners[:: 1 if scale > 0 else -1] * [scale, 1]).T
         slopes = np.diff(money) / np.diff(megawatts)
         segments = np.column_stack([megawatts[:-1], megawatts[1:], slopes])
-        pandapower.create_pwl_cost(net, unit, "gen", segments.tolist(), check=False)
+        pandapower.create_pwl_cost(net, index, kind, segments.tolist(), check=False)
         offset += grid.units.in_service[unit] * (money[0] - megawatts[0] * slopes[0])
         error += gap
     notes = [f"Piecewise-linear costs lose their constant terms, {offset:.6g} $/h in all."] if offset else []

@@ -9,6 +9,7 @@ from scacopf.errors import Fault
 from scacopf.formats.findings import Findings
 from scacopf.formats.limits import check_counts
 from scacopf.formats.pandapower.document import Net
+from scacopf.formats.pandapower.tables import curve_limits, numbers
 
 GREATEST_INDEX = 50_000_000
 """pandapower's conversion allocates arrays as long as the greatest index."""
@@ -19,9 +20,11 @@ TERMINALS = {
     "impedance": ("from_bus", "to_bus"),
     "dcline": ("from_bus", "to_bus"),
     **dict.fromkeys(("ext_grid", "gen", "sgen", "load", "storage", "shunt", "ward", "xward"), ("bus",)),
-    **dict.fromkeys(("motor", "switch"), ("bus",)),
+    **dict.fromkeys(("motor", "switch", "asymmetric_load", "asymmetric_sgen"), ("bus",)),
 }
 _UNSUPPORTED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc")
+_IGNORED_OPTIONS = ("enforce_p_lims", "neglect_open_switch_branches", "tdpf")
+"""Of those in `user_pf_options` that change what `runpp` finds."""
 _NEEDED = {
     **dict.fromkeys(("load", "sgen", "storage"), ("p_mw", "q_mvar", "scaling")),
     "shunt": ("p_mw", "q_mvar", "step"),
@@ -33,7 +36,7 @@ _NEEDED = {
 }
 
 
-def check_net(net: Net, file: str, findings: Findings) -> None:
+def check_net(net: Net, file: str, findings: Findings, rules: str) -> None:
     """Note warnings, and raise all faults at once."""
     branches = len(net.line) + len(net.trafo) + 3 * len(net.trafo3w) + len(net.impedance)
     check_counts(file, buses=len(net.bus), branches=branches, units=len(net.gen) + len(net.ext_grid))
@@ -63,7 +66,7 @@ def check_net(net: Net, file: str, findings: Findings) -> None:
             remedy = "Replace it by a fixed injection or impedance, or take it out of service"
             refuse(table, _live(net[table]), "cannot be modelled", remedy)
     raise_faults(findings)
-    _warn(net, file, findings)
+    _warn(net, file, findings, rules)
 
 
 def raise_faults(findings: Findings) -> None:
@@ -78,17 +81,31 @@ def _live(table: pd.DataFrame) -> "pd.Series[bool]":
     return table.in_service.astype(bool)
 
 
-def _warn(net: Net, file: str, findings: Findings) -> None:
-    def warn(table: str, rows: "pd.Series[bool]", message: str) -> None:
+def _warn(net: Net, file: str, findings: Findings, rules: str) -> None:
+    def warn(table: str, rows: "pd.Series[bool] | np.ndarray", message: str) -> None:
         for index in net[table].index[rows & _live(net[table])]:
             findings.warn(file, message, f"{table} {index}")
 
     dependent = (net.load.filter(regex="^const_[zi]_").fillna(0) != 0).any(axis=1) & _live(net.load)
     megawatts = (net.load.p_mw * net.load.scaling)[dependent].sum()
     warn("load", dependent, f"{megawatts:.6g} MW of voltage-dependent load is taken as constant power")
-    warn("dcline", _live(net.dcline), "DC lines keep their set real power, and their costs are left out")
     warn("controller", _live(net.controller), "Controllers are not run, so taps and steps stay as they are")
     for table in ("gen", "sgen"):
-        if "reactive_capability_curve" in net[table]:
-            message = "Capability curves are left out, in favour of min_q_mvar and max_q_mvar"
-            warn(table, net[table].reactive_capability_curve.isin([True]), message)
+        left_out = numbers(net[table], "reactive_capability_curve") == 1
+        if rules == "file":
+            left_out &= np.isnan(curve_limits(net, table)).any(axis=0)
+        warn(table, left_out, "Capability curves are left out, in favour of min_q_mvar and max_q_mvar")
+    for index in net.switch.index[net.switch.closed.astype(bool) & (numbers(net.switch, "in_ka") > 0)]:
+        findings.warn(file, "The rated currents of switches are not checked", f"switch {index}")
+    heated = np.isfinite(numbers(net.line, "max_temperature_degree_celsius"))
+    warn("line", heated, "The temperature limits of lines are not checked")
+    for option in filter(net.user_pf_options.get, _IGNORED_OPTIONS):
+        findings.warn(file, "Options in user_pf_options are not followed", option)
+    if rules == "file":
+        return
+    warn("dcline", _live(net.dcline), "DC lines keep their set real power, and their costs are left out")
+    for table in ("asymmetric_load", "asymmetric_sgen"):
+        warn(table, _live(net[table]), "The competition's rules leave out asymmetric loads and sgens")
+    for table in ("bus", "line", "trafo", "trafo3w"):
+        given = net[table].filter(like="nminus1").notna().any(axis=1)
+        warn(table, given, "The competition's rules keep the base case's limits after an outage")

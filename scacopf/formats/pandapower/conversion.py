@@ -5,7 +5,7 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandapower
@@ -15,10 +15,14 @@ from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from pandapower.pypower.makeYbus import makeYbus
 from pandapower.results import _copy_results_ppci_to_ppc, _extract_results, init_results
 
-from scacopf.arrays import Ints
+from scacopf.arrays import Flags, Ints
 from scacopf.formats.pandapower.document import Net
+from scacopf.formats.pandapower.tables import asymmetric_power, curve_limits, numbers
 from scacopf.grid import State
 
+_Origin = TypeVar("_Origin")
+
+RATED_TABLES = ("line", "trafo", "trafo3w")
 _MODEL_OPTIONS = {
     "calculate_voltage_angles": True,
     "consider_line_temperature": False,
@@ -45,38 +49,79 @@ def quietly() -> Iterator[None]:
 class Conversion:
     """The energised part of a net in MATPOWER's columns, with the origin of each row."""
 
-    def __init__(self, original: Net) -> None:
-        self._original = original
+    def __init__(self, original: Net, rules: str) -> None:
+        self._original, self._rules = original, rules
         options = {name: original.user_pf_options.get(name, usual) for name, usual in _MODEL_OPTIONS.items()}
         self._options = options
-        self.net = net = _working_copy(original)
+        self.net = net = _working_copy(original, rules)
         _init_runopp_options(net, check_connectivity=True, delta=0, init="flat", numba=False, **options)
         net._options["trafo_model"] = options["trafo_model"]
         _add_auxiliary_elements(net)
         net.gen.loc[net.gen.index[len(original.gen) :], "controllable"] = True
         init_results(net, "opf")
         self._whole, self._live = _pd2ppc(net)
-        self.bus, self.gen, self.branch = (self._live[name].real.copy() for name in ("bus", "gen", "branch"))
         self.position: Ints = net._pd2ppc_lookups["bus"]
         """By a bus's index, its row; a row beyond the last if the bus is dead."""
-        self.units = _kept(_unit_origins(net), self._live["internal"]["gen_is"])
-        """(table, position in the table). The two ends of each DC line follow the last `gen`."""
+        units = _kept(_unit_origins(net), self._live["internal"]["gen_is"])
+        by_file = rules == "file"
+        if by_file:
+            self._add_asymmetric_power()
+        last = [by_file and self.terminal(*origin) is not None for origin in units]
+        self._order = np.argsort(last, kind="stable")
+        self.bus, gen, self.branch = (self._live[name].real.copy() for name in ("bus", "gen", "branch"))
+        self.gen = gen[self._order]
+        self.units = [units[unit] for unit in self._order]
+        """(table, position in the table). The to and the from end of each DC line continue the table `gen`.
+        Under the file's rules they come last."""
+        self.keys = [self._key(*origin) for origin in self.units]
+        """(table, index), by which the user knows each unit."""
         self.branches = _kept(_branch_origins(net), self._live["internal"]["branch_is"])
+        self.sides = _kept(_transformer_sides(net), self._live["internal"]["branch_is"])
+        """Per branch, the terminals of a transformer that it stands for."""
 
-    def operating_point(self) -> tuple[State, bool]:
-        """The power flow of the set points and True; or, if it fails, an estimate and False."""
+    def terminal(self, table: str, row: int) -> tuple[int, str] | None:
+        """If a unit is an end of a DC line, the line's position in its table, and "to" or "from"."""
+        line, end = divmod(row - len(self._original.gen), 2)
+        return (line, ("to", "from")[end]) if table == "gen" and line >= 0 else None
+
+    def energised(self, buses: Any) -> Flags:
+        """Whether the buses with these indices are part of the grid."""
+        rows = self.position[np.asarray(buses, dtype=np.int64)]
+        in_service = self._original.bus.in_service.loc[buses].to_numpy(dtype=bool)
+        return np.asarray(in_service & (rows >= 0) & (rows < len(self._live["bus"])))
+
+    def _key(self, table: str, row: int) -> tuple[str, int]:
+        if self._rules == "file" and (terminal := self.terminal(table, row)):
+            table, row = "dcline", terminal[0]
+        return table, int((self.net if table == "gen" else self._original)[table].index[row])
+
+    def _add_asymmetric_power(self) -> None:
+        """`runpp` adds up the phases, and the OPF's conversion leaves them out."""
+        for name, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
+            table = self.net[name][self.energised(self.net[name].bus)]
+            power, rows = sign * asymmetric_power(table), self.position[table.bus.to_numpy(dtype=np.int64)]
+            np.add.at(self._live["bus"][:, idx_bus.PD], rows, power.real)
+            np.add.at(self._live["bus"][:, idx_bus.QD], rows, power.imag)
+
+    def operating_point(self, **options: bool) -> tuple[State, bool]:
+        """The power flow of the set points and True; or, if it fails, an estimate and False.
+
+        `options` go to `runpp`.
+        """
         bus, gen = self.bus.copy(), self.gen.copy()
-        net = _working_copy(self._original)
+        net = _working_copy(self._original, self._rules)
         solved = False
+        # pandapower refuses to distribute the slack over several islands, or over weights without a sum.
+        refusals = (NotImplementedError, ValueError) if options.get("distributed_slack") else ()
         try:
             pandapower.runpp(
-                net, numba=False, lightsim2grid=False, voltage_depend_loads=False, **self._options
+                net, numba=False, lightsim2grid=False, voltage_depend_loads=False, **self._options, **options
             )
             solved = True
             bus = net._ppc["bus"][: len(bus)]
             outputs = dict(zip(_unit_origins(net), net._ppc["gen"], strict=True))
             gen = np.array([outputs.get(origin, row) for origin, row in zip(self.units, gen, strict=True)])
-        except (pandapower.LoadflowNotConverged, UserWarning):
+        except (pandapower.LoadflowNotConverged, UserWarning, *refusals):
             with suppress(pandapower.LoadflowNotConverged, UserWarning):
                 pandapower.rundcpp(net)
                 bus[:, idx_bus.VA] = np.nan_to_num(net._ppc["bus"][: len(bus), idx_bus.VA])
@@ -91,7 +136,7 @@ class Conversion:
         bus, gen, branch = live["bus"], live["gen"], live["branch"]
         bus[:, idx_bus.VM], bus[:, idx_bus.VA] = state.v, np.degrees(state.theta)
         bus[:, [idx_bus.LAM_P, idx_bus.LAM_Q]] = np.nan
-        gen[:, idx_gen.PG], gen[:, idx_gen.QG] = state.p * base, state.q * base
+        gen[self._order, idx_gen.PG], gen[self._order, idx_gen.QG] = state.p * base, state.q * base
         voltage = state.v * np.exp(1j * state.theta)
         at_bus, at_from, at_to = (matrix @ voltage for matrix in makeYbus(base, bus, branch))
         for end, current, columns in (
@@ -109,11 +154,15 @@ class Conversion:
         return {name: net[name] for name in net if name.startswith("res_")}, float(np.abs(imbalance).max())
 
 
-def _working_copy(original: Net) -> Net:
+def _working_copy(original: Net, rules: str) -> Net:
     net = copy.deepcopy(original)
     net.user_pf_options = {}
     net.pop("q_capability_characteristic", None)
     net.poly_cost, net.pwl_cost = net.poly_cost.iloc[:0], net.pwl_cost.iloc[:0]
+    if rules == "file":
+        _apply_reactive_limits(net)
+        for table in RATED_TABLES:
+            net[table]["max_loading_percent"] = 100.0
     # The OPF's conversion takes an ext_grid's index for its position, and leaves a fixed gen unscaled.
     net.ext_grid = net.ext_grid.reset_index(drop=True)
     net.gen["p_mw"] *= net.gen.scaling
@@ -127,6 +176,14 @@ def _working_copy(original: Net) -> Net:
                 net.gen[column].fillna(net.gen.bus.map(net.bus.get(column, {}))).fillna(bus_limit)
             )
     return net
+
+
+def _apply_reactive_limits(net: Net) -> None:
+    """As in `runpp`, a capability curve comes before the columns, and an sgen stays within its range."""
+    for table in ("gen", "sgen"):
+        for column, on_curve in zip(("min_q_mvar", "max_q_mvar"), curve_limits(net, table), strict=True):
+            net[table][column] = np.where(np.isnan(on_curve), numbers(net[table], column), on_curve)
+    net.sgen["q_mvar"] = net.sgen.q_mvar.clip(net.sgen.min_q_mvar, net.sgen.max_q_mvar)
 
 
 def _unit_origins(net: Net) -> list[tuple[str, int]]:
@@ -145,5 +202,16 @@ def _branch_origins(net: Net) -> list[tuple[str, int]]:
     return origins
 
 
-def _kept(origins: list[tuple[str, int]], flags: Any) -> list[tuple[str, int]]:
+def _transformer_sides(net: Net) -> list[tuple[str, ...]]:
+    """In the order of `_branch_origins`. The three windings come side by side, all `hv` ones first."""
+    sides: list[tuple[str, ...]] = []
+    for table, (start, end) in net._pd2ppc_lookups["branch"].items():
+        if table == "trafo3w":
+            sides += [(side,) for side in ("hv", "mv", "lv") for _ in range(len(net.trafo3w))]
+        else:
+            sides += [("hv", "lv") if table == "trafo" else ()] * (end - start)
+    return sides
+
+
+def _kept(origins: list[_Origin], flags: Any) -> list[_Origin]:
     return [origin for origin, flag in zip(origins, flags, strict=True) if flag]

@@ -8,8 +8,8 @@ from scacopf.formats.findings import Findings
 from scacopf.formats.pandapower.document import Net
 from scacopf.grid import Costs
 
-CONSUMERS = ("load", "storage")
-"""Their power counts as drawn from the grid."""
+CONSUMERS = ("load", "storage", "dcline")
+"""Their power counts as drawn from the grid, that of a DC line at its from end."""
 _REACTIVE = "Costs of reactive power are left out"
 
 
@@ -20,7 +20,8 @@ def read_costs(net: Net, units: list[tuple[str, int]], file: str, findings: Find
     tables = [np.empty((0, 2)) for _ in units]
     if net.poly_cost.empty and net.pwl_cost.empty:
         findings.warn(file, "The net has no costs, so generation is minimised, at 1 per MWh")
-        polynomial[:, 1] = base
+        polynomial[[table != "dcline" for table, _ in units], 1] = base
+    # Of the two ends of a DC line, the from end is the later.
     position = {unit: index for index, unit in enumerate(units)}
     priced = set()
     for row in [*net.poly_cost.to_dict("records"), *net.pwl_cost.to_dict("records")]:

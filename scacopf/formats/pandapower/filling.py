@@ -11,27 +11,39 @@ from scacopf.formats.pandapower.conversion import Conversion, quietly
 from scacopf.formats.pandapower.costs import CONSUMERS
 from scacopf.formats.pandapower.document import Net
 from scacopf.formats.pandapower.reader import convert
+from scacopf.formats.pandapower.tables import numbers
 from scacopf.formats.solution import read_solution1
 from scacopf.grid import Grid, State
 from scacopf.physics.situation import Situation
 
 BALANCED_PER_UNIT = 1e-4
+LEAST_TRANSFER_MW = 1e-9
+"""The sign of a DC line's `p_mw` is its direction, which a zero would lose."""
 
 
 def fill_net(net: Net, solution: Path, cost: float, rules: str) -> list[str]:
     """Fill set points and `res_*` tables from a `solution1.txt`. Returns what the user should know."""
-    conversion, grid = convert(net, NET_IN_MEMORY, Findings())
+    conversion, grid = convert(net, NET_IN_MEMORY, Findings(), rules)
     state = _turned_to_slacks(net, conversion, grid, read_solution1(solution, grid))
     with quietly():
         results, imbalance = conversion.results(state, cost)
-    for unit, (table, row) in enumerate(conversion.units):
-        _set_point(net, table, row, grid, state, unit)
+    for unit in range(len(grid.units)):
+        _set_point(net, conversion, grid, state, unit)
     net.update(results)
     net["converged"] = False
     net["OPF_converged"] = imbalance <= BALANCED_PER_UNIT * grid.base_mva
-    if net["OPF_converged"]:
-        return []
-    return [f"The solution leaves {imbalance:.3g} MVA unbalanced at a bus of this net, so runpp will differ."]
+    notes = []
+    if not net["OPF_converged"]:
+        notes.append(
+            f"The solution leaves {imbalance:.3g} MVA unbalanced at a bus of this net, so runpp will differ."
+        )
+    weighted = numbers(net.gen, "slack_weight")[net.gen.in_service.astype(bool)] > 0
+    if weighted.any() and net.res_ext_grid.p_mw.abs().max() > BALANCED_PER_UNIT * grid.base_mva:
+        notes.append(
+            "An ext_grid has no set point of real power, so a flow that follows slack_weight will share its "
+            "output with the weighted gens. Plain runpp gives this solution."
+        )
+    return notes
 
 
 def _turned_to_slacks(net: Net, conversion: Conversion, grid: Grid, state: State) -> State:
@@ -46,15 +58,18 @@ def _turned_to_slacks(net: Net, conversion: Conversion, grid: Grid, state: State
     return replace(state, theta=state.theta + np.array([turns.get(label, 0.0) for label in island]))
 
 
-def _set_point(net: Net, table: str, row: int, grid: Grid, state: State, unit: int) -> None:
-    bus = grid.units.bus[unit]
+def _set_point(net: Net, conversion: Conversion, grid: Grid, state: State, unit: int) -> None:
+    bus, (table, row) = grid.units.bus[unit], conversion.units[unit]
     if table == "ext_grid":
         values = {"vm_pu": state.v[bus], "va_degree": np.degrees(state.theta[bus])}
     elif table == "xward":
         values = {"vm_pu": state.v[bus]}
-    elif table == "gen" and row >= len(net.gen):
-        table, (row, end) = "dcline", divmod(row - len(net.gen), 2)
-        values = {("vm_to_pu", "vm_from_pu")[end]: state.v[bus]}
+    elif terminal := conversion.terminal(table, row):
+        table, (row, end) = "dcline", terminal
+        values = {f"vm_{end}_pu": state.v[bus]}
+        if grid.links is not None and unit in grid.links.sending:
+            drawn = max(-state.p[unit] * grid.base_mva, LEAST_TRANSFER_MW)
+            values["p_mw"] = drawn if end == "from" else -drawn
     else:
         scaling = net[table].scaling.iat[row] or 1.0
         scale = grid.base_mva / scaling * (-1 if table in CONSUMERS else 1)

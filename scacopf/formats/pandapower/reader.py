@@ -1,5 +1,6 @@
 """Reads a pandapower net as a grid."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -12,9 +13,12 @@ from scacopf.formats.elements import Elements, own_names
 from scacopf.formats.findings import Findings
 from scacopf.formats.locate import NET_IN_MEMORY
 from scacopf.formats.pandapower.checks import TERMINALS, check_net, raise_faults
-from scacopf.formats.pandapower.conversion import Conversion, quietly
+from scacopf.formats.pandapower.controls import set_points, with_controls
+from scacopf.formats.pandapower.conversion import RATED_TABLES, Conversion, quietly
 from scacopf.formats.pandapower.costs import read_costs
 from scacopf.formats.pandapower.document import MALFORMED, Net, load_net
+from scacopf.formats.pandapower.ratings import with_ratings, with_voltage_limits
+from scacopf.formats.pandapower.tables import demand_mw
 from scacopf.grid import Branches, Buses, Grid, State, Units
 
 NO_LIMIT_MW = 1e9
@@ -36,39 +40,62 @@ def read_pandapower(
             net, undecoded = load_net(Path(source), findings)
         for name in undecoded:
             findings.warn(file, "Python objects in the file are neither loaded nor run", name)
-    conversion, grid = convert(net, file, findings)
+    conversion, grid = convert(net, file, findings, rules)
     with quietly():
-        start, solved = conversion.operating_point()
+        start, solved = set_points(net, conversion, grid) if rules == "file" else conversion.operating_point()
     if not solved:
         findings.warn(file, "The set points have no power flow, so the operating point is an estimate")
     return grid, start, _elements(net, conversion, grid)
 
 
-def convert(net: Net, file: str, findings: Findings) -> tuple[Conversion, Grid]:
+def convert(net: Net, file: str, findings: Findings, rules: str) -> tuple[Conversion, Grid]:
     try:
         with quietly():
-            check_net(net, file, findings)
-            conversion = Conversion(net)
+            check_net(net, file, findings, rules)
+            conversion = Conversion(net, rules)
             if not len(conversion.gen):
                 raise InputError(
                     Fault("The net has no slack", "Add an ext_grid, or a gen with slack=True", file)
                 )
             buses = _buses(net, conversion, file, findings)
-            keys = [(table, _index(net, conversion, table, row)) for table, row in conversion.units]
-            units = _units(net, conversion, keys, file, findings)
+            units = _units(net, conversion, file, findings)
             branches = _branches(net, conversion, file, findings)
-            costs = read_costs(net, keys, file, findings)
+            costs = read_costs(net, conversion.keys, file, findings)
+            grid = Grid(float(net.sn_mva), buses, units, branches, costs, hard_limits=True)
+            if rules == "file":
+                buses = with_voltage_limits(net, conversion, buses, file, findings)
+                branches = with_ratings(net, conversion, branches, file, findings)
+                grid = replace(grid, buses=buses, branches=branches)
+                grid = with_controls(net, conversion, grid, file, findings)
+            elif any(
+                table in RATED_TABLES and np.isinf(rating)
+                for (table, _), rating in zip(conversion.branches, branches.rating, strict=True)
+            ):
+                findings.warn(file, "Lines and transformers without max_loading_percent have no limit")
+            findings.unsupplied_mw += _unsupplied_mw(net, conversion)
     except InputError:
         raise
     except (*MALFORMED, NotImplementedError) as error:
         cause = f"pandapower cannot convert the net ({type(error).__name__}: {error})"
         raise InputError(Fault(cause, "Look for the cause with pandapower's diagnostic", file)) from error
     raise_faults(findings)
-    return conversion, Grid(float(net.sn_mva), buses, units, branches, costs, hard_limits=True)
+    return conversion, grid
 
 
-def _index(net: Net, conversion: Conversion, table: str, row: int) -> int:
-    return int((conversion.net if table == "gen" else net)[table].index[row])
+def _unsupplied_mw(net: Net, conversion: Conversion) -> float:
+    """What the consumers in service would draw at the buses that are left out."""
+    total = 0.0
+    for table, megawatts in demand_mw(net).items():
+        dropped = net[table].in_service.to_numpy(dtype=bool) & ~conversion.energised(net[table].bus)
+        total += float(megawatts[dropped & (megawatts > 0)].sum())
+    return total
+
+
+def _unit_id(conversion: Conversion, unit: int) -> str:
+    table, index = conversion.keys[unit]
+    if table == "dcline" and (terminal := conversion.terminal(*conversion.units[unit])):
+        return f"D{index}{terminal[1][0].upper()}"
+    return f"{_UNIT_LETTERS[table]}{index}"
 
 
 def _name(net: Net, table: str, row: int) -> str:
@@ -128,20 +155,18 @@ def _buses(net: Net, conversion: Conversion, file: str, findings: Findings) -> B
     )
 
 
-def _units(
-    net: Net, conversion: Conversion, keys: list[tuple[str, int]], file: str, findings: Findings
-) -> Units:
+def _units(net: Net, conversion: Conversion, file: str, findings: Findings) -> Units:
     rows = conversion.gen
     limits = rows[:, [idx_gen.PMIN, idx_gen.PMAX, idx_gen.QMIN, idx_gen.QMAX]]
     for unit, (table, row) in enumerate(conversion.units):
-        if table == "gen" and row >= len(net.gen):
+        if conversion.terminal(table, row):
             limits[unit, :2] = conversion.net.gen.p_mw.iloc[row]
     missing = np.abs(limits) >= NO_LIMIT_MW
     demand = np.abs(conversion.bus[:, [idx_bus.PD, idx_bus.QD, idx_bus.GS, idx_bus.BS]]).sum()
     charging = np.abs(conversion.branch[:, idx_brch.BR_B]).sum() * net.sn_mva
     ample = HEADROOM * max(demand + charging, np.abs(limits[~missing]).max(initial=0), 1.0)
     limits[missing] = np.sign(limits[missing]) * ample
-    for (table, index), gaps, own in zip(keys, missing, limits, strict=True):
+    for (table, index), gaps, own in zip(conversion.keys, missing, limits, strict=True):
         if gaps.any():
             findings.warn(
                 file, f"Missing limits of power are taken as ±{ample:.4g} MW or Mvar", f"{table} {index}"
@@ -152,7 +177,7 @@ def _units(
     p_min, p_max, q_min, q_max = np.ascontiguousarray(limits.T / net.sn_mva)
     return Units(
         bus=rows[:, idx_gen.GEN_BUS].astype(np.int64),
-        id=tuple(f"{_UNIT_LETTERS[table]}{index}" for table, index in keys),
+        id=tuple(_unit_id(conversion, unit) for unit in range(len(rows))),
         in_service=np.ones(len(rows), dtype=bool),
         p_min=p_min,
         p_max=p_max,
@@ -178,8 +203,6 @@ def _branches(net: Net, conversion: Conversion, file: str, findings: Findings) -
             remedy = "Give it one finite impedance other than zero"
             findings.faults.append(Fault(f"The impedance of {table} {index} {cause}", remedy, file))
     limited = (column[idx_brch.RATE_A] > 0) & ~np.isin(tables, ["xward", "switch"])
-    if np.any(~limited & np.isin(tables, ["line", "trafo", "trafo3w"])):
-        findings.warn(file, "Lines and transformers without max_loading_percent have no limit")
     rating = np.where(limited, column[idx_brch.RATE_A] / net.sn_mva, np.inf)
     return Branches(
         from_bus=column[idx_brch.F_BUS].astype(np.int64),
