@@ -9,7 +9,7 @@ from scacopf.arrays import Floats, Ints
 from scacopf.formulation.network import OperatingPoint, Scope, add_point
 from scacopf.grid import State
 from scacopf.optimize.program import Builder, Program
-from scacopf.physics.response import ramp_limits
+from scacopf.physics.response import ramp_limits, unit_deltas
 from scacopf.physics.situation import Situation
 
 
@@ -25,7 +25,7 @@ class Regimes:
     @classmethod
     def of(cls, situation: Situation, base: State, response: State) -> "Regimes":
         units = situation.grid.units
-        wanted = base.p + units.participation * response.delta
+        wanted = base.p + units.participation * unit_deltas(situation, base.p, response)
         real = (wanted > units.p_max).astype(int) - (wanted < units.p_min)
         return cls(real * situation.responding, np.sign(base.v - response.v).astype(int))
 
@@ -99,13 +99,21 @@ class DroopRows:
         # The variable is Σα·Δ, a power, because α comes in any scale.
         self._scale = alpha.sum() or 1.0
         span = np.max((units.p_max - units.p_min)[alpha > 0] / alpha[alpha > 0], initial=0.0) * self._scale
-        self._pick_up = builder.variables(-span, span, start.delta * self._scale)
+        group = (
+            situation.island[units.bus] if situation.has_delta_per_island else np.zeros(len(units), np.int64)
+        )
+        groups, shares = np.unique(group[alpha > 0]), np.bincount(group, alpha)
+        self._pick_ups = builder.variables(
+            -span, span, np.full(max(len(groups), 1), start.delta * self._scale)
+        )
+        of_unit = self._pick_ups[np.searchsorted(groups, group).clip(max=len(self._pick_ups) - 1)]
+        self._pick_up = self._pick_ups[shares[groups].argmax() if len(groups) else 0]
 
         self.units = np.flatnonzero(situation.live_units)
         self.droop = builder.rows(np.zeros(len(self.units)), 0.0)
         builder.linear(self.droop, self.point.p[self.units], 1.0)
         builder.linear(self.droop, base.p[self.units], -1.0)
-        builder.linear(self.droop, self._pick_up, -alpha[self.units] / self._scale)
+        builder.linear(self.droop, of_unit[self.units], -alpha[self.units] / self._scale)
         self._moves = alpha[self.units] > 0
 
         self.buses = np.flatnonzero(situation.by_bus((units.q_max - units.q_min) * units.regulating) > 0)

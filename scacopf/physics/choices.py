@@ -52,7 +52,7 @@ def for_dispatch(case: Case) -> Case:
 
 
 def for_plain_flow(case: Case) -> Case:
-    """External grids give whatever it takes, as in pandapower's own power flow."""
+    """As in pandapower's own power flow: slacks give whatever it takes, and a set point is no limit."""
     grid, units = case.grid, case.grid.units
     if units.external is None:
         return case
@@ -62,7 +62,13 @@ def for_plain_flow(case: Case) -> Case:
         name: np.where(units.external, sign * ample, getattr(units, name))
         for name, sign in (("p_min", -1), ("p_max", 1), ("q_min", -1), ("q_max", 1))
     }
-    return replace(case, grid=replace(grid, units=replace(units, **lifted)))
+    buses, pinned = grid.buses, grid.buses.v_min == grid.buses.v_max
+    v_min, v_max = (
+        np.where(pinned, buses.v_min_emergency, buses.v_min),
+        np.where(pinned, buses.v_max_emergency, buses.v_max),
+    )
+    buses = replace(buses, v_min=v_min, v_max=v_max)
+    return replace(case, grid=replace(grid, buses=buses, units=replace(units, **lifted)))
 
 
 def _shares(case: Case, ramp: object) -> Floats:

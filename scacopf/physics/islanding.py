@@ -27,6 +27,8 @@ def unsupplied_mw(intact: Situation, outage: Outage) -> float:
     """The load that an outage cuts off; or if it takes an island's last unit, all of that island's."""
     if not outage.units:
         return cut_off_mw(intact, outage)
-    after, ones = intact.after(outage), np.ones(len(intact.live_units))
-    fed_before, fed = (np.bincount(intact.island, each.by_bus(ones)) > 0 for each in (intact, after))
+    after = intact.after(outage)
+    fed_before, fed = (
+        np.bincount(intact.island, each.by_bus(each.sources.astype(float))) > 0 for each in (intact, after)
+    )
     return float(intact.load.real.clip(0.0) @ (fed_before & ~fed)[intact.island] * intact.grid.base_mva)

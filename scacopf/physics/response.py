@@ -7,16 +7,37 @@ from scacopf.grid import State, Units
 from scacopf.physics.situation import Situation
 
 
-def droop(p_base: Floats, alpha: Floats, p_min: Floats, p_max: Floats, delta: float) -> Floats:
+def droop(p_base: Floats, alpha: Floats, p_min: Floats, p_max: Floats, delta: float | Floats) -> Floats:
     """clip(p_base + α·Δ)."""
     return np.minimum(np.maximum(p_base + alpha * delta, p_min), p_max)
 
 
-def droop_output(situation: Situation, p_base: Floats, delta: float) -> Floats:
+def droop_output(situation: Situation, p_base: Floats, delta: float | Floats) -> Floats:
     """Responding units follow the droop rule; the other live ones keep p_base."""
     units = situation.grid.units
     moved = droop(p_base, units.participation, units.p_min, units.p_max, delta)
     return np.where(situation.responding, moved, p_base * situation.live_units)
+
+
+def unit_deltas(situation: Situation, p_base: Floats, response: State) -> float | Floats:
+    """A state holds one Δ. Where each island has its own, they are read from the outputs."""
+    units = situation.grid.units
+    movers = situation.responding & (units.participation > 0)
+    if not (situation.has_delta_per_island and movers.any()):
+        return response.delta
+    if np.abs(droop_output(situation, p_base, response.delta) - response.p).max() < 1e-9:
+        return response.delta
+    island, deltas = situation.island[units.bus], np.full(len(units), response.delta)
+    if len(responding := np.unique(island[movers])) == 1:
+        return response.delta
+    for each in responding:
+        # The rule is monotone, so the island's total output decides Δ.
+        own = movers & (island == each)
+        rule = (p_base[own], units.participation[own], units.p_min[own], units.p_max[own])
+        corners = np.unique([(rule[2] - rule[0]) / rule[1], (rule[3] - rule[0]) / rule[1]])
+        totals = droop(*rule, corners[:, None]).sum(axis=1)
+        deltas[own] = np.interp(response.p[own].sum(), totals, corners)
+    return deltas
 
 
 def reactive_range(units: Units, q_base: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,13 @@ import numpy as np
 
 from scacopf.arrays import Flags, Floats
 from scacopf.grid import Grid, State
-from scacopf.physics.response import droop_output, ramp_violation, ramp_window, voltage_control_violation
+from scacopf.physics.response import (
+    droop_output,
+    ramp_violation,
+    ramp_window,
+    unit_deltas,
+    voltage_control_violation,
+)
 from scacopf.physics.score import (
     BASE_WEIGHT,
     HARD_TOLERANCE,
@@ -50,7 +56,9 @@ class Droop(ResponseRule):
 
     def judged(self, situation: Situation, base: State, written: State) -> tuple[State, dict[str, Floats]]:
         """p follows from Δ, whatever is written."""
-        response = replace(written, p=droop_output(situation, base.p, written.delta))
+        response = replace(
+            written, p=droop_output(situation, base.p, unit_deltas(situation, base.p, written))
+        )
         control = voltage_control_violation(situation, base, response)
         return response, hard_violations(situation, response, base) | {"voltage control": control}
 

@@ -128,14 +128,23 @@ def hard_violations(situation: Situation, state: State, base: State | None = Non
 
 
 def legal_response(
-    situation: Situation, base: State, v: Floats, theta: Floats, b: Floats, delta: float
+    situation: Situation,
+    base: State,
+    v: Floats,
+    theta: Floats,
+    b: Floats,
+    delta: float,
+    deltas: float | Floats | None = None,
 ) -> State:
-    """The nearest state that breaks no hard rule. Whatever is left over shows as a priced imbalance."""
+    """The nearest state that breaks no hard rule. Whatever is left over shows as a priced imbalance.
+
+    `deltas` are each unit's own, where islands differ.
+    """
     buses = situation.grid.buses
     v = np.clip(v, situation.v_min, situation.v_max)
     b = np.clip(b, buses.b_min, buses.b_max)
     wanted = demand(situation, v, b, situation.flows(v, theta)).imag
-    p = droop_output(situation, base.p, delta)
+    p = droop_output(situation, base.p, delta if deltas is None else deltas)
     return State(v, theta, b, p, reactive_output(situation, base, v, wanted), delta)
 
 

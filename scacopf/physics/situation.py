@@ -73,6 +73,17 @@ class Situation:
         )
 
     @cached_property
+    def sources(self) -> Flags:
+        """The live units that could supply an island alone: no DC link, and none that holds no voltage."""
+        sources = self.live_units & self.grid.units.regulating
+        sources[list(self._other_end)] = False
+        return sources
+
+    @property
+    def has_delta_per_island(self) -> bool:
+        return self.grid.pickup == "island"
+
+    @cached_property
     def _region(self) -> Ints:
         """Per bus. The units of one region make up a loss together."""
         return self.island if self.grid.pickup == "island" else self.grid.buses.area

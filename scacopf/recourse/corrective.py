@@ -75,14 +75,14 @@ def responder_for(
 
 
 def _narrowed(grid: Grid, base: State) -> Grid:
-    """One area, whose units share Δ by how far they may move, and stop at the ends of their ramp windows."""
+    """One area per island, whose units share Δ by how far they may move, and stop at the ends of their ramp
+    windows."""
     units = grid.units
     low, high = ramp_window(units, base.p)
     span = np.minimum(ramp_limits(units), units.p_max - units.p_min)
     return replace(
         grid,
         buses=replace(grid.buses, area=np.zeros_like(grid.buses.area)),
-        pickup="area",
         units=replace(units, p_min=low, p_max=high, participation=span),
     )
 

@@ -58,61 +58,72 @@ class Equations:
     ) -> None:
         self.situation, self.base, self.supplies, self.islands, self.y = situation, base, supplies, islands, y
         units = situation.grid.units
-        # There is one Δ. It balances the island that responds most; the others live with it.
         (self.movers,) = np.nonzero(situation.responding & (units.participation > 0))
         self._buses = units.bus[self.movers]
         self._moving = self._rule(self.movers)
-        self.main_island, self.balancing, self._droop = 0, self.movers, self._moving
+        self.main_island, self.balancing = 0, {0: self.movers}
+        """Per island that has a Δ of its own, the units that balance it."""
         if len(islands) > 1:
+            # Under the competition's rule there is one Δ. It balances the island that responds most.
             island = islands.of_bus[self._buses]
             self.main_island = int(np.bincount(island, units.participation[self.movers], 1).argmax())
-            self.balancing = self.movers[island == self.main_island]
-            self._droop = self._rule(self.balancing)
+            own = (
+                {self.main_island, *island.tolist()} if situation.has_delta_per_island else {self.main_island}
+            )
+            self.balancing = {each: self.movers[island == each] for each in sorted(own)}
+        self._droops = {each: self._rule(chosen) for each, chosen in self.balancing.items()}
 
     def _rule(self, chosen: Ints) -> tuple[Floats, Floats, Floats, Floats]:
         units = self.situation.grid.units
         return self.base.p[chosen], units.participation[chosen], units.p_min[chosen], units.p_max[chosen]
 
-    def pick_up(self, sigma: Floats) -> tuple[float, Floats]:
-        """Δ, and per island the part of σ that no unit supplies."""
-        unsupplied = sigma.copy()
-        delta, unsupplied[self.main_island] = kernels.pick_up(sigma[self.main_island], *self._droop)
-        return delta, unsupplied
+    def pick_up(self, sigma: Floats) -> tuple[Floats, Floats]:
+        """Each unit's Δ, and per island the part of σ that no unit supplies."""
+        unsupplied, deltas = sigma.copy(), np.empty(len(self.base.p))
+        deltas[:], unsupplied[self.main_island] = kernels.pick_up(
+            sigma[self.main_island], *self._droops[self.main_island]
+        )
+        for island in self.balancing.keys() - {self.main_island}:
+            deltas[self.balancing[island]], unsupplied[island] = kernels.pick_up(
+                sigma[island], *self._droops[island]
+            )
+        return deltas, unsupplied
 
     def supply(self, sigma: Floats) -> Floats:
         """The real power that σ adds at each bus."""
-        delta, unsupplied = self.pick_up(sigma)
-        added = droop(*self._moving, delta) - self._moving[0]
+        deltas, unsupplied = self.pick_up(sigma)
+        added = droop(*self._moving, deltas[self.movers]) - self._moving[0]
         supply = np.bincount(self._buses, added, len(self.base.v)).astype(float, copy=False)
         return supply + self.islands.spread(unsupplied) if np.count_nonzero(unsupplied) else supply
 
-    def unsaturated(self, sigma: Floats) -> Ints:
-        """The units that would supply more of σ, in the direction it has moved."""
-        delta, unsupplied = self.pick_up(sigma)
-        if unsupplied[self.main_island] != 0:
-            return self.balancing[:0]
-        p_base, alpha, low, high = self._droop
-        wanted = p_base + alpha * delta
-        return self.balancing[wanted < high if sigma[self.main_island] >= 0 else wanted > low]
+    def unsaturated(self, sigma: Floats) -> dict[int, Ints]:
+        """Per island that has any, the units that would supply more of σ, in the direction it has moved."""
+        deltas, unsupplied = self.pick_up(sigma)
+        free = {}
+        for island, (p_base, alpha, low, high) in self._droops.items():
+            wanted = p_base + alpha * deltas[self.balancing[island]]
+            free[island] = self.balancing[island][wanted < high if sigma[island] >= 0 else wanted > low]
+        return {island: units for island, units in free.items() if len(units) and unsupplied[island] == 0}
 
     def dragged(self, sigma: Floats) -> Floats | None:
         """∂supply/∂σ of the main island in the others, whose units follow the same Δ. None if it is zero."""
-        if len(self.balancing) == len(self.movers) or not len(free := self.unsaturated(sigma)):
+        if sum(map(len, self.balancing.values())) == len(self.movers) or not (
+            free := self.unsaturated(sigma)
+        ):
             return None
         p_base, alpha, low, high = self._moving
-        wanted = p_base + alpha * self.pick_up(sigma)[0]
+        wanted = p_base + alpha * self.pick_up(sigma)[0][self.movers]
         follows = (self.islands.of_bus[self._buses] != self.main_island) & (low < wanted) & (wanted < high)
-        total = self.situation.grid.units.participation[free].sum()
+        total = self.situation.grid.units.participation[free[self.main_island]].sum()
         return np.bincount(self._buses, follows * alpha / total, len(self.base.v)).astype(float, copy=False)
 
     def share(self, sigma: Floats) -> Floats:
         """∂supply/∂σ."""
-        units, free, even = self.situation.grid.units, self.unsaturated(sigma), np.ones(len(sigma))
-        if not len(free):
-            return self.islands.spread(even)
-        alpha, even[self.main_island] = units.participation[free], 0.0
-        share = np.bincount(units.bus[free], alpha / alpha.sum(), len(self.base.v)).astype(float, copy=False)
-        return share + self.islands.spread(even) if len(sigma) > 1 else share
+        units, even, share = self.situation.grid.units, np.ones(len(sigma)), np.zeros(len(self.base.v))
+        for island, free in self.unsaturated(sigma).items():
+            alpha, even[island] = units.participation[free], 0.0
+            share += np.bincount(units.bus[free], alpha / alpha.sum(), len(share))
+        return share + self.islands.spread(even) if even.any() else share
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +140,7 @@ class Flow:
     """With the shunts and the reactive slack that the flow itself settled on."""
 
     @cached_property
-    def pick_up(self) -> tuple[float, Floats]:
+    def pick_up(self) -> tuple[Floats, Floats]:
         return self.equations.pick_up(self.sigma)
 
     @cached_property
@@ -152,7 +163,9 @@ class Flow:
         return Controls(controls.b, slack)
 
     def state(self) -> State:
-        equations = self.equations
+        equations, deltas = self.equations, self.pick_up[0]
+        main = equations.balancing[equations.main_island]
+        delta = float(deltas[main[0]]) if len(main) else 0.0
         return legal_response(
-            equations.situation, equations.base, self.v, self.theta, self.controls.b, self.pick_up[0]
+            equations.situation, equations.base, self.v, self.theta, self.controls.b, delta, deltas
         )

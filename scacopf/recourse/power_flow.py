@@ -17,8 +17,9 @@ SHUNT_ROUNDS = 5
 
 
 def power_flow(grid: Grid, set_points: State, near: State | None = None) -> State | None:
-    """Of the intact network. All units share any lack of real power, and keep their reactive limits."""
-    screen = Screen(Situation.intact(grid))
+    """Of the intact network. Each island's units share its lack of real power, and keep their reactive
+    limits."""
+    screen = Screen(Situation.intact(replace(grid, pickup="island")))
     screen.prepare(set_points)
     equations = screen.start.equations
     flow = plain_flow(screen, equations, equations.situation, set_points, near or set_points)

@@ -11,6 +11,7 @@ from scacopf.formulation.response import DroopRows, ResponseRows
 from scacopf.grid import Outage, State
 from scacopf.optimize.ipopt import IpoptOptions
 from scacopf.physics.coupling import Coupling
+from scacopf.physics.response import unit_deltas
 from scacopf.physics.score import SoftViolations, legal_response, soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.physics.violations import TrueFlow
@@ -233,7 +234,15 @@ class Responder:
             if mu == np.inf:
                 # Ipopt holds a voltage only to its tolerance.
                 v = np.where(np.abs(found.v - base.v) < 1e-9, base.v, found.v)
-                legal = legal_response(situation, base, v, found.theta, found.b, found.delta)
+                legal = legal_response(
+                    situation,
+                    base,
+                    v,
+                    found.theta,
+                    found.b,
+                    found.delta,
+                    unit_deltas(situation, base.p, found),
+                )
                 if (exact := Response.of_state(situation, legal, Method.IPOPT)).penalty < best.penalty:
                     best = replace(exact, ipopt=solution)
         return best

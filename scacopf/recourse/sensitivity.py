@@ -8,7 +8,7 @@ Quantities are known by a key. Each is an excess, positive when its limit is bro
     0 … ends − 1      the flow at a branch end
     then, per bus     the voltage above its maximum; then, per bus, below its minimum
     then two          the real power that the responding units lack, upwards and downwards
-    then two each     the same for every other island, which Δ does not balance
+    then two each     the same for every other island
 """
 
 import numpy as np
@@ -43,18 +43,17 @@ class Sensitivity:
         point = BusPowers(screen.admittances, equations.y, flow.v, flow.theta)
         self._jacobian.update(point, flow.controls.b, self.held, islands, every_row=True)
 
-        units, balancing = self.situation.grid.units, equations.balancing
-        delta, unsupplied = flow.pick_up
-        p, lacking = droop_output(self.situation, equations.base.p, delta), unsupplied[equations.main_island]
-        shortfall = [
-            (p - units.p_max)[balancing].sum() + lacking,
-            (units.p_min - p)[balancing].sum() - lacking,
-        ]
+        units, (deltas, unsupplied) = self.situation.grid.units, flow.pick_up
+        p, shortfall = (
+            droop_output(self.situation, equations.base.p, deltas),
+            np.outer(unsupplied, [1.0, -1.0]),
+        )
+        for island, own in equations.balancing.items():
+            shortfall[island] += [(p - units.p_max)[own].sum(), (units.p_min - p)[own].sum()]
         self.shortfall_islands = np.argsort(np.arange(len(islands)) != equations.main_island, kind="stable")
-        others = np.outer(unsupplied[self.shortfall_islands[1:]], [1.0, -1.0]).ravel()
         above = np.where(self.held, -np.inf, flow.v - self.situation.v_max)
         below = np.where(self.held, -np.inf, self.situation.v_min - flow.v)
-        self.excess = np.concatenate([flow.excess, above, below, shortfall, others])
+        self.excess = np.concatenate([flow.excess, above, below, shortfall[self.shortfall_islands].ravel()])
 
     def is_voltage(self, keys: Ints) -> Flags:
         return (keys >= self.ends) & (keys < self.first_shortfall)
@@ -86,8 +85,10 @@ class Sensitivity:
         self._jacobian.solve_transposed(adjoints, in_sigma, self._share)
         return adjoints
 
-    def _shortfall_sign(self, keys: Ints) -> Floats:
-        return (keys == self.first_shortfall) * 1.0 - (keys == self.first_shortfall + 1)
+    def shortfall_sign(self, keys: Ints, island: int) -> Floats:
+        """1 for the island's upward shortfall, −1 for its downward one, and 0 for every other key."""
+        upward = self.first_shortfall + 2 * int(np.argmax(self.shortfall_islands == island))
+        return (keys == upward) * 1.0 - (keys == upward + 1)
 
     def predicted_excess(self, injected: Floats) -> Floats:
         """Every excess after more power is injected, of shape (buses, 2)."""
@@ -115,10 +116,12 @@ class Sensitivity:
         following = self.situation.live_units.astype(float)
         following[equations.movers] = np.clip(1 - overshoot[equations.movers] / max(span, 1e-12), 0.0, 1.0)
         if span == 0:
-            following[equations.balancing] = 0.0
-            following[equations.unsaturated(self.flow.sigma)] = 1.0
+            free = equations.unsaturated(self.flow.sigma)
+            for island, own in equations.balancing.items():
+                following[own] = np.isin(own, free.get(island, ()))
         in_p = adjoints[:, units.bus, 0] * following
-        in_p[:, equations.balancing] += self._shortfall_sign(keys)[:, None] * following[equations.balancing]
+        for island, own in equations.balancing.items():
+            in_p[:, own] += self.shortfall_sign(keys, island)[:, None] * following[own]
         in_v = adjoints[:, :, 1] * (self.held & (self.flow.v == equations.base.v))
         in_q = adjoints[:, units.bus, 1] * (self.situation.live_units & ~self.held[units.bus])
         in_u = coupling.pick(in_p, in_v, in_q)

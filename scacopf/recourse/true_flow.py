@@ -36,7 +36,7 @@ def true_flow(screen: Screen, equations: Equations, set_points: State, priced: S
     missing = {"unsupplied load": whole.load.real.clip(0.0) * ~energised}
     if (flow := search.without_slack(situation)) is None:
         situation, flow, missing["voltage collapse"] = search.with_less_load(situation)
-    state = priced if flow is None else search.balanced_by_island(situation, flow)
+    state = priced if flow is None else flow.state()
     soft = soft_violations(situation, state)
     if flow is not None:
         surplus = np.zeros(len(island))
@@ -88,20 +88,6 @@ class _FlowSearch:
                 return served, flow, shed
         shed[fall.argmax()] = max(situation.load.real.clip(0.0).sum(), SLACK_NOISE)
         return situation, None, shed
-
-    def balanced_by_island(self, situation: Situation, flow: Flow) -> State:
-        """A solution file has one Δ for all parts of a split grid. In truth each part finds its own."""
-        state, units = flow.state(), situation.grid.units
-        island = self._network.islands.of_bus[units.bus]
-        if situation.grid.pickup != "island":
-            return state
-        for other in set(island[situation.responding].tolist()) - {flow.equations.main_island}:
-            own = island == other
-            set_points = replace(self._set_points, p=np.where(own, self._set_points.p, state.p), b=state.b)
-            alone = replace(situation, responding=situation.responding & own)
-            if (again := plain_flow(self._screen, self._network, alone, set_points, state)) is not None:
-                state = replace(again.state(), delta=state.delta)
-        return state
 
     def _flow(self, situation: Situation, near: State) -> Flow | None:
         """Free shunts were set for a response with slacks. Without those, regulating may serve better."""

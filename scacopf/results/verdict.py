@@ -97,11 +97,9 @@ def not_checked(solved: Solved) -> list[str]:
             sorted(lost, key=lambda label: -lost[label]),
             grid.base_mva * buses.p_load.clip(0).sum(),
         )
-        clauses.append(
-            f"{_counted(len(labels), 'outage')} left out for splitting the grid or taking its last unit "
-            f"({_some(labels)}), which would cut off {'up to ' * (len(labels) > 1)}"
-            f"{lost[labels[0]]:,.4g} of {load:,.6g} MW"
-        )
+        named = [f"{label} would cut off {lost[label]:,.6g} of {load:,.6g} MW" for label in labels]
+        reason = "left out for splitting the grid or taking its last unit"
+        clauses.append(f"{_counted(len(labels), 'outage')} {reason} ({_some(named, 3)})")
     rating = branches.rating_emergency if case.outages else branches.rating
     if count := int((branches.in_service & np.isinf(rating)).sum()):
         clauses.append(f"the loading of {count:,} {'branch' if count == 1 else 'branches'} without a rating")
@@ -113,16 +111,14 @@ def not_checked(solved: Solved) -> list[str]:
     if case.unsupplied_mw:
         clauses.append(f"{case.unsupplied_mw:,.4g} MW of load that has no supply even without an outage")
     if grid.units.external is not None and grid.units.external.any():
-        clauses.append("the power limits of external grids")
+        clauses.append("the power limits of the slack units")
     if count := int(np.sum(solved.responses.method == Method.FALLBACK)):
         clauses.append(f"{_counted(count, 'outage')} for which no power flow was solved")
     return clauses
 
 
-def _some(labels: list[str]) -> str:
-    return ", ".join(labels[:NAMED_OUTAGES]) + f" and {len(labels) - NAMED_OUTAGES:,} more" * (
-        len(labels) > NAMED_OUTAGES
-    )
+def _some(names: list[str], most: int = NAMED_OUTAGES) -> str:
+    return ", ".join(names[:most]) + f", and {len(names) - most:,} more" * (len(names) > most)
 
 
 def _finding(solved: Solved, feasible: bool, load_range: tuple[float, float] | None) -> str:

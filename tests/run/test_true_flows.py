@@ -94,4 +94,14 @@ def test_the_n_minus_1_table_follows_its_thresholds(tmp_path):
 def test_the_verdict_says_what_was_not_checked(tmp_path):
     result = assessed(two_buses(tmp_path, 30), contingencies="n-1")
     assert result.secure and "2 branches without a rating" in result.verdict
-    assert "(UNIT-1-1), which would cut off 30 of 30 MW" in result.verdict
+    assert "UNIT-1-1 would cut off 30 of 30 MW" in result.verdict
+
+
+def test_each_island_finds_its_own_delta_in_the_score_too(tmp_path):
+    """One part must give 30 MW less, and the other 30 MW more."""
+    lines = "".join(f"OPEN BRANCH FROM BUS 1 TO BUS 2 CIRCUIT {circuit}\n" for circuit in (1, 2))
+    (both := tmp_path / "both.con").write_text(f"CONTINGENCY BOTH\n{lines}END\nEND\n")
+    path = two_buses(tmp_path, 30, second_unit="2 0 0 90 -90 1 100 1 50 0")
+    result = assessed(path, contingencies=both)
+    assert result.penalty < 0.01 and scacopf.evaluate(path, result).penalty < 0.01
+    assert assessed(path, contingencies=both, pickup="area", overwrite=True).penalty > 1e4

@@ -123,10 +123,9 @@ class _Topology:
 def _unit_outages(topology: _Topology, within: Flags, file: str, findings: Findings) -> list[Outage]:
     grid = topology.intact.grid
     units, island = grid.units, topology.intact.island[grid.units.bus]
-    # A DC link cannot supply an island alone. Its outage is listed under its sending end.
-    sources, listed = units.in_service.copy(), units.in_service & within[units.bus]
+    # A DC link's outage is listed under its sending end.
+    sources, listed = topology.intact.sources, units.in_service & within[units.bus]
     if (links := grid.links) is not None:
-        sources[links.sending] = sources[links.receiving] = False
         listed[links.sending] |= listed[links.receiving]
         listed[links.receiving] = False
     units_of_island = Counter(island[sources].tolist())

@@ -21,7 +21,7 @@ LEAST_TRANSFER_MW = 1e-9
 """The sign of a DC line's `p_mw` is its direction, which a zero would lose."""
 
 
-def fill_net(net: Net, solution: Path, cost: float, rules: str) -> list[str]:
+def fill_net(net: Net, solution: Path, cost: float, rules: str = "file") -> list[str]:
     """Fill set points and `res_*` tables from a `solution1.txt`. Returns what the user should know."""
     conversion, grid = convert(net, NET_IN_MEMORY, Findings(), rules)
     state = _turned_to_slacks(net, conversion, grid, read_solution1(solution, grid))
