@@ -6,21 +6,24 @@ from pathlib import PurePath
 from typing import Any
 
 from scacopf.report.columns import Tables, finite, row_count
+from scacopf.report.remarks import Remark, money, remarks, short_verdict
 
 MOST_WARNINGS = 50
 
 
 def headline(summary: Mapping[str, Any], tables: Tables) -> dict[str, str]:
     """By the name of its slot in `page.html`."""
-    badges = {True: "✓ Secure", None: "Base case only", False: "✕ Not secure"}
+    checked = ", as far as checked" if summary.get("not_checked") else ""
+    badges = {True: f"✓ Secure{checked}", None: "Base case only", False: "✕ Not secure"}
     secure = None if summary.get("secure") is None else bool(summary["secure"])
     case = str(summary.get("case") or "")
     return {
         "case": _text(PurePath(case).name or case or "Report"),
         "mood": "insecure" if secure is False else "secure",
-        "badge": badges[secure] if summary.get("feasible") else "✕ Infeasible",
-        "verdict": _text(summary.get("verdict") or ""),
-        "figures": _score(summary) + _cost_of_security(summary) + _violated(summary),
+        "badge": badges[secure] if summary.get("feasible") else "✕ Not feasible",
+        "verdict": _text(short_verdict(summary)),
+        "remarks": "".join(map(_remark, remarks(summary))),
+        "figures": _score(summary, tables) + _cost_of_security(summary) + _violated(summary),
         "facts": _text(" · ".join(_facts(summary, tables))),
         "warnings": _warnings(summary.get("warnings") or []),
         "version": _text((summary.get("versions") or {}).get("scacopf", "")),
@@ -36,32 +39,37 @@ def _known(summary: Mapping[str, Any], key: str) -> float | None:
     return finite(summary.get(key))
 
 
-def _money(value: float) -> str:
-    return f"{value:z,.2f}".replace("-", "−")
+def _remark(remark: Remark) -> str:
+    items = "".join(f"<li>{_text(item)}</li>" for item in remark.items)
+    listed = f"<ul>{items}</ul>" if items else ""
+    return f'<div class="remark"><b>{_text(remark.title)}</b> {_text(remark.text)}{listed}</div>'
 
 
 def _figure(name: str, value: str, unit: str, note: str) -> str:
     return f'<div><dt>{name}</dt><dd><b>{value}</b> {unit}</dd><dd class="note">{note}</dd></div>'
 
 
-def _score(summary: Mapping[str, Any]) -> str:
+def _score(summary: Mapping[str, Any], tables: Tables) -> str:
     score, cost, penalty, gap = (_known(summary, key) for key in ("score", "cost", "penalty", "gap"))
     if score is None:
         return _figure("Score", "–", "", "not known")
     notes = []
-    if cost is not None and penalty is not None:
-        notes.append(f"generation {_money(cost)} plus penalties&nbsp;{_money(penalty)}")
-    if gap is not None:
-        notes.append(f"at most {gap:z.2%} above the best possible")
-    return _figure("Score", _money(score), "$/h", "; ".join(notes))
+    if all(cell is None for cell in tables["dispatch"]["cost_per_h"]):
+        notes.append("penalties alone, as the case has no costs")
+    elif cost is not None and penalty is not None:
+        notes.append(f"generation {money(cost)} plus penalties&nbsp;{money(penalty)}")
+    if gap is not None and summary.get("feasible"):
+        notes.append(f"the best possible is at most {max(gap, 0):.2%} lower")
+    return _figure("Score", money(score), "$/h", "; ".join(notes))
 
 
 def _cost_of_security(summary: Mapping[str, Any]) -> str:
     cost, without = _known(summary, "cost_of_security"), _known(summary, "score_without_outages")
-    if cost is None:
+    if cost is None or not summary.get("outages"):
         return _figure("Cost of security", "–", "", "not known for this run")
-    share = f"{cost / without:z.2%} on top of {_money(without)} without outages" if without else ""
-    return _figure("Cost of security", _money(cost), "$/h", share)
+    share = f"{cost / without:z.2%} on top of {money(without)} without outages" if without else ""
+    name = "Cost of security" if summary.get("secure") else "Cost of the outages"
+    return _figure(name, money(cost), "$/h", share)
 
 
 def _violated(summary: Mapping[str, Any]) -> str:
@@ -84,6 +92,10 @@ def _facts(summary: Mapping[str, Any], tables: Tables) -> list[str]:
     facts = [f"{size:,} {nouns[name][size != 1]}" for name, size in sizes.items()]
     if summary.get("response"):
         facts.append(f"{summary['response']} response")
+    if summary.get("rules"):
+        facts.append(f"{summary['rules']} rules")
+    if summary.get("pickup") and summary.get("response") != "corrective":
+        facts.append(f"{summary['pickup']} pickup")
     if summary.get("status"):
         facts.append(f"status: {summary['status']}")
     return facts

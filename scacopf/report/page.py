@@ -14,7 +14,7 @@ from scacopf.report.payload import payload
 
 STYLES = ["colours.css", "page.css", "widgets.css"]
 SCRIPTS = [
-    *["dom.js", "format.js", "run.js", "table.js", "chart.js"],
+    *["dom.js", "format.js", "run.js", "caveats.js", "table.js", "chart.js"],
     *["colourings.js", "scene.js", "paint.js", "labels.js", "viewer.js", "details.js", "network.js"],
     *["outages.js", "violations.js", "redispatch.js", "voltages.js", "convergence.js", "time.js", "main.js"],
 ]

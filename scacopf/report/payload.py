@@ -1,6 +1,6 @@
 """The data that the page's scripts read: the run's tables, rounded and cut to a size that opens promptly."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from scacopf.arrays import Complexes, Floats
 from scacopf.report.columns import COLUMNS, HISTORY, Table, Tables, finite, row_count
 from scacopf.report.layout import place_buses
+from scacopf.report.remarks import has_true_flows
 
 MOST_OUTAGES = 15_000
 MOST_VIOLATIONS = 3_000
@@ -19,7 +20,7 @@ UNUSED = {
     "dispatch": "q_without_outages_mvar q_min_mvar q_max_mvar v_pu v_without_outages_pu",
     "buses": "load_mvar switched_shunt_mvar angle_deg price_per_mvarh",
     "branches": "from_name to_name q_from_mvar p_to_mw q_to_mvar",
-    "outages": "weight delta_mw method",
+    "outages": "weight delta_mw",
 }
 
 
@@ -44,7 +45,13 @@ def payload(summary: Mapping[str, Any], tables: Tables, history: Table) -> dict[
         "texts": list(texts),
         "folder": str(summary.get("folder") or "DIR"),
         **{key: finite(summary.get(key)) for key in ("seconds", "score_without_outages")},
-        "status": str(summary.get("status") or ""),
+        **{key: str(summary.get(key) or "") for key in ("status", "message")},
+        **{key: bool(summary.get(key)) for key in ("feasible", "secure", "not_checked")},
+        "true_flows": has_true_flows(summary),
+        "violation_price": finite((summary.get("options") or {}).get("violation_price", 1)),
+        "unsecurable": list((summary.get("unsecurable") or {}).items()),
+        "fallbacks": tables["outages"]["method"].count("fallback"),
+        "base_kinds": _in_base_case(tables["violations"]),
         "before": _tally(tables["outages"]["violations_before"]),
         "after": _tally(tables["outages"]["violations"]),
         "kinds": {name: _kinds(tables[name]) for name in ("violations", "violations_before")},
@@ -123,6 +130,12 @@ def _tally(violations_per_outage: Sequence[Any]) -> dict[str, int]:
     counts = _floats(violations_per_outage)
     counts = counts[np.isfinite(counts)]
     return {"solved": len(counts), "outages": int((counts > 0).sum()), "violations": int(counts.sum())}
+
+
+def _in_base_case(violations: Table) -> list[tuple[Any, int]]:
+    """The number of each kind."""
+    rows = zip(violations["outage"], violations["kind"], strict=True)
+    return list(Counter(kind for outage, kind in rows if not outage).items())
 
 
 def _kinds(violations: Table) -> list[dict[str, Any]]:

@@ -1,5 +1,6 @@
 """Made-up runs, and one headless Chromium for all tests of the page."""
 
+import json
 import os
 import shutil
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 from scacopf.report.columns import COLUMNS, HISTORY
+from scacopf.report.page import render_page
 
 BROWSER_FLAGS = [
     *["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"],
@@ -35,6 +37,74 @@ def browser():
         driver = webdriver.Chrome(options, webdriver.ChromeService(chromedriver))
     yield driver
     driver.quit()
+
+
+class Page:
+    def __init__(self, browser, path):
+        self.browser, self.path = browser, path
+
+    def open(self, *run):
+        self.path.write_text(render_page(*run), encoding="utf-8")
+        self.open_file(self.path)
+
+    def open_file(self, path):
+        self.path = path
+        self.browser.get(path.as_uri())
+        self.wait_for_drawing()
+
+    def wait_for_drawing(self):
+        self.browser.execute_async_script("requestAnimationFrame(() => requestAnimationFrame(arguments[0]))")
+
+    def each(self, selector, expression, *arguments):
+        script = f"return [...document.querySelectorAll(arguments[0])].map((node) => {expression})"
+        return self.browser.execute_script(script, selector, *arguments)
+
+    def texts(self, selector):
+        return self.each(selector, "node.textContent")
+
+    def text(self, selector):
+        return self.texts(selector)[0]
+
+    def find(self, selector):
+        return self.browser.find_element("css selector", selector)
+
+    def starting(self, selector, text):
+        return next(
+            filter(None, self.each(selector, "node.textContent.startsWith(arguments[1]) && node", text))
+        )
+
+    def press(self, selector, text=""):
+        self.browser.execute_script("arguments[0].click()", self.starting(selector, text))
+
+    def choose(self, section, text):
+        select = "arguments[0].selected = true; arguments[0].parentNode.dispatchEvent(new Event('change'))"
+        self.browser.execute_script(select, self.starting(f"#{section} option", text))
+
+    def first_column(self, section):
+        return self.texts(f"#{section} td:first-child button")
+
+    def pixels(self, colour):
+        """How many pixels of the drawing have a colour of the style sheet."""
+        script = """
+            const canvas = document.querySelector("#network canvas");
+            const hex = getComputedStyle(canvas).getPropertyValue(arguments[0]).trim().slice(1);
+            const wanted = parseInt("ff" + hex.match(/../g).reverse().join(""), 16);
+            const image = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+            return new Uint32Array(image.data.buffer).filter((pixel) => pixel === wanted).length;"""
+        return self.browser.execute_script(script, colour)
+
+
+@pytest.fixture
+def page(browser, tmp_path):
+    """Every test also checks that nothing was logged as an error, and nothing but the page was requested."""
+    page = Page(browser, tmp_path / "report.html")
+    yield page
+    errors = [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"]
+    events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
+    requests = [event["params"] for event in events if event["method"] == "Network.requestWillBeSent"]
+    address = page.path.as_uri()
+    assert errors == []
+    assert {r["request"]["url"] for r in requests if r["documentURL"] == address} - {"data:,"} == {address}
 
 
 def _table(types, rows, random, **given):
@@ -106,6 +176,7 @@ def _made_up_run(buses=30, outages=25, violations=12, workers=2):
             "folder": "my run",
         },
         **{"score_without_outages": 11111.0, "cost_of_security": 1234.678, "seconds": 10.0, "warnings": []},
+        "not_checked": [],
         **{"outages": outages, "violated_outages": min(outages, violations)},
         "phase_seconds": {"read": 1.0, "sweeps": 6.0, "master": 2.0},
         "worker_seconds": {f"rank {k}": {"sweeps": 4.0, "prices": 1.0} for k in range(1, workers + 1)},

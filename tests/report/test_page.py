@@ -1,4 +1,3 @@
-import json
 import math
 import shlex
 import subprocess
@@ -12,70 +11,6 @@ from scacopf.report.page import render_page
 ENTER, DOWN = "\ue007", "\ue015"
 HOSTILE = "=cmd() </script><!--<script>alert(1)</script><img src=x onerror=alert(1)> {{data}} '\"$x\u2028&lt;"
 SECTIONS = ["outages", "violations", "redispatch", "network", "voltages", "convergence", "time"]
-
-
-class Page:
-    def __init__(self, browser, path):
-        self.browser, self.path = browser, path
-
-    def open(self, *run):
-        self.path.write_text(render_page(*run), encoding="utf-8")
-        self.browser.get(self.path.as_uri())
-        self.wait_for_drawing()
-
-    def wait_for_drawing(self):
-        self.browser.execute_async_script("requestAnimationFrame(() => requestAnimationFrame(arguments[0]))")
-
-    def each(self, selector, expression, *arguments):
-        script = f"return [...document.querySelectorAll(arguments[0])].map((node) => {expression})"
-        return self.browser.execute_script(script, selector, *arguments)
-
-    def texts(self, selector):
-        return self.each(selector, "node.textContent")
-
-    def text(self, selector):
-        return self.texts(selector)[0]
-
-    def find(self, selector):
-        return self.browser.find_element("css selector", selector)
-
-    def starting(self, selector, text):
-        return next(
-            filter(None, self.each(selector, "node.textContent.startsWith(arguments[1]) && node", text))
-        )
-
-    def press(self, selector, text=""):
-        self.browser.execute_script("arguments[0].click()", self.starting(selector, text))
-
-    def choose(self, section, text):
-        select = "arguments[0].selected = true; arguments[0].parentNode.dispatchEvent(new Event('change'))"
-        self.browser.execute_script(select, self.starting(f"#{section} option", text))
-
-    def first_column(self, section):
-        return self.texts(f"#{section} td:first-child button")
-
-    def pixels(self, colour):
-        """How many pixels of the drawing have a colour of the style sheet."""
-        script = """
-            const canvas = document.querySelector("#network canvas");
-            const hex = getComputedStyle(canvas).getPropertyValue(arguments[0]).trim().slice(1);
-            const wanted = parseInt("ff" + hex.match(/../g).reverse().join(""), 16);
-            const image = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-            return new Uint32Array(image.data.buffer).filter((pixel) => pixel === wanted).length;"""
-        return self.browser.execute_script(script, colour)
-
-
-@pytest.fixture
-def page(browser, tmp_path):
-    """Every test also checks that nothing was logged as an error, and nothing but the page was requested."""
-    page = Page(browser, tmp_path / "report.html")
-    yield page
-    errors = [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"]
-    events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
-    requests = [event["params"] for event in events if event["method"] == "Network.requestWillBeSent"]
-    address = page.path.as_uri()
-    assert errors == []
-    assert {r["request"]["url"] for r in requests if r["documentURL"] == address} - {"data:,"} == {address}
 
 
 def test_the_headline_needs_no_script(made_up_run):
@@ -168,6 +103,8 @@ def test_hostile_names_stay_text(page, made_up_run):
             text = label if column.endswith("outage") else HOSTILE + "\ud800"
             table[column] = [text] * len(table[column])
     summary |= dict.fromkeys(["verdict", "case", "status", "response"], HOSTILE + "\ud800")
+    summary |= dict.fromkeys(["message", "rules", "pickup"], HOSTILE)
+    summary |= {"not_checked": [HOSTILE], "unsecurable": {label: HOSTILE, "__proto__": HOSTILE}}
     summary |= {"folder": HOSTILE, "warnings": [HOSTILE], "versions": {"scacopf": HOSTILE}}
     summary |= {
         "phase_seconds": {HOSTILE: 1, "__proto__": 2},
@@ -177,7 +114,7 @@ def test_hostile_names_stay_text(page, made_up_run):
     page.each("details", "node.open = true")
     page.wait_for_drawing()
     assert page.text("h1") == HOSTILE + "?"
-    assert page.text(".warnings li") == HOSTILE
+    assert page.text(".warnings li") == page.texts(".remark li")[-1] == HOSTILE
     for section in SECTIONS:
         assert any(page.each(f"#{section} td", "node.textContent.includes(arguments[1])", HOSTILE))
     for section in reversed(SECTIONS[:5]):

@@ -1,6 +1,16 @@
 // The section "Convergence".
 
 const isSweep = (row) => row.phase === "sweep" || row.phase === "final";
+const isRepricing = (row) => row.phase === "prices";
+/** Its objective lacks some outages, or belongs to a dispatch that breaks a hard limit. */
+const isVoid = (row) => isSweep(row) && /cut short|not feasible/.test(row.event);
+const isScored = (row) => isSweep(row) && !isVoid(row);
+
+function markColour(row) {
+  if (isVoid(row)) return "red";
+  if (isRepricing(row)) return "pink";
+  return isSweep(row) ? "blue" : row.phase === "base" ? "grey" : "orange";
+}
 
 const iterationLines = (row) => [
   `Iteration ${fixed(row.iteration)}, ${row.phase}`,
@@ -18,11 +28,14 @@ function objectiveChart(rows) {
   const key = legend([
     ["blue", "all outages", "dot"],
     ["orange", "outages in the working set", "dot"],
+    rows.some(isRepricing) && ["pink", "prices of violations changed", "dot"],
+    rows.some(isVoid) && ["red", "cut short or not feasible: no score", "dot"],
     floor != null && ["grey", "no outages", "dashed"],
   ]);
   return chart("Cost plus penalties", 280, key, (width) => {
     const frame = plotFrame(width, 280, across, up);
     const at = (row) => frame.at(row.seconds, row.objective);
+    const isLarge = (row) => isSweep(row) || isRepricing(row);
     return [
       frame.marks,
       floor != null &&
@@ -34,11 +47,9 @@ function objectiveChart(rows) {
           "grey",
           "limit",
         ),
-      curve(rows.filter(isSweep).map(at), "blue"),
-      rows
-        .filter((row) => !isSweep(row))
-        .map((row) => dot(at(row), 2.5, row.phase === "base" ? "grey" : "orange")),
-      rows.filter(isSweep).map((row) => dot(at(row), 4, "blue")),
+      curve(rows.filter((row) => isScored(row) || isRepricing(row)).map(at), "blue"),
+      rows.filter((row) => !isLarge(row)).map((row) => dot(at(row), 2.5, markColour(row))),
+      rows.filter(isLarge).map((row) => dot(at(row), 4, markColour(row))),
       hoverSheet(
         width,
         280,
@@ -105,14 +116,18 @@ const iterationTable = () =>
 function convergenceSection() {
   const rows = iterations.filter((row) => row.objective != null && row.seconds != null);
   const steps = most([0, ...iterations.map((row) => row.iteration)]);
-  const ending = run.status && `The run ended with the status “${run.status}”.`;
-  if (!steps || !rows.length) return sentences("This run took no optimisation steps.", ending);
-  const sweeps = rows.filter(isSweep);
+  const ending = [run.status && `The run ended with the status “${run.status}”.`, run.message];
+  if (!steps || !rows.length) return sentences("This run took no optimisation steps for the outages.", ending);
+  const sweeps = rows.filter(isScored);
   const gains = rows.filter((row) => row.predicted_decrease > 0 && row.iteration != null);
   return [
     sentences(
       sweeps.length > 1 &&
         `In ${count(steps, "iteration")}, the objective with all outages went from ${fixed(sweeps[0].objective, 2)} to ${money(sweeps.at(-1).objective)}.`,
+      rows.some(isRepricing) &&
+        "It jumps where the prices of violations were changed. The last point is the score, at the standard prices.",
+      run.violation_price !== 1 &&
+        `The search began at ${run.violation_price} times the standard prices, so only the last point is a score.`,
       ending,
     ),
     el("div", { class: "pair" }, objectiveChart(rows), gains.length > 0 && gainChart(gains)),

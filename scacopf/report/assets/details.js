@@ -16,7 +16,7 @@ function listing(title, rows, line, { limit = MOST_LISTED, total } = {}) {
     return (
       unlisted > 0 && [
         el("h4", {}, title),
-        note(`${fixed(unlisted)}, which this page leaves out: see the CSV files.`),
+        note(`${fixed(unlisted)}, which this page leaves out.`),
       ]
     );
   return [el("h4", {}, title), facts(...rows.slice(0, limit).map(line)), more];
@@ -43,7 +43,7 @@ const branchLine = (branch) => [
 ];
 const violationLine = (row) => [
   link(`${capital(row.kind)}, ${row.element}`, () => network.choose(violationChoice(row))),
-  size(row.size, row.unit),
+  violationSize(row.kind, row.size, row.unit),
 ];
 const lostBy = (outage) => (outageByLabel.has(outage) ? [busesOf(outageByLabel.get(outage))] : []);
 
@@ -69,12 +69,16 @@ function outageChoice(name) {
     ],
     content: [
       outage.lost && sentences(`Loses ${outage.lost}.`),
+      unsecurable.has(name) &&
+        sentences(`The search could not secure it. The least violation found: ${unsecurable.get(name)}.`),
+      outage.method === "fallback" &&
+        sentences("No power flow was solved for it. Its figures come from the base case's voltages."),
       facts(
         ["Cost", money(outage.cost_per_h)],
         ["Share of the redispatch", money(outage.redispatch_cost_per_h)],
         ["Penalty", money(outage.penalty_per_h)],
         ["Penalty before", money(outage.penalty_before_per_h)],
-        outage.cut_off_mw > 0 && ["Load cut off", amount(outage.cut_off_mw, "MW")],
+        outage.cut_off_mw > 0 && ["Load off the main grid", amount(outage.cut_off_mw, "MW")],
       ),
       command(name),
       listing("Remaining violations", after, violationLine, { total: outage.violations }),
@@ -93,11 +97,11 @@ function violationChoice(row) {
     [isBefore ? "violatedBefore" : "violated"]: [busesOf(row)],
     related: lostBy(row.outage).flat(),
     content: [
-      isBefore && sentences("This is before the redispatch. The drawing's colours are those after it."),
+      isBefore && sentences("This is at the dispatch without outages. The colours are those of this run."),
       facts(
-        ["Size", size(row.size, row.unit)],
+        ["Size", violationSize(row.kind, row.size, row.unit)],
         ["Limit", row.hard ? "hard" : "priced"],
-        ["Penalty", money(row.penalty_per_h)],
+        ["Share of the penalty", money(row.penalty_per_h)],
         ["Outage", outageLink(row.outage) || "none: the base case"],
         ...busesOf(row).map((bus) => ["Bus", busLink(bus)]),
       ),

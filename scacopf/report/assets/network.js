@@ -198,14 +198,21 @@ function networkSection() {
   const [near, over] = [3, 4].map(
     (rank) => rated.filter((branch) => colourings[0].branch(branch).rank === rank).length,
   );
+  const field = outages.length ? "worst_loading_percent" : "loading_percent";
+  const unrated = branches.filter((branch) => branch.in_service && branch[field] == null).length;
   const prices = known(buses.map((bus) => bus.price_per_mwh));
   return [
     sentences(
       rated.length
-        ? `At their worst, ${over ? count(over, "branch is", "branches are") : "no branch is"} overloaded and ${near ? count(near, "is", "are") : "none is"} within 2% of the rating.`
+        ? `At their worst, ${over ? count(over, "branch is", "branches are") : "no rated branch is"} overloaded and ${near ? count(near, "is", "are") : "none is"} within 2% of the rating.`
         : "No branch has a rating, so none has a loading.",
+      rated.length > 0 &&
+        unrated > 0 &&
+        `${count(unrated, "branch has", "branches have")} no ${outages.length ? "emergency " : ""}rating to check against.`,
+      flowCaveats(),
       prices.length > 0 &&
         `Prices run from ${fixed(least(prices), 2)} to ${amount(most(prices), "$/MWh", 2)}.`,
+      prices.length > 0 && run.status !== "converged" && "They are rough, as the search did not converge.",
       "The drawing follows the connections, not geography.",
     ),
     network.parts,

@@ -1,16 +1,23 @@
-// The section "Outages that drive the cost".
+// The section "Outages and their cost".
 
 const outageCost = (outage) => outage.cost_per_h ?? outage.penalty_per_h;
 
-function costSentence(costly) {
-  if (!costly.length) return "No outage adds to the cost.";
+/** Without shares of the redispatch, an outage's cost is only its penalty. */
+function costSentence(costly, hasShares) {
+  if (!costly.length)
+    return hasShares
+      ? "No outage has a penalty, or a share of the redispatch's cost."
+      : "No outage has a penalty.";
   const total = sum(costly.map(outageCost));
   let [leading, covered] = [0, 0];
   while (covered < 0.8 * total) covered += outageCost(costly[leading++]);
   const share = (cost) => `${fixed((100 * cost) / total)}%`;
   const [first] = costly;
+  const [one, many] = hasShares
+    ? ["adds to the cost, by estimate", "add to the cost, by estimate"]
+    : ["has a penalty", "have a penalty"];
   return [
-    `${costly.length === outages.length && outages.length < run.tables.outages.total ? "At least " : ""}${fixed(costly.length)} of ${count(run.tables.outages.total, "outage")} ${costly.length === 1 ? "adds" : "add"} to the cost.`,
+    `${costly.length === outages.length && outages.length < run.tables.outages.total ? "At least " : ""}${fixed(costly.length)} of ${count(run.tables.outages.total, "outage")} ${costly.length === 1 ? one : many}.`,
     `The dearest is ${first.outage}, at ${money(outageCost(first))}${costly.length > 1 ? ` or ${share(outageCost(first))} of their total` : ""}.`,
     leading > 1 && leading < costly.length && `The first ${fixed(leading)} make up ${share(covered)}.`,
   ];
@@ -37,7 +44,8 @@ function outagesSection() {
         : [],
     );
   const worst = (outage) =>
-    outage.worst_kind && `${size(outage.worst_size, outage.worst_unit)} ${outage.worst_kind}`;
+    outage.worst_kind &&
+    `${capital(outage.worst_kind)}, ${violationSize(outage.worst_kind, outage.worst_size, outage.worst_unit)}`;
   const table = dataTable({
     name: "outages",
     pick: (outage, origin) => network.reveal(outageChoice(outage.outage), origin),
@@ -50,6 +58,8 @@ function outagesSection() {
       },
       { name: "With a cost", rows: costly },
       { name: "Violated", rows: outages.filter((outage) => outage.violations > 0) },
+      { name: "Could not be secured", rows: outages.filter((outage) => unsecurable.has(outage.outage)) },
+      { name: "Not solved", rows: outages.filter((outage) => outage.method === "fallback") },
       { name: "Violated before", rows: outages.filter((outage) => outage.violations_before > 0) },
       { name: "Cutting off load", rows: outages.filter((outage) => outage.cut_off_mw > 0) },
     ),
@@ -87,17 +97,23 @@ function outagesSection() {
       },
       { title: "Violations", value: "violations", digits: 0, alert: (outage) => outage.violations > 0 },
       {
-        title: "Imbalance",
+        title: "Priced imbalance",
         unit: "MW",
         value: "imbalance_mw",
         digits: 1,
-        help: "The real power that buses lack or cannot place, in all",
+        help: "The real power that buses lack or cannot place in the response that is scored",
       },
       { title: "Worst violation", value: worst, below: "worst_element" },
     ],
   });
   return [
-    sentences(costSentence(costly)),
+    sentences(
+      costSentence(costly, hasShares),
+      !hasShares &&
+        run.status !== "assessed" &&
+        "This run does not say what each outage adds to the cost of generation.",
+      fallbackCaveat(),
+    ),
     table,
     hasShares &&
       note(

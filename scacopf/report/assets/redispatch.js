@@ -8,16 +8,19 @@ const extraCost = (unit) =>
 function redispatchSentence(moved) {
   if (!units.some((unit) => unit.redispatch_mw != null))
     return "This run has no dispatch without outages, and so no redispatch. These are the units' outputs.";
-  if (!moved.length) return "No unit had to move for security.";
+  if (!outages.length) return "No outages were studied, so there is no redispatch for them.";
+  const caveats = [!run.secure && "This dispatch is not secure.", searchCaveat()];
+  if (!moved.length) return ["Every unit has the same real output as without outages.", ...caveats];
   function part(verb, sign) {
     const moves = moved.map((unit) => sign * unit.redispatch_mw).filter((mw) => mw > 0);
     return moves.length ? `${verb} ${count(moves.length, "unit")} by ${amount(sum(moves), "MW")}` : null;
   }
   const costs = known(units.map(extraCost));
   return [
-    `Security ${known([part("raises", 1), part("lowers", -1)]).join(", and ")}.`,
+    `Against the dispatch without outages, this one ${known([part("raises", 1), part("lowers", -1)]).join(", and ")}.`,
     costs.length > 0 &&
       `Generation costs ${money(Math.abs(sum(costs)))} ${sum(costs) < 0 ? "less" : "more"} than without outages.`,
+    ...caveats,
   ];
 }
 
@@ -65,7 +68,7 @@ function redispatchSection() {
         value: "redispatch_mw",
         digits: 2,
         show: bar,
-        help: "How far security moved it",
+        help: "Its output less that without outages",
       },
       { title: "Without outages", unit: "MW", value: "p_without_outages_mw", digits: 1 },
       { title: "Output", unit: "MW", value: "p_mw", digits: 1 },

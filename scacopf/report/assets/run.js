@@ -21,6 +21,8 @@ const iterations = rowsOf("history");
 
 const busByNumber = new Map(buses.map((bus) => [bus.bus, bus]));
 const outageByLabel = new Map(outages.map((outage) => [outage.outage, outage]));
+/** By label, the least violation found for each outage that could not be secured. */
+const unsecurable = new Map(run.unsecurable);
 
 for (const bus of buses) Object.assign(bus, { branches: [], units: [] });
 for (const unit of units) busByNumber.get(unit.bus)?.units.push(unit);
@@ -38,8 +40,11 @@ for (const branch of branches) {
 /** The least power that counts, in MW or MVA, and the least cost, in $/h. */
 const LEAST_POWER = 0.01;
 const LEAST_COST = 0.005;
+/** On a small branch, an overload counts from this loading. */
+const LEAST_OVERLOAD_PERCENT = 100.1;
 
-const isOverload = (percent, rating) => ((percent - 100) / 100) * (rating ?? 100) > LEAST_POWER;
+const isOverload = (percent, rating) =>
+  percent > LEAST_OVERLOAD_PERCENT || ((percent - 100) / 100) * (rating ?? 100) > LEAST_POWER;
 const farEnd = (branch, bus) => (branch.from === bus ? branch.to : branch.from);
 const busesOf = (row) => known([busByNumber.get(row.bus), busByNumber.get(row.other_bus)]);
 /** A name such as "BUS 7" says no more than the number. */

@@ -4,6 +4,7 @@ const MOST_BARS = 24;
 const PHASES = new Map([
   ["read", ["reading", "sand"]],
   ["base_case", ["base case", "green"]],
+  ["restoration", ["restoring feasibility", "ramp-3"]],
   ["sweeps", ["sweeps over all outages", "blue"]],
   ["working_set", ["working set", "sky"]],
   ["master", ["master problem", "orange"]],

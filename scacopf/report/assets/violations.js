@@ -39,24 +39,21 @@ function kindChart(title, kinds, sides, field, scaleOf, text) {
 }
 
 function violationSentence(hasBefore) {
-  const [all, inBase] = [run.tables.outages.total, violationsAfter.filter((row) => !row.outage).length];
+  const [all, inBase] = [run.tables.outages.total, sum(run.base_kinds.map(([, n]) => n))];
   const tally = (side) =>
     side.outages
       ? `${count(side.violations, "violation")} in ${count(side.outages, "outage")}`
       : "no violation";
   return [
     hasBefore && `Before, at the cheapest dispatch that ignores the outages: ${tally(run.before)}.`,
-    all > 0 &&
-      (hasBefore
-        ? `After the redispatch: ${tally(run.after)}.`
-        : `After the responses: ${tally(run.after)}.`),
-    inBase
-      ? `The base case has ${count(inBase, "violation")}.`
-      : run.tables.violations.total === violationsAfter.length && "The base case has no violation.",
     hasBefore &&
       run.before.solved < all &&
-      `Only ${fixed(run.before.solved)} of ${fixed(all)} outages were solved for “before”.`,
+      `Only ${fixed(run.before.solved)} of ${fixed(all)} outages were solved for “before”, so the two sides do not compare.`,
+    all > 0 && `${hasBefore ? "After, at" : "At"} this run's dispatch: ${tally(run.after)}.`,
+    `The base case has ${inBase ? count(inBase, "violation") : "no violation"}.`,
     !hasBefore && all > 0 && "This run has no “before” to compare with.",
+    fallbackCaveat(),
+    uncheckedCaveat(),
   ];
 }
 
@@ -66,8 +63,10 @@ function violationsSection() {
   if (!kinds.length)
     return sentences(
       outages.length
-        ? "No limit is violated, in the base case or after any outage."
-        : "No limit is violated.",
+        ? "No limit that was checked is violated, in the base case or after any outage studied."
+        : "No limit that was checked is violated in the base case. No outages were studied.",
+      !run.feasible && "The dispatch is not feasible even so, and the warnings say why.",
+      uncheckedCaveat(),
     );
   const sides = known([hasBefore ? ["before", "grey"] : null, ["after", "red"]]);
   const top = (field, among) => most(among.flatMap((kind) => [kind.before?.[field], kind.after?.[field]]));
@@ -104,7 +103,7 @@ function violationsSection() {
         (value, kind) => size(value, kind.unit),
       ),
     ),
-    !violationsAfter.length && el("h3", {}, "Violations that the redispatch removed"),
+    !violationsAfter.length && el("h3", {}, "Violations before, of which none remains"),
     dataTable({
       name: "violations",
       views,
@@ -117,12 +116,27 @@ function violationsSection() {
           alert: (row) => row.hard,
         },
         { title: "Outage", value: (row) => row.outage || "base case" },
-        { title: "Size", value: "size", digits: 2, show: (row) => size(row.size, row.unit) },
-        { title: "Penalty", unit: "$/h", value: "penalty_per_h", digits: 2, help: "Its part of the score" },
+        {
+          title: "Size",
+          value: "size",
+          digits: 2,
+          show: (row) => violationSize(row.kind, row.size, row.unit),
+        },
+        {
+          title: "Penalty",
+          unit: "$/h",
+          value: "penalty_per_h",
+          digits: 2,
+          help: "Its share of the penalty of its outage, or of the base case",
+        },
       ],
     }),
     note(
-      "An imbalance is power that the response lacks or cannot place; a voltage that cannot be held shows as a reactive one.",
+      run.true_flows
+        ? "Sizes are those of the power flow that follows the outage. The score prices a response that may drop load instead, so a large violation can have a small penalty."
+        : "An imbalance is power that the response lacks or cannot place; a voltage that cannot be held shows as a reactive one.",
+      hasKind("voltage collapse") &&
+        "In a voltage collapse no power flow was found, and the size is the load whose shedding gives one.",
     ),
   ];
 }

@@ -154,6 +154,7 @@ function voltagesSection() {
       lowest &&
         highest &&
         `After an outage they range from ${fixed(lowest.lowest_v_pu, 3)}, at bus ${busName(lowest)}, to ${fixed(highest.highest_v_pu, 3)}, at bus ${busName(highest)}.`,
+      flowCaveats(),
     ),
     voltageChart(live, Boolean(lowest)),
     table,
