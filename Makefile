@@ -12,7 +12,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test test-all lint kernels system-packages
 
 demo: $(VENV)/installed
-	$(BIN)/mpiexec -n 3 $(BIN)/scacopf solve data/ieee118 --out runs/demo --overwrite
+	$(BIN)/mpiexec -n 3 $(BIN)/scacopf solve data/ieee118 --secure --out runs/demo --overwrite
 
 # The tests that need Chromium or Slurm are skipped without them. Many tests wait, hence three on two cores.
 test:
