@@ -60,7 +60,8 @@ class Result:
         Those that the case was read with.
     unsecurable : mapping
         With `Options.secure`: by label, each outage that could not be secured, with the least violation
-        found. message : str
+        found.
+    message : str
         One sentence on the status: what ended the search.
 
     Raises

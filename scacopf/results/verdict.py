@@ -74,7 +74,7 @@ def sentences(solved: Solved, feasible: bool, load_range: tuple[float, float] | 
     if unchecked := not_checked(solved):
         parts.append(f"Not checked: {'; '.join(unchecked)}.")
     if hint and feasible and (solved.violated_outages or solved.base_finding.count):
-        parts.append("solve --secure finds the cheapest dispatch without violations.")
+        parts.append("solve --secure looks for the cheapest dispatch without violations.")
     return " ".join(parts)
 
 

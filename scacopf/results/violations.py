@@ -23,8 +23,9 @@ class Violation:
     Attributes
     ----------
     kind : str
-        "overload", "real imbalance" or "reactive imbalance", which are priced; or a hard limit, such as
-        "voltage".
+        "overload", "real imbalance" or "reactive imbalance", which are priced; a hard limit, such as
+        "voltage"; or of a true flow "undervoltage", "overvoltage", "voltage collapse", "unsupplied load",
+        "generation shortage" or "generation surplus".
     element : str
         The bus, branch or unit, by the numbers and IDs of the case.
     outage : str or None
@@ -40,7 +41,7 @@ class Violation:
     >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
     >>> worst = scacopf.explain(result, "LINE-1-2-1").violations_before[0]
     >>> worst.kind, worst.element, round(worst.size, -1), worst.unit
-    ('overload', 'line 1-5 circuit 1', 50.0, 'MVA')
+    ('overload', 'line 1-5 circuit 1', 80.0, 'MVA')
     """
 
     kind: str
