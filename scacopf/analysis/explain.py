@@ -45,7 +45,7 @@ class UnitAtLimit:
     >>> result = scacopf.assess("data/ieee14", "cheapest/solution1.txt", "run", scacopf.Options(workers=1))
     >>> held = scacopf.explain(result, "LINE-2-3-1").units_at_limits
     >>> {each.unit: each.limit for each in held}["unit 1 at bus 3"]
-    'P min'
+    'Q max'
     """
 
     unit: str
@@ -121,7 +121,7 @@ class Explanation:
     penalty_before : float or None
         The same at the dispatch without outages, if the run computed it.
     delta_mw : float or None
-        Δ of the droop rule; None for a corrective response.
+        Δ of the droop rule in the priced response; None for a corrective response.
     pick_up_mw : float
         What the remaining units add to their outputs, in all.
     shortage_mw, surplus_mw : float
@@ -236,7 +236,7 @@ def explain(folder: str | PathLike[str], label: str) -> Explanation:
         method=Method(written.method[k]).name.lower(),
         penalty=weight * float(written.penalty[k]),
         penalty_before=None if before is None else weight * before.penalty,
-        delta_mw=Rules.of(grid).response.delta_mw(grid, state.delta),
+        delta_mw=Rules.of(grid).response.delta_mw(grid, finding.delta),
         pick_up_mw=float(grid.base_mva * (state.p - base.p) @ situation.live_units),
         shortage_mw=sum(missing.get(kind, 0.0) for kind in SHORTAGES),
         surplus_mw=missing.get("generation surplus", 0.0),

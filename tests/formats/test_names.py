@@ -94,9 +94,15 @@ def test_a_raw_file_keeps_the_names_of_transformers_though_it_puts_them_last(tmp
 
 
 def test_a_new_net_keeps_the_names(tmp_path):
+    """The second unit stands on a load bus, so it holds no voltage."""
     case = matpower(tmp_path)
     net, _ = build_net(case.grid, case.start)
-    assert [*net.gen.name, *net.line.name, *net.trafo.name] == ["Dam", "1", "Coast", 'The "old" one\'s']
+    assert [*net.gen.name, *net.sgen.name, *net.line.name, *net.trafo.name] == [
+        "Dam",
+        "1",
+        "Coast",
+        'The "old" one\'s',
+    ]
 
 
 def test_the_names_of_a_net_follow_their_elements():

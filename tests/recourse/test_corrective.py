@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from scacopf.formulation.response import RampRows
 from scacopf.physics.choices import with_response
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.rules import judged
@@ -53,6 +54,6 @@ def test_subgradient_matches_finite_differences(case, insecure, ramp):
 
 def test_the_quadratic_penalty_approaches_the_exact_value_from_below(case, insecure):
     _, exact = worst_outage(case, insecure, 0.03)
-    subproblem = Subproblem(exact.situation, Coupling(case.grid), insecure, 1e11, {})
+    subproblem = Subproblem(exact.situation, Coupling(case.grid), insecure, 1e11, {}, RampRows)
     relaxed = subproblem.solve(exact.state(), 1e-3, 8, 60.0)
     assert 0.9 * exact.penalty < relaxed.value < exact.penalty

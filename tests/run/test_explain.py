@@ -18,9 +18,11 @@ def test_it_shows_the_response_that_was_written(ieee14, insecure):
         assert not it.warnings and it.delta_mw == pytest.approx(100 * written.delta, abs=1e-9)
         assert it.penalty == pytest.approx(table.penalty_per_h[k], abs=1e-6)
         assert (len(it.violations), it.violations[0].element) == (table.violations[k], table.worst_element[k])
+        # Without the response's slacks, a unit that it has at its upper reactive limit is there all the more.
         at_q_max = np.isclose(written.q, units.q_max, atol=1e-5) & ~np.isin(range(5), ieee14.outages[k].units)
         expected = {f"unit 1 at bus {bus + 1}" for bus in units.bus[at_q_max]}
-        assert {unit.unit for unit in it.units_at_limits if unit.limit == "Q max"} == expected
+        found = {unit.unit for unit in it.units_at_limits if unit.limit == "Q max"}
+        assert found >= expected and (table.imbalance_mw[k] > 0.01 or found == expected)
 
 
 @pytest.mark.parametrize("quantity", ["output", "voltage"])

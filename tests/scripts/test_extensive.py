@@ -6,7 +6,7 @@ from extensive.form import SMOOTHING, ExtensiveForm
 from scacopf.decomposition.base_case import solve_base_case
 from scacopf.formats.case import load_case
 from scacopf.formats.solution import format_solution1
-from scacopf.physics.response import droop_output
+from scacopf.physics.response import droop_output, voltage_control_violation
 from scacopf.physics.score import hard_violations
 from scacopf.physics.situation import Situation
 from scacopf.run.api import assess, solve
@@ -55,7 +55,7 @@ def test_smoothed_responses_end_near_the_exact_rules(whole):
     for response in form.responses:
         state, situation = response.state(form.program.start), response.situation
         assert state.p == pytest.approx(droop_output(situation, base.p, state.delta), abs=SMOOTHING[-1] / 2)
-        assert hard_violations(situation, state, base)["voltage control"].max() < SMOOTHING[-1] / 2
+        assert voltage_control_violation(situation, base, state).max() < SMOOTHING[-1] / 2
 
 
 def test_without_time_it_still_returns_a_legal_base_case(case):
