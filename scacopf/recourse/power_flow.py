@@ -26,6 +26,14 @@ def power_flow(grid: Grid, set_points: State, near: State | None = None) -> Stat
     return None if flow is None else flow.state()
 
 
+def with_room_for(grid: Grid, p: Floats) -> Grid:
+    """In a power flow, a unit beyond a limit of real power moves no further out, and is not pulled back."""
+    units = grid.units
+    return replace(
+        grid, units=replace(units, p_min=np.minimum(units.p_min, p), p_max=np.maximum(units.p_max, p))
+    )
+
+
 def plain_flow(
     screen: Screen,
     network: Equations,
@@ -55,22 +63,27 @@ def plain_flow(
 
     if regulate:
         return solve(buses.b_min, buses.b_max, set_points.v, near)
-    b_min, b_max, aims = set_points.b, set_points.b, set_points.v
-    flow = solve(b_min, b_max, aims, near)
+    unswitched = solve(set_points.b, set_points.b, set_points.v, near)
     if buses.shunt_band is None:
-        return flow
+        return unswitched
     low, high = buses.shunt_band
-    for _ in range(SHUNT_ROUNDS):
-        # Without a flow, every shunt that could lift a voltage gets its chance.
-        v = np.zeros(count) if flow is None else flow.v
-        sunk, risen = (v < low) & (b_max < buses.b_max), (v > high) & (b_min > buses.b_min)
-        if not (sunk.any() or risen.any()):
-            break
-        b_min = np.where(risen, buses.b_min, np.where(sunk, set_points.b, b_min))
-        b_max = np.where(sunk, buses.b_max, np.where(risen, set_points.b, b_max))
-        aims = np.where(sunk, low, np.where(risen, high, aims))
-        flow = solve(b_min, b_max, aims, near if flow is None else flow.state())
-    return flow
+
+    def within_bands(runaway: float) -> Flow | None:
+        """Without a flow, every shunt switches as it would at the voltage `runaway`."""
+        b_min, b_max, aims, flow = set_points.b, set_points.b, set_points.v, unswitched
+        for _ in range(SHUNT_ROUNDS):
+            v = np.full(count, runaway) if flow is None else flow.v
+            sunk, risen = (v < low) & (b_max < buses.b_max), (v > high) & (b_min > buses.b_min)
+            if not (sunk.any() or risen.any()):
+                break
+            b_min = np.where(risen, buses.b_min, np.where(sunk, set_points.b, b_min))
+            b_max = np.where(sunk, buses.b_max, np.where(risen, set_points.b, b_max))
+            aims = np.where(sunk, low, np.where(risen, high, aims))
+            flow = solve(b_min, b_max, aims, near if flow is None else flow.state())
+        return flow
+
+    # A flow can also fail for too much reactive power, once all units are at their least.
+    return within_bands(0.0) or within_bands(np.inf)
 
 
 def _needs_no_slack(flow: Flow, given: Complexes) -> bool:

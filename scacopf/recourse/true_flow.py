@@ -15,7 +15,7 @@ from scacopf.physics.score import HARD_TOLERANCE, soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.physics.violations import TrueFlow
 from scacopf.recourse.flow import Equations, Flow
-from scacopf.recourse.power_flow import SLACK_NOISE, plain_flow
+from scacopf.recourse.power_flow import SLACK_NOISE, plain_flow, with_room_for
 from scacopf.recourse.screen import Screen
 
 SAGGING = 0.3
@@ -28,7 +28,11 @@ def true_flow(screen: Screen, equations: Equations, set_points: State, priced: S
     energised = np.bincount(island, whole.by_bus(units.regulating.astype(float)))[island] > 0
     running = whole.live_units & energised[units.bus]
     situation = replace(
-        whole, load=whole.load * energised, live_units=running, responding=whole.responding & running
+        whole,
+        grid=with_room_for(whole.grid, set_points.p),
+        load=whole.load * energised,
+        live_units=running,
+        responding=whole.responding & running,
     )
     if whole.grid.buses.shunt_band is None:
         set_points = replace(set_points, b=priced.b)

@@ -9,11 +9,13 @@ from scacopf.errors import Fault, InputError
 from scacopf.grid import Case, Grid, State
 from scacopf.physics.dc import dc_angles
 from scacopf.physics.situation import Situation
-from scacopf.recourse.power_flow import power_flow
+from scacopf.recourse.power_flow import power_flow, with_room_for
 
 NOTABLE_MW = 0.5
 NO_REACTIVE_LIMIT = 1e5
 """In per unit."""
+PLAUSIBLE_ANGLE = np.radians(45)
+"""Across the impedance of a branch."""
 
 
 def operating_point(case: Case, warn: Callable[[str], None]) -> State:
@@ -24,10 +26,7 @@ def operating_point(case: Case, warn: Callable[[str], None]) -> State:
     """
     units = case.grid.units
     start = replace(case.start, p=case.start.p * units.in_service)
-    grid = replace(
-        case.grid,
-        units=replace(units, p_min=np.minimum(units.p_min, start.p), p_max=np.maximum(units.p_max, start.p)),
-    )
+    grid = with_room_for(case.grid, start.p)
     # Reactive limits come in only once there is a flow: a rough start would put units on the wrong ones.
     unlimited = _without_reactive_limits(grid, start)
     state = power_flow(grid, start, unlimited) or (unlimited and power_flow(grid, start))
@@ -43,6 +42,13 @@ def operating_point(case: Case, warn: Callable[[str], None]) -> State:
     return replace(state, delta=0.0)
 
 
+def _angles_are_plausible(intact: Situation, start: State) -> bool:
+    """Others, such as flat ones across a vector group, can lead to a flow at far too low a voltage."""
+    branches = intact.grid.branches
+    across = start.theta[branches.from_bus] - start.theta[branches.to_bus] - branches.shift
+    return bool((np.cos(across[intact.live_branches]) > np.cos(PLAUSIBLE_ANGLE)).all())
+
+
 def _without_reactive_limits(grid: Grid, start: State) -> State | None:
     """From the file's voltages, from a DC power flow, or from a flat start."""
     units, intact = grid.units, Situation.intact(grid)
@@ -51,7 +57,8 @@ def _without_reactive_limits(grid: Grid, start: State) -> State | None:
     regulated = intact.by_bus(wider * units.regulating) > 0
     flat = np.where(regulated, start.v, start.v[regulated].mean() if regulated.any() else 1.0)
     injections = intact.by_bus(start.p) - intact.load.real
-    for v, injected in ((start.v, None), (flat, injections), (flat, 0 * injections)):
+    first = None if _angles_are_plausible(intact, start) else injections
+    for v, injected in ((start.v, first), (flat, injections), (flat, 0 * injections)):
         theta = start.theta if injected is None else dc_angles(intact, injected)
         if (state := power_flow(unlimited, start, replace(start, v=v, theta=theta))) is not None:
             return state
