@@ -36,6 +36,9 @@ class Buses:
     shunt_band
         None, or of shape (2, buses): the voltages between which a bus's switched shunts stay as they are,
         and outside which they switch by themselves. NaN where there is no such control.
+    set_point
+        None, or the voltages that the units hold when they can, and NaN at buses without such a unit. With
+        None, they hold the voltages of the base case.
 
     Examples
     --------
@@ -60,6 +63,7 @@ class Buses:
     b_min: Floats
     b_max: Floats
     shunt_band: Floats | None = None
+    set_point: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.number)

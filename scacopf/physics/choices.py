@@ -47,12 +47,13 @@ def for_dispatch(case: Case) -> Case:
             f"Switched shunts with a voltage band take the settings that the study finds best: {count:,}. "
             "Left to their own control they may not. assess without --dispatch simulates that control.",
         )
-    buses, units = replace(grid.buses, shunt_band=None), replace(grid.units, external=None)
+    buses, units = replace(grid.buses, shunt_band=None, set_point=None), replace(grid.units, external=None)
     return replace(case, grid=replace(grid, buses=buses, units=units), warnings=warnings)
 
 
 def for_plain_flow(case: Case) -> Case:
     """As in pandapower's own power flow: slacks give whatever it takes, and a set point is no limit."""
+    case = _with_set_points(case)
     grid, units = case.grid, case.grid.units
     if units.external is None:
         return case
@@ -69,6 +70,16 @@ def for_plain_flow(case: Case) -> Case:
     )
     buses = replace(buses, v_min=v_min, v_max=v_max)
     return replace(case, grid=replace(grid, buses=buses, units=replace(units, **lifted)))
+
+
+def _with_set_points(case: Case) -> Case:
+    """A unit at a reactive limit misses its set point in the base case, but aims for it after an outage."""
+    grid, units = case.grid, case.grid.units
+    if grid.rules != "file":
+        return case
+    held = np.isin(np.arange(len(grid.buses)), units.bus[units.regulating & units.in_service])
+    buses = replace(grid.buses, set_point=np.where(held, case.start.v, np.nan))
+    return replace(case, grid=replace(grid, buses=buses))
 
 
 def _shares(case: Case, ramp: object) -> Floats:

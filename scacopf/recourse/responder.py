@@ -12,7 +12,7 @@ from scacopf.grid import Outage, State
 from scacopf.optimize.ipopt import IpoptOptions
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.response import unit_deltas
-from scacopf.physics.score import SoftViolations, legal_response, soft_violations
+from scacopf.physics.score import SoftViolations, legal_response, outside, soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.physics.violations import TrueFlow
 from scacopf.recourse.centring import centre
@@ -42,9 +42,17 @@ class Responder:
         self._budget: timing.Budget = timing.unlimited
         self._gave_up = False
         """Whether the last outage was given no power flow at all."""
+        self._controls_differ = False
+        """Whether the true flow can differ from a priced response that has no slack."""
 
     def move_to(self, base: State) -> None:
         centre(self.screen, base, self.counts)
+        buses, units = self._intact.grid.buses, self._intact.grid.units
+        self._controls_differ = bool(
+            buses.shunt_band is not None
+            or (buses.set_point is not None and (np.abs(buses.set_point - base.v) > 1e-8).any())
+            or (outside(base.p, units.p_min, units.p_max)[units.in_service] > SLACK_NOISE).any()
+        )
 
     def respond(
         self,
@@ -75,13 +83,14 @@ class Responder:
 
     def true_flow(self, outage: Outage, response: Response, state: State, soft: SoftViolations) -> TrueFlow:
         """`state` is the response as it is written. Mostly it has no slack, and is the true flow itself."""
-        follows_bands = self._intact.grid.buses.shunt_band is not None
-        if not (follows_bands or np.abs(soft.imbalance).max() > SLACK_NOISE) or self._gave_up:
+        has_slack = np.abs(soft.imbalance).max() > SLACK_NOISE * self.screen.fineness
+        if not (has_slack or self._controls_differ) or self._gave_up:
             return TrueFlow.of(response.situation, state, soft)
         return true_flow(self.screen, self.screen.equations(outage), self._set_points(state), state)
 
     def _set_points(self, response: State) -> State:
-        return self.screen.base
+        base, own = self.screen.base, self._intact.grid.buses.set_point
+        return base if own is None else replace(base, v=np.where(np.isnan(own), base.v, own))
 
     def warm_start(self, response: Response, earlier: WarmStart | None) -> WarmStart:
         """What lets the next solve of this outage start from `response`."""

@@ -33,6 +33,8 @@ from scacopf.recourse.kernels import (
 MOST_STEPS = 60
 MOST_FACTORISATIONS = 20
 SLOW_CONTRACTION = 0.1
+USUAL_IMPEDANCE = 10.0
+"""In per unit. Behind a greater one, the usual tolerances on power would show in the voltages."""
 
 
 class Screen:
@@ -48,7 +50,9 @@ class Screen:
         self.jacobian = Jacobian(self.admittances, self._islands)
         usual = tuning.FLOW_TOLERANCE_PER_BUS * max(len(intact.island), 50)
         stiffness = float(np.abs(self.admittances.without([])).sum())
-        self.tolerance = min(max(tightening * usual, 1e-15 * stiffness), usual)
+        self.fineness = _fineness(intact)
+        """A factor on what counts as no power. Below 1 where the base power is far too large for a branch."""
+        self.tolerance = min(max(tightening * self.fineness * usual, 1e-15 * stiffness), usual)
         digits = 3e-14 * stiffness + 1e-9 * len(intact.live_units) / intact.grid.base_mva
         self.noise = (self.tolerance + digits) * float(tiers(intact.grid)[1][0])
         """What a flow without violations may cost once it is written, by its errors and its rounding."""
@@ -197,6 +201,13 @@ class Screen:
         curves[V_SET, anchors] = np.clip(self.base.v, curves[V_MIN], curves[V_MAX])[anchors]
         regime[anchors], switches[anchors] = AT_SET_POINT, kernels.MOST_SWITCHES
         return switches
+
+
+def _fineness(intact: Situation) -> float:
+    branches = intact.grid.branches
+    impedances = np.hypot(branches.r, branches.x)[intact.live_branches]
+    greatest = float(impedances.max(initial=USUAL_IMPEDANCE))
+    return USUAL_IMPEDANCE / greatest if intact.grid.rules == "file" else 1.0
 
 
 def _base_regime(curves: Floats, need: Complexes, v: Floats) -> Ints:

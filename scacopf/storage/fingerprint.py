@@ -33,7 +33,14 @@ def fingerprint(case: Case, *more: object) -> str:
     )
     if (grid.rules, grid.pickup) != ("competition", "area"):
         # Only then, so that checkpoints from before these choices keep their fingerprints.
-        more = (*more, grid.pickup, grid.units.fixed_q, grid.buses.shunt_band, grid.links)
+        more = (
+            *more,
+            grid.pickup,
+            grid.units.fixed_q,
+            grid.buses.shunt_band,
+            grid.buses.set_point,
+            grid.links,
+        )
     return _digest(grid.base_mva, *rules, grid.branches.limits_current, *arrays, *costs, outages, *more)
 
 

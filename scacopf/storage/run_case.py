@@ -37,7 +37,8 @@ def case_for_run(
         # It was loaded with other rules, and its file may be gone.
         source = replace(source, grid=stored.grid, start=stored.start, outages=stored.outages)
     case = with_pickup(resolve_case(source, contingencies, stored.grid.rules), pickup or stored.grid.pickup)
-    return case if stored.grid.units.external is None else for_plain_flow(case)
+    is_plain = stored.grid.units.external is not None or stored.grid.buses.set_point is not None
+    return for_plain_flow(case) if is_plain else case
 
 
 def _has_only_a_checkpoint(folder: RunFolder) -> bool:
