@@ -24,6 +24,22 @@ FIRST_ROUGHNESS = 0.02
 SEVERITY_MEMORY = 0.5
 """The share of an outage's rank that outlasts a sweep, so that one which has just been secured stays high."""
 
+# Ipopt's penalised subproblems in the master's loop.
+
+MU_STAGES, MU_GROWTH = 2, 10.0
+"""Rounds before μ is final. With μ = 1e7, a kink of the first tier is rounded off over about 1 MW."""
+SMALLEST_MU = 1e7
+"""Far from the optimum, μ is of the size of the largest penalty, which then pays for moving z by 1 p.u."""
+LARGE_PENALTY = 0.2
+MOST_LARGE, LARGE_BUSES = 4, 4000
+"""By default, an outage whose penalty is this share of the cost goes to Ipopt; but only the worst few, as
+each takes as long as dozens of repairs. Their number times the buses is capped too: at 9,000 buses, one takes
+minutes."""
+HIDDEN_SLOPE = 0.1
+"""An outage stays with the repair if the span changes a slope by this share of its largest."""
+FAR_ROUNDS = 2
+"""Rounds that may use the span of an escape. One that is still far off by then needs true slopes."""
+
 # A secure dispatch. Prices are those of the first MW of a violation, in $/h of the score.
 
 FIRST_SECURE_PRICE = 300.0
@@ -79,8 +95,6 @@ ANGLE_MARGIN = 0.1
 PUBLISHED_ITERATIONS = 300
 FIXED_AFTER, FIXED_RHO = 100, 1e6
 """As in Wang and Petra's experiment: 300 iterations, and B = 1e6·I after the hundredth."""
-PUBLISHED_FIRST_RHO = 1e4
-"""They leave the first hundred open. ρ adapts from here."""
 
 # The base case.
 

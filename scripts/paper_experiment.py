@@ -1,35 +1,49 @@
 """The experiment in section 6 of Wang and Petra, "Local convergence of a sequential quadratic programming
 method for a class of nonsmooth nonconvex objectives", with the default method beside it.
 
-Writes two figures and a table of the gap between the regularised and the true score. Needs the extra `bench`.
+Prints the steps and the KKT residual, measures the assumptions of their Theorem 5.18 at the last iterate, and
+draws the figure of docs/benchmarks.md. Needs the extra `bench`.
 """
 
 import argparse
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy import sparse
 
 import scacopf
+from scacopf import tuning
 from scacopf.arrays import Floats
-from scacopf.decomposition.base_case import Dispatch, solve_base_case
-from scacopf.decomposition.published import FIXED_AFTER, AllOutages, run_published
-from scacopf.decomposition.scheduler import Scheduler
-from scacopf.formats.solution import BlockFormatter, as_written, format_solution1
-from scacopf.grid import Case, State
-from scacopf.parallel import open_pool
-from scacopf.parallel.launcher import process_name
-from scacopf.physics.score import base_score
-from scacopf.physics.situation import Situation
-from scacopf.recourse.tasks import Effort
-from scacopf.recourse.worker import Worker, WorkerSetup
-from scacopf.run.log import Journal
-from scacopf.run.progress import HistoryRow
+from scacopf.decomposition.published import run_published
+from scacopf.decomposition.start import first_state
+from scacopf.formats.solution import format_solution1
+from scacopf.optimize.models import OneSubgradient
+from scacopf.optimize.problem import Iterate, Problem
+from scacopf.optimize.qp import elastic_step
+from scacopf.optimize.sqp import Iteration, near_rows
+from scacopf.run.log import RunLog
+from scacopf.run.opening import open_run
 
-MU = 1e9
-MUS = (1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11)
 SHIPPED = Path(__file__).parent.parent / "data" / "ieee14"
+B = tuning.FIXED_RHO
+NOISE = 1e-3
+"""$/h: the error of the outages' values."""
+
+
+@dataclass(frozen=True)
+class Point:
+    row: Iteration
+    iterate: Iterate
+    d: Floats
+    """The step that B = 1e6·I gives here."""
+
+    @property
+    def kkt_residual(self) -> float:
+        """The QP's multipliers leave B·d of the Lagrangian's gradient."""
+        return B * float(np.abs(self.d).max())
 
 
 def main() -> None:
@@ -44,94 +58,100 @@ def main() -> None:
     chosen = np.unique(np.linspace(0, len(case.outages) - 1, arguments.outages).round().astype(int))
     case = replace(case, outages=tuple(case.outages[k] for k in chosen))
     options = scacopf.Options(workers=arguments.workers, overwrite=True)
-    default = DefaultRun()
-    result = scacopf.solve(case, out / "default", options, observer=default)
+    default = scacopf.solve(case, out / "default", options)
     print(
-        f"Default method: score {result.score:,.2f} in {result.iterations} iterations, {result.seconds:.0f} s"
+        f"Default method: score {default.score:,.2f} in {default.iterations} iterations, "
+        f"{default.seconds:.0f} s\n"
     )
 
-    intact = Situation.intact(case.grid)
-    start, _ = solve_base_case(intact, case.start, {}, np.inf)
-    tolerance = options.tolerance * base_score(intact, start.state)
-    setup = WorkerSetup(case, {}, as_written, BlockFormatter(case.grid).format, process_name)
-    with open_pool(Worker, setup, arguments.workers) as pool:
-        scheduler = Scheduler(case, pool, Journal(arguments.seconds, scacopf.Observer()))
-        end, objectives, errors = published_run(intact, scheduler, start, tolerance)
-        print(f"Its score, from files: {true_score(case, end.state, out / 'paper', options):,.2f}")
-        draw(out, objectives, errors, default.objectives)
-        truth = true_score(case, start.state, out / "start", options)
-        print(f"\nAt the optimum without outages, whose files score {truth:,.2f}:\n")
-        print("| μ | Regularised | Gap |\n|---|---|---|")
-        for mu in MUS:
-            effort = Effort(0.2 * tolerance / len(chosen), mu=mu, regularised=True)
-            (term,) = AllOutages(intact, scheduler, effort, lambda: np.inf)(start.state)
-            value = base_score(intact, start.state) + term.value
-            print(f"| {mu:.0e} | {value:,.2f} | {truth - value:,.2f} |")
+    published = replace(options, method="paper", time_limit=arguments.seconds, tolerance=1e-8)
+    points: list[Point] = []
+    problems: list[Problem] = []
 
+    def observe(row: Iteration, iterate: Iterate, problem: Problem) -> None:
+        problems[:] = [problem]
+        points.append(Point(row, iterate, fixed_step(problem, iterate, row.penalty)))
+        if row.number == 1 or row.number % 20 == 0:
+            figures = (row.step_norm, row.step_length, points[-1].kkt_residual, row.violation)
+            print(
+                f"| {row.number} | {row.objective:,.4f} | " + " | ".join(f"{x:.2e}" for x in figures) + " |"
+            )
 
-class DefaultRun(scacopf.Observer):
-    """The objective at the first sweep, and after each iteration."""
-
-    def __init__(self) -> None:
-        self.objectives: list[float] = []
-
-    def row(self, row: HistoryRow) -> None:
-        if row.phase in ("sqp", "escape") or (row.phase == "sweep" and not self.objectives):
-            self.objectives.append(row.objective)
-
-
-def published_run(
-    intact: Situation, scheduler: Scheduler, start: Dispatch, tolerance: float
-) -> tuple[Dispatch, Floats, Floats]:
-    """The last dispatch, and per iteration the objective and ‖x_k − x_final‖."""
-    points = []
-    end, outcome = run_published(
-        "paper", intact, scheduler, start, MU, tolerance, lambda: scheduler.journal.remaining,
-        lambda _row, iterate: points.append(iterate.x),
-    )  # fmt: skip
-    print(
-        f"Published method: {outcome.status} after {len(points)} iterations, "
-        f"{scheduler.journal.seconds:.0f} s; "
-        f"regularised objective {outcome.objective:,.2f}, violation {outcome.violation:.1e}"
-    )
-    errors = np.array([np.linalg.norm(x - outcome.x) for x in points])
-    return end, np.array([row.objective for row in outcome.history]), errors
-
-
-def true_score(case: Case, base: State, folder: Path, options: scacopf.Options) -> float:
-    dispatch = folder.with_suffix(".txt")
-    dispatch.write_bytes(format_solution1(case.grid, base))
-    return scacopf.assess(case, dispatch, folder, options).score
-
-
-def draw(out: Path, objectives: Floats, errors: Floats, default: list[float]) -> None:
-    figure = Figure(figsize=(6, 4), layout="constrained")
-    axes = figure.subplots()
-    axes.plot(np.arange(len(objectives)) + 1, objectives, label="as published (regularised)")
-    axes.plot(default, marker=".", label="default method")
-    axes.set(xlabel="iteration", ylabel="objective, $/h")
-    axes.legend()
-    figure.savefig(out / "objective.png", dpi=110)
-
-    figure = Figure(figsize=(6, 4), layout="constrained")
-    axes = figure.subplots()
-    number = np.flatnonzero(errors > 0) + 1
-    logarithm = np.log(errors[errors > 0])
-    axes.plot(number, logarithm, ".", label="as published")
-    # The error falls to zero at the last iterate by construction, so the last tenth says nothing of the rate.
-    first = FIXED_AFTER if len(number) > 1.2 * FIXED_AFTER else 0
-    fitted = (number > first) & (number <= 0.9 * len(errors))
-    if fitted.sum() > 1:
-        line = np.polyfit(number[fitted], logarithm[fitted], 1)
-        rate = (
-            f"rate {np.exp(line[0]):.4f} per iteration, fitted on {number[fitted][0]} to {number[fitted][-1]}"
+    print("| Iteration | Objective | ‖d‖ | Step length | KKT residual | Violation |\n" + "|---" * 6 + "|")
+    with open_run(case, out / "paper", published, RunLog(scacopf.Observer())) as run:
+        state = run_published(run.context, first_state(run.context, None, lambda _base: None), observe)
+        ending = (
+            state.ending.message if state.ending else "It converged." if state.master else "Time ran out."
         )
-        axes.plot(number[fitted], np.polyval(line, number[fitted]), label=rate)
-        print(f"Linear {rate}")
-    axes.axvline(len(default) - 1, color="grey", linestyle=":", label="the default method ends")
-    axes.set(xlabel="iteration", ylabel="log ‖x_k − x_final‖")
+        print(f"\n{ending}")
+        check_assumptions(problems[0], points)
+    (out / "dispatch.txt").write_bytes(format_solution1(case.grid, state.iterate.dispatch.state))
+    print(
+        "Score of its files: "
+        f"{scacopf.assess(case, out / 'dispatch.txt', out / 'assessed', options).score:,.2f}"
+    )
+    draw(out / "paper-steps.png", points)
+
+
+def fixed_step(problem: Problem, iterate: Iterate, theta: float) -> Floats:
+    x = iterate.x
+    plane, matrix = (
+        OneSubgradient().around(x[problem.coupled], iterate.terms),
+        B * sparse.eye_array(len(x), format="csc"),
+    )
+    step = elastic_step(
+        problem, x, problem.smooth.gradient(x), matrix, plane, theta, near_rows(problem, iterate.rows)
+    )
+    return np.full(len(x), np.nan) if step is None else step.d
+
+
+def check_assumptions(problem: Problem, points: list[Point]) -> None:
+    """Each constant is bounded from below by what the iterates show of it."""
+    last, smooth = points[-1], problem.smooth
+    x, rho = last.iterate.x, 0.0
+    for here, there in permutations([point.iterate for point in points], 2):
+        move = (there.x - here.x)[problem.coupled]
+        rise = there.terms[0].value - here.terms[0].value - here.terms[0].subgradient @ move
+        if rise > NOISE:
+            rho = max(rho, 2 * rise / (move @ move))
+    jacobian, curvature = smooth.jacobian(x), 0.0
+    for variable in np.argsort(-abs(jacobian).max(axis=0).toarray().ravel())[:20]:
+        move = 1e-3 * (np.arange(len(x)) == variable)
+        error = np.abs(smooth.constraints(x + move) - last.iterate.rows - jacobian @ move).max()
+        curvature = max(curvature, 2 * error / 1e-6)
+    needed = last.row.penalty * len(last.iterate.rows) * curvature
+    print(f"b ≥ ρ: b = {B:.0e}, and the outages' upper-C² constant ρ is at least {rho:.1e}.")
+    print(
+        f"Assumption 5.14, b > θ·m·H: θ = {last.row.penalty:.1e}, m = {len(last.iterate.rows):,} and "
+        f"H ≥ {curvature:.1e} give {needed:.1e}."
+    )
+    fixed = [point.row for point in points if point.row.number > tuning.FIXED_AFTER]
+    if len(later := fixed[len(fixed) // 2 :]) > 1:
+        rate = np.exp(
+            np.polyfit([row.number for row in later], np.log([row.step_norm for row in later]), 1)[0]
+        )
+        full = sum(row.step_length == 1 for row in fixed)
+        print(
+            f"With B = b·I, {full} of {len(fixed)} steps are full. ‖d‖ changes by a factor "
+            f"{rate:.5f} per iteration."
+        )
+        print(
+            f"So the curvature along the remaining path is about {B * (1 - rate):.0f} $/h per "
+            "p.u.², beside b."
+        )
+
+
+def draw(path: Path, points: list[Point]) -> None:
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes, number = figure.subplots(), [point.row.number for point in points]
+    errors = [np.linalg.norm(point.iterate.x - points[-1].iterate.x) for point in points[:-1]]
+    axes.semilogy(number, [point.kkt_residual for point in points], label="KKT residual, $/h per p.u.")
+    axes.semilogy(number[:-1], errors, label="distance to the last iterate")
+    axes.semilogy(number, [point.row.step_norm for point in points], ".", label="‖d‖")
+    axes.axvline(tuning.FIXED_AFTER, color="grey", linestyle=":", label="B = 1e6·I from here")
+    axes.set(xlabel="iteration")
     axes.legend()
-    figure.savefig(out / "error.png", dpi=110)
+    figure.savefig(path, dpi=110)
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ COLUMNS = {
     "step_norm": ("step", 8, ".1e"),
     "step_length": ("length", 8, ".2g"),
     "predicted_decrease": ("predicted", 9, ".1e"),
+    "mu": ("mu", 5, ".0e"),
 }
 ROWS_PER_HEADING = 30
 

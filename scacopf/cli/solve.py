@@ -6,7 +6,7 @@ import scacopf
 from scacopf.cli.arguments import declare_case, declare_run, options_from
 from scacopf.cli.console import Exit
 from scacopf.cli.display import show_run
-from scacopf.run.options import METHODS
+from scacopf.run.options import METHODS, RECOURSES
 
 
 def declare(parser: ArgumentParser) -> None:
@@ -16,6 +16,11 @@ def declare(parser: ArgumentParser) -> None:
     add("--secure", action="store_true", help="find the cheapest dispatch that leaves no violation at all")
     add(
         "--violation-price", type=float, metavar="FACTOR", help="scale the prices of violations in the search"
+    )
+    add(
+        "--recourse",
+        choices=RECOURSES,
+        help="ipopt: every outage with a penalty is solved by Ipopt (default: auto)",
     )
     add("--method", choices=METHODS, help="the master's algorithm")
     add("--bound", action="store_true", help="prove a lower bound on the score, and report the gap")

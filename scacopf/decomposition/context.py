@@ -42,6 +42,7 @@ class Context:
     method: str
     mu: float
     tolerance_share: float
+    recourse: str = "auto"
     secure: bool = False
     violation_price: float = 1.0
 

@@ -9,6 +9,7 @@ from scacopf import tuning
 from scacopf.decomposition import endings
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.master import Master
+from scacopf.decomposition.recourse_choice import first_span, ipopt_gain, regularised_outages, stage_mu
 from scacopf.decomposition.state import Ending, MasterValue, SearchState
 from scacopf.decomposition.working_set import WorkingSet, term_effort
 from scacopf.optimize.models import CutsPerTerm
@@ -25,7 +26,7 @@ from scacopf.physics.coupling import Coupling
 
 
 def descend(
-    context: Context, state: SearchState, span: float = tuning.SLOPE_SPAN, phase: str = "sqp"
+    context: Context, state: SearchState, span: float | None = None, phase: str = "sqp"
 ) -> SearchState:
     """Returns a state that has moved, or the same one with the master's verdict on it."""
     start, log, coupling = state.iterate, context.log, Coupling(context.case.grid)
@@ -40,8 +41,16 @@ def descend(
         """Until there is a step, there is nothing that a sweep would have to check."""
         return context.clock.for_descent() if progress.steps else context.clock.spare()
 
+    span = first_span(context, state) if span is None else span
     effort = term_effort(max(gain, tolerance), len(outages), span, state.roughness)
-    working = WorkingSet(context, outages, start, state.factors, effort, coupling, budget)
+    effort = replace(
+        effort,
+        mu=stage_mu(context, state),
+        ipopt_gain=ipopt_gain(context, state),
+        spans_first=context.recourse == "auto",
+    )
+    regularised = regularised_outages(context, state, outages)
+    working = WorkingSet(context, outages, start, state.factors, effort, coupling, budget, regularised)
     master = Master(context.intact, start.dispatch, working, coupling)
     first_rho = max(tuning.FIRST_RHO, tuning.RHO_PER_PENALTY * float(state.factors @ start.penalties))
     curvature = master.curvature(state.rho if state.rounds else first_rho)
@@ -63,13 +72,12 @@ def descend(
             working.accept(iterate.terms)
             progress.add(row, iterate.merit(master.first_penalty))
             log.counts["qp_failures"] += row.event == QP_FAILED
-            log.record_iteration(phase, row, len(outages))
+            log.record_iteration(phase, row, len(outages), effort.mu if working.uses_ipopt else None)
             if row.step_length:
                 moved = state.moved_to(working.candidate(master.base.dispatch(iterate.x, master.multipliers)))
                 context.save(replace(moved, rounds=state.rounds + 1), tuning.LONG_ROUND_SECONDS)
         return progress.is_over or budget() <= 0
 
-    log.activity("The master is solving its quadratic program")
     with log.phase("master"), log.interruptible():
         outcome = nonsmooth_sqp(
             master.problem, master.start, settings, curvature=curvature, multipliers=master.multipliers,
@@ -77,12 +85,20 @@ def descend(
         )  # fmt: skip
 
     converged = outcome.status == Status.CONVERGED or progress.rests_on_a_kink
+    # Until μ is final, or while its gap matters, the master has converged on another problem.
+    unfinished = working.uses_ipopt and (
+        effort.mu < context.mu
+        or (context.recourse == "auto" and working.gap > tolerance and bool(regularised))
+    )
     # Only time stops the SQP before the round is over, or leaves the outages undefined.
     cut_short = outcome.status in (Status.STOPPED, Status.UNDEFINED) and not progress.is_over
     if cut_short and not progress.steps:
         return replace(state, master=None)
     value = MasterValue(
-        outcome.objective + outside, converged, cut_short, 0.0 if converged else progress.promise
+        outcome.objective + working.gap + outside,
+        converged and not unfinished,
+        cut_short,
+        0.0 if converged else progress.promise,
     )
     ending = _ending(context, working, progress, outcome.status, converged, tolerance)
     after = replace(state, rounds=state.rounds + 1, rho=min(curvature.rho, tuning.LARGEST_CARRIED_RHO))

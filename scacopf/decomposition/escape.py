@@ -7,12 +7,14 @@ from scacopf.decomposition import endings
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.descent import descend
 from scacopf.decomposition.state import Reason, SearchState
+from scacopf.physics.rules import Rules
 
 
 def may_escape(context: Context, state: SearchState) -> bool:
     best = state.best
     trapped = state.factors @ best.penalties > tuning.ESCAPE_WORTH * context.tolerance(best.dispatch.state)
-    return context.method == "default" and bool(trapped) and state.escapes < len(tuning.ESCAPE_SPANS)
+    has_spans = context.method == "default" and Rules.of(context.case.grid).response.saturates
+    return has_spans and bool(trapped) and state.escapes < len(tuning.ESCAPE_SPANS)
 
 
 def escape(context: Context, state: SearchState) -> SearchState:

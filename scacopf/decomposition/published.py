@@ -13,13 +13,12 @@ from scacopf.decomposition.master import Master
 from scacopf.decomposition.state import MasterValue, SearchState
 from scacopf.decomposition.working_set import term_effort
 from scacopf.grid import State
-from scacopf.optimize.curvature import ScaledIdentity
 from scacopf.optimize.majorization import esqm, sl1qp
-from scacopf.optimize.models import OneSubgradient
-from scacopf.optimize.problem import Iterate, Term
+from scacopf.optimize.problem import Iterate, Problem, Term
+from scacopf.optimize.secant import SecantCurvature
 from scacopf.optimize.sqp import QP_FAILED, Iteration, Settings, Status, nonsmooth_sqp
 from scacopf.physics.coupling import Coupling
-from scacopf.recourse.tasks import Effort, Job, Task, WarmStart
+from scacopf.recourse.tasks import Effort, IpoptStart, Job, Task, WarmStart
 
 
 class AllOutages:
@@ -29,17 +28,34 @@ class AllOutages:
         self._context, self._effort, self._budget = context, effort, budget
         self._size = len(Coupling(context.case.grid))
         self.warm_starts: dict[int, WarmStart] = dict(start.warm_starts)
+        self._ipopt_starts: dict[int, IpoptStart | None] = {}
+        self.gap = 0.0
+        """By how much the last value lay below the penalties of legal responses."""
         self.without_slopes: list[int] = []
 
     def __call__(self, base: State) -> list[Term] | None:
         scheduler, factor = self._context.scheduler, self._context.violation_price
-        jobs = tuple(Job(k, self.warm_starts.get(k), factor=factor) for k in range(len(scheduler.weights)))
+        jobs = tuple(
+            Job(
+                k,
+                self.warm_starts.get(k),
+                0,
+                None,
+                factor,
+                self._ipopt_starts.get(k),
+                self._effort.regularised,
+            )
+            for k in range(len(scheduler.weights))
+        )
         with self._context.log.phase("working_set"):
             answers = scheduler.all_answers(Task(base, jobs, self._effort, slopes=True), self._budget)
         if answers is None:
             return None
-        value, subgradient = 0.0, np.zeros(self._size)
+        value, subgradient, self.gap = 0.0, np.zeros(self._size), 0.0
         for k, answer in sorted(answers.items()):
+            self._ipopt_starts[k] = answer.ipopt_start
+            self._context.log.counts["ipopt_subgradients"] += answer.from_ipopt
+            self.gap += factor * scheduler.weights[k] * (answer.legal_penalty - answer.penalty)
             value += factor * scheduler.weights[k] * answer.penalty
             if answer.subgradient is not None:
                 subgradient += factor * scheduler.weights[k] * answer.subgradient
@@ -52,13 +68,12 @@ class AllOutages:
 def run_published(
     context: Context,
     state: SearchState,
-    observe: Callable[[Iteration, Iterate], None] = lambda _row, _iterate: None,
+    observe: Callable[[Iteration, Iterate, Problem], None] = lambda _row, _iterate, _problem: None,
 ) -> SearchState:
     """`context.method` is "paper", whose outages are regularised by μ, or "esqm" or "sl1qp"."""
     start, done, log = state.iterate, state.published_iterations, context.log
     effort = term_effort(context.tolerance(start.dispatch.state), len(context.case.outages))
-    if context.method == "paper":
-        effort = replace(effort, mu=context.mu, regularised=True)
+    effort = replace(effort, mu=context.mu, regularised=context.method == "paper")
     latest = state
 
     def budget() -> float:
@@ -66,17 +81,22 @@ def run_published(
 
     outages = AllOutages(context, effort, budget, start)
     master = Master(context.intact, start.dispatch, outages, Coupling(context.case.grid))
-    curvature = ScaledIdentity(state.rho if done else tuning.PUBLISHED_FIRST_RHO, done < tuning.FIXED_AFTER)
+    usual = master.curvature(state.rho if done else tuning.FIRST_RHO)
+    curvature = SecantCurvature(**vars(usual), largest=context.mu * context.violation_price)
+    if done >= tuning.FIXED_AFTER:
+        curvature.fix(tuning.FIXED_RHO)
     settings = Settings(tuning.PUBLISHED_ITERATIONS - done, first_penalty=master.first_penalty, budget=budget)
 
     def on_iteration(row: Iteration, iterate: Iterate) -> bool:
         nonlocal latest
         with log.interruptible(False):
             log.counts["qp_failures"] += row.event == QP_FAILED
-            log.record_iteration("sqp", row, len(context.case.outages))
-            observe(row, iterate)
+            log.record_iteration(
+                "sqp", row, len(context.case.outages), context.mu if effort.regularised else None
+            )
+            observe(row, iterate, master.problem)
             if done + row.number == tuning.FIXED_AFTER:
-                curvature.rho, curvature.adapt = tuning.FIXED_RHO, False
+                curvature.fix(tuning.FIXED_RHO)
             dispatch = master.base.dispatch(iterate.x, master.multipliers)
             moved = state.moved_to(Candidate(dispatch, start.penalties, dict(outages.warm_starts)))
             latest = replace(moved, published_iterations=done + row.number, rho=curvature.rho, rounds=1)
@@ -85,9 +105,15 @@ def run_published(
 
     with log.phase("master"), log.interruptible():
         if context.method == "paper":
+            plain = replace(
+                settings,
+                corrections=0,
+                max_trials=10,
+                first_penalty=float(np.abs(master.multipliers).max()) + 1,
+            )
             outcome = nonsmooth_sqp(
-                master.problem, master.start, replace(settings, corrections=0, max_trials=10),
-                model=OneSubgradient(), curvature=curvature, callback=on_iteration,
+                master.problem, master.start, plain, model=curvature, curvature=curvature,
+                multipliers=master.multipliers, callback=on_iteration,
             )  # fmt: skip
         else:
             solver = esqm if context.method == "esqm" else sl1qp
@@ -104,4 +130,4 @@ def run_published(
     if outages.without_slopes:
         labels = [context.case.outages[k].label for k in outages.without_slopes]
         return replace(ended, ending=endings.without_slopes(labels))
-    return replace(ended, master=MasterValue(outcome.objective, True), rounds=1)
+    return replace(ended, master=MasterValue(outcome.objective + outages.gap, True), rounds=1)

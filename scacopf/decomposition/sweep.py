@@ -9,6 +9,7 @@ from scacopf.decomposition import endings
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.incumbent import Candidate, Incumbent
 from scacopf.decomposition.ranking import lost_power, worst_first
+from scacopf.decomposition.recourse_choice import ipopt_gain
 from scacopf.decomposition.restoration import is_admissible
 from scacopf.decomposition.state import PartialSweep, Reason, SearchState
 from scacopf.grid import State
@@ -83,10 +84,10 @@ def _solve(context: Context, state: SearchState, base: State, found: PartialSwee
 
 
 def _effort(context: Context, state: SearchState) -> Effort:
-    """Ipopt's time grows with the grid, and so must what it is expected to gain."""
     tolerance = context.tolerance(state.iterate.dispatch.state)
-    at_stake = np.inf if state.incumbent is None else float(state.factors @ state.iterate.penalties)
-    gain = max(tolerance * context.buses / 100, tuning.IPOPT_SHARE * at_stake)
     return Effort(
-        tolerance / len(context.case.outages), ipopt_gain=gain, share=state.roughness, mu=context.mu
+        tolerance / len(context.case.outages),
+        ipopt_gain=ipopt_gain(context, state),
+        share=state.roughness,
+        mu=context.mu,
     )

@@ -1,5 +1,7 @@
 """The outages that the SQP iterates on, as its terms."""
 
+import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +14,10 @@ from scacopf.decomposition.incumbent import Candidate
 from scacopf.grid import State
 from scacopf.optimize.problem import Polyhedron, Term
 from scacopf.physics.coupling import Coupling
-from scacopf.recourse.tasks import Answer, Effort, Job, Task
+from scacopf.recourse.tasks import Answer, Effort, IpoptStart, Job, Task
 from scacopf.timing import Budget
+
+SOLVING_QP = "The master is solving its quadratic program"
 
 
 def term_effort(tolerance: float, outages: int, span: float = 0.0, share: float = 0.0) -> Effort:
@@ -38,8 +42,14 @@ class WorkingSet:
         effort: Effort,
         coupling: Coupling,
         budget: Budget,
+        regularised: Collection[int] = (),
     ) -> None:
-        """`ranked` is the outages, worst first."""
+        """`ranked` is the outages, worst first.
+        Those `regularised` answer any penalty by Ipopt's subproblem."""
+        self._regularised = frozenset(regularised)
+        self._ipopt_starts: dict[int, IpoptStart | None] = {}
+        self.uses_ipopt, self.gap = False, 0.0
+        """By how much the terms lie below the penalties of legal responses, at the same point."""
         self._context, self._coupling, self._budget = context, coupling, budget
         self._weights, self._effort, self._outages = (
             factors * context.scheduler.weights,
@@ -64,28 +74,42 @@ class WorkingSet:
 
     def __call__(self, base: State) -> list[OutageTerm] | None:
         """None if time runs out."""
-        jobs = tuple(
-            Job(k, self._warm_starts.get(k), self._rows.get(k, 0), factor=self._factors[k])
-            for k in self._outages
-        )
+        jobs = tuple(self._job(k) for k in self._outages)
         task = Task(base, jobs, self._effort, slopes=True, loads=self._coupling.loads > 0)
+        self._context.log.activity(f"Solving the {len(jobs):,} outages of the working set")
         with self._context.log.phase("prices" if task.loads else "working_set"):
             found = self._context.scheduler.all_answers(task, self._budget)
+        self._context.log.activity(SOLVING_QP)
         if found is None:
             return None
         for answer in found.values():
             self._watch(answer)
+            self._ipopt_starts[answer.outage] = answer.ipopt_start
+        self._context.log.counts["ipopt_subgradients"] += sum(answer.from_ipopt for answer in found.values())
         terms = [self._term([found[outage] for outage in group]) for group in self._groups]
         if not self._evaluated:
             self._evaluated = True
             self._note_slopes(list(found.values()))
         return terms
 
+    def _job(self, k: int) -> Job:
+        return Job(
+            k,
+            self._warm_starts.get(k),
+            self._rows.get(k, 0),
+            None,
+            self._factors[k],
+            self._ipopt_starts.get(k),
+            k in self._regularised,
+        )
+
     def accept(self, terms: tuple[Term, ...]) -> None:
         answers = [answer for term in terms if isinstance(term, OutageTerm) for answer in term.answers]
         self._note_slopes(answers)
         for answer in answers:
-            self._penalties[answer.outage] = self._context.scheduler.weights[answer.outage] * answer.penalty
+            self._penalties[answer.outage] = (
+                self._context.scheduler.weights[answer.outage] * answer.legal_penalty
+            )
             if answer.warm_start is not None:
                 watched = self._warm_starts[answer.outage].watched
                 self._warm_starts[answer.outage] = replace(answer.warm_start, watched=watched)
@@ -95,6 +119,8 @@ class WorkingSet:
         return Candidate(dispatch, self._penalties.copy(), dict(self._warm_starts))
 
     def _note_slopes(self, answers: list[Answer]) -> None:
+        self.uses_ipopt = any(answer.from_ipopt for answer in answers)
+        self.gap = math.fsum(self._weights[a.outage] * (a.legal_penalty - a.penalty) for a in answers)
         self.without_slopes = {
             a.outage: self._weights[a.outage] * a.penalty for a in answers if a.slope_unknown
         }
@@ -113,7 +139,7 @@ class WorkingSet:
             if answer.subgradient is not None:
                 subgradient += weight * answer.subgradient
         model = answers[0].model and _scaled(answers[0].model, self._weights[answers[0].outage])
-        kept = tuple(replace(answer, subgradient=None, model=None) for answer in answers)
+        kept = tuple(replace(answer, subgradient=None, model=None, ipopt_start=None) for answer in answers)
         return OutageTerm(value, subgradient, 0.0, model, kept)
 
 

@@ -43,6 +43,8 @@ class OperatingPoint:
     monitored: Ints
     limits: Ints
     """Rows, of shape (2, monitored branches)."""
+    overload_sums: Ints
+    """Rows, for the monitored branches that may be overloaded."""
 
     def state(self, x: Floats, delta: float = 0.0) -> State:
         v, theta = self.voltages.at(x)
@@ -98,7 +100,7 @@ def add_point(
             situation.ends[ends], situation.end_rating[ends], voltages, np.tile(overload, 2), limits.ravel()
         )
     )
-    return OperatingPoint(voltages, at, b, p, q, balances, monitored, limits)
+    return OperatingPoint(voltages, at, b, p, q, balances, monitored, limits, sums)
 
 
 def _add_tiers(builder: Builder, grid: Grid, start: Floats, weight: float) -> Ints:

@@ -78,9 +78,15 @@ class _Callbacks:
 
 
 def solve_with_ipopt(
-    program: Program, options: IpoptOptions, seconds: float = np.inf, watcher: Watcher | None = None
+    program: Program,
+    options: IpoptOptions,
+    seconds: float = np.inf,
+    watcher: Watcher | None = None,
+    multipliers: Floats | None = None,
 ) -> IpoptResult:
-    """Start from `program.start`. A failure is a result, with the last iterate in it."""
+    """Start from `program.start`, and from any `multipliers` of its rows.
+
+    A failure is a result, with the last iterate in it."""
     import cyipopt  # Slow to load, and most workers never need it.
 
     callbacks = _Callbacks(program, timing.now() + seconds, watcher)
@@ -98,7 +104,11 @@ def solve_with_ipopt(
             problem.add_option(key, value)
     for key, value in {**DEFAULTS, **options}.items():
         problem.add_option(key, value)
-    x, info = problem.solve(program.start)
+    if multipliers is None:
+        x, info = problem.solve(program.start)
+    else:
+        problem.add_option("warm_start_init_point", "yes")
+        x, info = problem.solve(program.start, multipliers, *_bound_multipliers(program, multipliers))
     problem.close()
     multipliers = info["mult_g"]
     return IpoptResult(
@@ -109,6 +119,13 @@ def solve_with_ipopt(
         multipliers=multipliers,
         bound_multipliers=program.gradient(x) + program.jacobian(x).T @ multipliers,
     )
+
+
+def _bound_multipliers(program: Program, multipliers: Floats) -> tuple[Floats, Floats]:
+    """What the rows leave of the gradient, at the bounds that the start is near."""
+    x = program.start
+    slope = program.gradient(x) + program.jacobian(x).T @ multipliers
+    return slope.clip(0.0) * (x - program.lower < 1e-3), (-slope).clip(0.0) * (program.upper - x < 1e-3)
 
 
 def checked_options(given: IpoptOptions) -> IpoptOptions:

@@ -33,8 +33,8 @@ OutputLimits = dict[str, tuple[Flags, Floats]]
 
 class ResponseRule(ABC):
     name: str
-    has_local_models: bool
-    """Whether an outage can tell the master where its next kinks are."""
+    saturates: bool
+    """Whether a unit can be driven beyond a limit, so that its slope depends on the span."""
 
     @abstractmethod
     def judged(self, situation: Situation, base: State, written: State) -> tuple[State, dict[str, Floats]]:
@@ -52,7 +52,7 @@ class ResponseRule(ABC):
 class Droop(ResponseRule):
     """Real output follows Δ, and units hold their base voltages for as long as they can."""
 
-    name, has_local_models = "droop", True
+    name, saturates = "droop", True
 
     def judged(self, situation: Situation, base: State, written: State) -> tuple[State, dict[str, Floats]]:
         """p follows from Δ, whatever is written."""
@@ -74,7 +74,7 @@ class Droop(ResponseRule):
 class Corrective(ResponseRule):
     """Units are redispatched within their ramp limits, and voltages are free."""
 
-    name, has_local_models = "corrective", False
+    name, saturates = "corrective", False
 
     def judged(self, situation: Situation, base: State, written: State) -> tuple[State, dict[str, Floats]]:
         ramp = ramp_violation(situation, base.p, written.p)

@@ -9,16 +9,22 @@ from dataclasses import replace
 import numpy as np
 
 from scacopf import tuning
+from scacopf.arrays import Ints
 from scacopf.formulation.response import RampRows
 from scacopf.grid import Grid, Outage, State
 from scacopf.optimize.ipopt import IpoptOptions
 from scacopf.physics.response import ramp_limits, ramp_window, reactive_range
 from scacopf.physics.rules import CORRECTIVE, DROOP, Rules
 from scacopf.physics.situation import Situation
+from scacopf.recourse.flow import Equations, Supplies
+from scacopf.recourse.redispatch import Redispatch
+from scacopf.recourse.repair import NO_KEYS, repair
 from scacopf.recourse.responder import Responder
 from scacopf.recourse.response import Response
 from scacopf.recourse.screen import Screen
 from scacopf.recourse.tasks import Effort, KeptResponse, Method, WarmStart
+
+BINDING_ROOM = 1e-4
 
 
 class CorrectiveResponder(Responder):
@@ -38,7 +44,10 @@ class CorrectiveResponder(Responder):
         return response
 
     def _as_redispatch(self, outage: Outage, response: Response) -> Response:
-        return replace(response, situation=self._intact.after(outage), has_delta=False)
+        situation = self._intact.after(outage)
+        return replace(
+            response, situation=situation, has_delta=False, program=None, watched=response.binding()
+        )
 
     def _solve(
         self,
@@ -49,21 +58,43 @@ class CorrectiveResponder(Responder):
         linearise: bool,
         earlier: Response | None,
     ) -> Response:
-        """Ipopt follows every repair that leaves a penalty, as the repair cannot redispatch.
-
-        Nor do its slopes hold, since the windows move with the base case. So there are no local models.
-        """
+        """Ipopt follows every repair that leaves a penalty, as the repair cannot redispatch."""
         by_droop = super()._solve(outage, weight, warm_start, effort.up_to(Method.REPAIR), False, earlier)
-        start, tolerance = self._as_redispatch(outage, by_droop), effort.tolerance / weight
+        best, tolerance = self._as_redispatch(outage, by_droop), effort.tolerance / weight
+        if effort.method >= Method.REPAIR and best.penalty > tolerance:
+            start = replace(best, program=by_droop.program)
+            if effort.regularised:
+                return self._regularised(best, effort, tolerance)
+            best = self._redispatched(start, effort.mu, tolerance)
+        watched = np.union1d(best.binding(), NO_KEYS if warm_start is None else warm_start.watched)
+        return self._linearised(outage, best, watched) if linearise and len(watched) else best
+
+    def _redispatched(self, start: Response, last_mu: float, tolerance: float) -> Response:
         best = replace(start, program=None)
-        if effort.method < Method.REPAIR or best.penalty <= tolerance:
-            return best
-        for mu in dict.fromkeys([np.inf, effort.mu]):
+        for mu in dict.fromkeys([np.inf, last_mu]):
             if (solution := self._subproblem(start, mu, tolerance, max(tuning.IPOPT_SOLVES))) is not None:
                 legal = _legal(best.situation, self.screen.base, solution.state)
-                found = Response.of_state(best.situation, legal, Method.IPOPT)
+                found = replace(Response.of_state(best.situation, legal, Method.IPOPT), watched=best.watched)
                 return replace(min(best, found, key=lambda response: response.penalty), ipopt=solution)
         return best
+
+    def _linearised(self, outage: Outage, response: Response, watched: Ints) -> Response:
+        """With the linear program of the power flow at the response's own set points."""
+        network, state = self.screen.equations(outage), response.state()
+        supplies = Supplies(network.situation, state, state.v)
+        equations = Equations(network.situation, state, supplies, network.islands, network.y)
+        if (flow := self.screen.solve(equations, response.controls(), near=state)) is None:
+            return response
+        # Ipopt leaves the voltages that bind just inside their limits. Their keys come before the balances'.
+        room = np.concatenate([response.situation.v_max - state.v, state.v - response.situation.v_min])
+        binding = np.append(room < BINDING_ROOM, np.ones(2 * len(network.islands), dtype=bool))
+        keys = len(network.situation.ends) + np.flatnonzero(binding)
+        program = repair(
+            self.screen, flow, np.union1d(watched, keys), np.inf, 0, self.counts, budget=self._budget
+        ).program
+        return replace(
+            response, program=program, redispatch=Redispatch(response.situation, self.screen.base, state)
+        )
 
 
 def responder_for(

@@ -49,6 +49,7 @@ def local_model(
     if unbounded.any():
         helps[np.where(unbounded, matrix, np.inf).argmin(axis=1)] = True
     movable = helps | ((amounts > 0) & (cost >= 0) & (np.abs(matrix) > NO_EFFECT).any(axis=0))
+    movable &= columns.upper > 0
     constant = columns.constant[kept] + matrix @ np.where(movable, 0.0, amounts)
     cost, amounts = cost[movable].clip(0.0), amounts[movable]
     small = _merged(Columns(matrix[:, movable], cost, columns.upper[movable], constant), amounts)

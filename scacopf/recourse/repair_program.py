@@ -16,6 +16,7 @@ from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import penalty, price, tiers
 from scacopf.recourse.flow import Controls
 from scacopf.recourse.local_model import Columns, local_model
+from scacopf.recourse.redispatch import Redispatch
 from scacopf.recourse.sensitivity import Sensitivity
 
 MOST_ROUNDS = 6
@@ -28,6 +29,8 @@ MOST_ENTRIES = 1_000_000
 LEAST_SECONDS = 0.2
 ABOUT_TO_BIND = 1e-3
 """Room, in per unit."""
+FAITHFUL = 0.98
+"""A corrective model must find at least this share of the penalty that Ipopt has left."""
 WATCHED_LOADING = 0.03
 """Branches this close to their rating are rows from the start."""
 
@@ -60,7 +63,7 @@ class RepairProgram:
         self.gain, self.controls, self.solved = 0.0, flow.controls, True
         self.radius_used = 1.0
 
-        self._watched = watched
+        self._watched, self.penalty = watched, flow.penalty
         self._add_rows(self._first_rows(watched))
         if len(self.keys):
             self._generate(budget)
@@ -201,20 +204,34 @@ class RepairProgram:
         slopes = self._sensitivity.in_base_case(self.keys[rows], self._adjoints[rows], coupling, span)
         return (self.duals * self._scale)[rows] @ slopes
 
-    def model(self, coupling: Coupling, span: float, most_rows: int) -> Polyhedron | None:
+    def model(
+        self, coupling: Coupling, span: float, most_rows: int, redispatch: Redispatch | None = None
+    ) -> Polyhedron | None:
         """This program as a function of u, with the `most_rows` that matter most."""
         if not (self.solved and len(self.keys)):
             return None
         columns, sensitivity = self._columns, self._sensitivity
-        slopes = sensitivity.in_base_case(self.keys, self._adjoints, coupling, span) * self._scale[:, None]
-        room = -(columns.constant + columns.matrix @ self._amounts)
-        soft = ~sensitivity.is_voltage(self.keys)
-        worth = np.where(
-            self.duals > 0, self.duals, (soft | np.isin(self.keys, self._watched)) / (1 + room.clip(0.0))
-        )
-        kept = _largest(worth, most_rows)
+        amounts, duals, scale = self._amounts, self.duals, self._scale[:, None]
+        if redispatch is None:
+            slopes = sensitivity.in_base_case(self.keys, self._adjoints, coupling, span)
+        else:
+            slopes = redispatch.slopes(sensitivity, self._adjoints, coupling)
+            programs = redispatch.programs(
+                columns, len(self._shunt_at), sensitivity, self.keys, scale[:, :, None] * self._adjoints
+            )
+            for columns in programs:  # One that promises less than Ipopt has found would mislead the master.
+                solution = _solve(columns, np.inf)
+                if solution is not None and columns.cost @ solution[0] > FAITHFUL * self._paid - 1.0:
+                    amounts, duals = solution
+                    break
+            else:
+                return None
+        room, soft = -(columns.constant + columns.matrix @ amounts), ~sensitivity.is_voltage(self.keys)
+        worth = np.where(duals > 0, duals, (soft | np.isin(self.keys, self._watched)) / (1 + room.clip(0.0)))
+        if redispatch is not None:
+            worth[self.keys >= sensitivity.first_shortfall], most_rows = np.inf, most_rows + 2
         return local_model(
-            columns, self._amounts, self.duals, slopes, kept, sensitivity.flow.penalty, coupling
+            columns, amounts, duals, scale * slopes, _largest(worth, most_rows), self.penalty, coupling
         )
 
 

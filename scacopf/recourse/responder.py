@@ -22,7 +22,7 @@ from scacopf.recourse.repair import NO_KEYS, Repair, repair
 from scacopf.recourse.response import Response, controls_of
 from scacopf.recourse.screen import Screen
 from scacopf.recourse.subproblem import Solution, Subproblem
-from scacopf.recourse.tasks import Effort, KeptResponse, Method, WarmStart
+from scacopf.recourse.tasks import Effort, IpoptStart, KeptResponse, Method, WarmStart
 from scacopf.recourse.true_flow import true_flow
 
 ROUNDING = 1e-6
@@ -40,6 +40,7 @@ class Responder:
         self._intact, self._ipopt_options = intact, ipopt_options
         self._switched = np.flatnonzero(intact.grid.buses.b_min < intact.grid.buses.b_max)
         self._budget: timing.Budget = timing.unlimited
+        self._ipopt_start: IpoptStart | None = None
         self._gave_up = False
         """Whether the last outage was given no power flow at all."""
         self._controls_differ = False
@@ -62,9 +63,10 @@ class Responder:
         effort: Effort,
         linearise: bool = False,
         kept: KeptResponse | None = None,
+        ipopt_start: IpoptStart | None = None,
     ) -> Response:
         """With `linearise`, a response without penalty still gets its linear program, if it watches any."""
-        self._budget = timing.countdown(effort.seconds)
+        self._budget, self._ipopt_start = timing.countdown(effort.seconds), ipopt_start
         self._gave_up = effort.method == Method.FALLBACK
         if self._gave_up:
             return self.fallback(self._intact.after(outage))
@@ -73,7 +75,7 @@ class Responder:
             return earlier
         found = self._solve(outage, weight, warm_start, effort, linearise, earlier)
         if earlier and not _exact_penalty(found) < (1 - ROUNDING) * _exact_penalty(earlier) - ROUNDING:
-            return replace(earlier, program=found.program, ipopt=found.ipopt)
+            return replace(earlier, program=found.program, ipopt=found.ipopt, redispatch=found.redispatch)
         return found
 
     def fallback(self, situation: Situation) -> Response:
@@ -94,7 +96,7 @@ class Responder:
 
     def warm_start(self, response: Response, earlier: WarmStart | None) -> WarmStart:
         """What lets the next solve of this outage start from `response`."""
-        controls, binding = response.controls(), response.program.binding() if response.program else NO_KEYS
+        controls, binding = response.controls(), response.binding()
         keys = [*binding.tolist(), *([] if earlier is None else earlier.watched.tolist())]
         (at,) = np.nonzero(controls.slack)
         watched = np.array(list(dict.fromkeys(keys))[: tuning.MOST_WATCHED], dtype=np.int64)
@@ -147,12 +149,26 @@ class Responder:
             unsettled = repaired.unsettled
         if effort.method < Method.IPOPT or response.penalty <= tolerance:
             return response
-        if effort.regularised:
-            return self._regularised(response, effort.mu, tolerance)
         worth = weight * unsettled > effort.ipopt_gain or weight * response.penalty > effort.polish
-        if worth or (effort.needs_slopes and not response.has_slopes):
-            return self._with_ipopt(equations, response, watched, effort.mu, tolerance)
-        return response
+        if (
+            effort.needs_slopes
+            and effort.spans_first
+            and (worth or effort.regularised)
+            and self._depends_on_span(response, effort.span)
+        ):
+            return response
+        if effort.regularised or (effort.needs_slopes and (worth or not response.has_slopes)):
+            return self._regularised(response, effort, tolerance)
+        return self._with_ipopt(equations, response, watched, effort.mu, tolerance) if worth else response
+
+    def _depends_on_span(self, response: Response, span: float) -> bool:
+        """A saturated unit hides a gain.
+        The subproblem would see it only with a small μ, at many times the cost."""
+        if not response.has_program_slopes:
+            return False
+        averaged, exact = (response.slopes(self.coupling, each) for each in (span, 0.0))
+        assert averaged is not None and exact is not None
+        return bool(np.abs(averaged - exact).max() > tuning.HIDDEN_SLOPE * np.abs(exact).max())
 
     def _controls(self, warm_start: WarmStart) -> Controls:
         controls = Controls(self.screen.base.b.copy(), np.zeros(len(self.screen.base.b), dtype=complex))
@@ -192,12 +208,14 @@ class Responder:
         steps = tuning.REPAIR_STEPS
         return repair(self.screen, flow, watched, tolerance, steps, self.counts, share, self._budget)
 
-    def _subproblem(self, start: Response, mu: float, tolerance: float, most_solves: int) -> Solution | None:
+    def _subproblem(
+        self, start: Response, mu: float, tolerance: float, most_solves: int, unsaturated: bool = False
+    ) -> Solution | None:
         """Every call of Ipopt for an outage is made here."""
         if self._budget() <= 0:
             return None
         base = self.screen.base
-        hint = start.program.considered() if start.has_slopes and start.program else None
+        hint = start.program.considered() if start.program and start.program.solved else None
         subproblem = Subproblem(start.situation, self.coupling, base, mu, self._ipopt_options, self.rows)
         solution = subproblem.solve(
             start.state(),
@@ -205,17 +223,32 @@ class Responder:
             most_solves,
             self._budget(),
             np.ones((2, len(base.v)), dtype=bool) if hint is None else hint,
+            self._ipopt_start,
+            unsaturated,
         )
         self.counts["ipopt_solves"] += subproblem.solves
         self.counts["ipopt_failures"] += solution is None and bool(self._budget() > 0)
         return solution
 
-    def _regularised(self, legal: Response, mu: float, tolerance: float) -> Response:
+    def _regularised(self, legal: Response, effort: Effort, tolerance: float) -> Response:
         """Wang and Petra's r_k. The legal response is its start, and stands if Ipopt does no better."""
-        solution = self._subproblem(legal, mu, tolerance, tuning.IPOPT_SOLVES[0])
-        if solution is None or solution.value > legal.penalty + tolerance:
+        solves, solution = tuning.IPOPT_SOLVES[0], None
+        if effort.span >= 1 and not effort.spans_first:
+            solution = self._subproblem(legal, effort.mu, tolerance, solves, unsaturated=True)
+        if solution is None or solution.value > legal.penalty:
+            solution = self._subproblem(legal, effort.mu, tolerance, solves)
+        if solution is None or (legal.has_slopes and solution.value > legal.penalty + tolerance):
             return legal
-        return Response(legal.situation, solution.value, Method.IPOPT, legal.source, None, solution)
+        value = min(solution.value, legal.penalty)
+        return replace(
+            legal,
+            penalty=value,
+            method=Method.IPOPT,
+            program=None,
+            ipopt=solution,
+            legal_penalty=legal.penalty,
+            watched=legal.binding(),
+        )
 
     def _with_ipopt(
         self, equations: Equations, best: Response, watched: Ints, first_mu: float, tolerance: float

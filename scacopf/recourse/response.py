@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass, replace
 
-from scacopf.arrays import Floats
+import numpy as np
+
+from scacopf.arrays import Floats, Ints
 from scacopf.grid import State
+from scacopf.optimize.problem import Polyhedron
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.recourse.flow import Controls, Flow
 from scacopf.recourse.power_flow import SLACK_NOISE
+from scacopf.recourse.redispatch import Redispatch
 from scacopf.recourse.repair_program import RepairProgram
 from scacopf.recourse.subproblem import Solution
 from scacopf.recourse.tasks import Method
@@ -25,6 +29,12 @@ class Response:
     program: RepairProgram | None = None
     ipopt: Solution | None = None
     """For its slopes, where there is no linear program."""
+    legal_penalty: float | None = None
+    """Of `source`, where `penalty` is the penalised subproblem's value."""
+    redispatch: Redispatch | None = None
+    """For a corrective response, what the program's model needs beside the program."""
+    watched: Ints | None = None
+    """The binding limits, where the program that found them is not kept."""
     regulated: bool = False
     """Whether it is the screen's first flow, which needs no controls to be found again."""
     has_delta: bool = True
@@ -48,13 +58,30 @@ class Response:
             return self.source.without_holding(self.source.controls)
         return controls_of(self.situation, self.source)
 
+    def binding(self) -> Ints:
+        """The keys of the limits that cost something."""
+        if self.watched is not None:
+            return self.watched
+        return np.empty(0, dtype=np.int64) if self.program is None else self.program.binding()
+
+    @property
+    def has_program_slopes(self) -> bool:
+        """The program's duals know nothing of a redispatch."""
+        return self.program is not None and self.program.solved and self.redispatch is None
+
     @property
     def has_slopes(self) -> bool:
-        return (self.program is not None and self.program.solved) or self.ipopt is not None
+        return self.has_program_slopes or self.ipopt is not None
+
+    def model(self, coupling: Coupling, span: float, rows: int) -> Polyhedron | None:
+        if self.program is None:
+            return None
+        model = self.program.model(coupling, span, rows, self.redispatch)
+        return model and replace(model, offset=model.offset + self.penalty - self.program.penalty)
 
     def slopes(self, coupling: Coupling, span: float) -> Floats | None:
         """A subgradient of the penalty; None for zero, or if it is not known."""
-        if self.program is not None and self.program.solved:
+        if self.program is not None and self.has_program_slopes:
             return self.program.subgradient(coupling, span)
         if self.ipopt is None:
             return None

@@ -85,7 +85,15 @@ class Sensitivity:
         self._jacobian.solve_transposed(adjoints, in_sigma, self._share)
         return adjoints
 
-    def shortfall_sign(self, keys: Ints, island: int) -> Floats:
+    def headroom(self, keys: Ints) -> Floats:
+        """Of a shortfall, what the units could still pick up; zero for any other key."""
+        lacking = np.outer(self.flow.pick_up[1][self.shortfall_islands], [1.0, -1.0]).ravel()
+        at = (keys - self.first_shortfall).clip(0)
+        return np.where(
+            keys >= self.first_shortfall, lacking[at] - self.excess[self.first_shortfall + at], 0.0
+        )
+
+    def _shortfall_sign(self, keys: Ints, island: int) -> Floats:
         """1 for the island's upward shortfall, −1 for its downward one, and 0 for every other key."""
         upward = self.first_shortfall + 2 * int(np.argmax(self.shortfall_islands == island))
         return (keys == upward) * 1.0 - (keys == upward + 1)
@@ -121,10 +129,13 @@ class Sensitivity:
                 following[own] = np.isin(own, free.get(island, ()))
         in_p = adjoints[:, units.bus, 0] * following
         for island, own in equations.balancing.items():
-            in_p[:, own] += self.shortfall_sign(keys, island)[:, None] * following[own]
+            in_p[:, own] += self._shortfall_sign(keys, island)[:, None] * following[own]
         in_v = adjoints[:, :, 1] * (self.held & (self.flow.v == equations.base.v))
         in_q = adjoints[:, units.bus, 1] * (self.situation.live_units & ~self.held[units.bus])
         in_u = coupling.pick(in_p, in_v, in_q)
+        return self.with_loads(in_u, adjoints, coupling)
+
+    def with_loads(self, in_u: Floats, adjoints: Floats, coupling: Coupling) -> Floats:
         if not coupling.loads:
             return in_u
         return coupling.extended(in_u, -np.stack([adjoints[:, :, 0], adjoints[:, :, 1] * ~self.held], axis=1))

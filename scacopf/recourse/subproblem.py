@@ -5,31 +5,44 @@
 u appears in the objective alone, so r is upper-C² and μ·(u − z) is a subgradient. With μ = ∞, z = u exactly.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scacopf import timing
-from scacopf.arrays import Flags, Floats
+from scacopf.arrays import Flags, Floats, Ints
 from scacopf.formulation.network import Scope
 from scacopf.formulation.response import BaseVariables, DroopRows, Regimes, ResponseRows
 from scacopf.grid import State
 from scacopf.optimize.ipopt import IpoptOptions, IpoptResult, solve_with_ipopt
-from scacopf.optimize.program import Builder
+from scacopf.optimize.program import Builder, Program
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import excess, soft_violations, tiers
 from scacopf.physics.situation import Situation
+from scacopf.recourse.tasks import IpoptStart
 
 IPOPT_OPTIONS: IpoptOptions = {
     "max_iter": 200,
     "nlp_scaling_method": "none",
     "mu_strategy": "monotone",
-    "mu_init": 1e-4,
-    "bound_push": 1e-5,
-    "bound_frac": 1e-5,
+    "mu_init": 1e-5,
+    "bound_push": 1e-6,
+    "bound_frac": 1e-6,
+    "bound_mult_init_method": "mu-based",
     "constr_viol_tol": 1e-8,
     "tol": 1e-7,
+    "fast_step_computation": "yes",
 }
+WARM: IpoptOptions = {
+    "max_iter": 40,
+    "mu_strategy": "adaptive",
+    "warm_start_bound_push": 1e-7,
+    "warm_start_bound_frac": 1e-7,
+    "warm_start_slack_bound_push": 1e-7,
+    "warm_start_slack_bound_frac": 1e-7,
+    "warm_start_mult_bound_push": 1e-7,
+}
+"""A warm start that takes longer than a cold one is given up."""
 MONITORED_ROOM = 0.25
 """Branches with less than this share of their rating to spare have their limits in the program."""
 ZERO_PENALTY = 1e-2
@@ -44,6 +57,7 @@ class Solution:
     """Legal for z, which is u only if μ is infinite."""
     load_prices: Floats
     """The value's slopes in each bus's load, of shape (2, buses)."""
+    start: IpoptStart
 
 
 class Subproblem:
@@ -58,39 +72,69 @@ class Subproblem:
         options: IpoptOptions,
         rows: type[ResponseRows] = DroopRows,
     ) -> None:
-        self._rows = rows
-        self._situation, self._coupling, self._base, self._mu = situation, coupling, base, mu
-        self._price = float(tiers(situation.grid)[1][0])
-        self._options = {**IPOPT_OPTIONS, "obj_scaling_factor": 1 / self._price, **options}
+        self._situation, self._coupling, self._base, self._mu, self._rows = (
+            situation,
+            coupling,
+            base,
+            mu,
+            rows,
+        )
+        self._u, self._price = coupling.of(base), float(tiers(situation.grid)[1][0])
+        self._options, self._own_options = {**IPOPT_OPTIONS, "obj_scaling_factor": 1 / self._price}, options
         self.solves = 0
 
     def solve(
-        self, start: State, tolerance: float, most_solves: int, seconds: float, hint: Flags | None = None
+        self,
+        legal: State,
+        tolerance: float,
+        most_solves: int,
+        seconds: float,
+        hint: Flags | None = None,
+        earlier: IpoptStart | None = None,
+        unsaturated: bool = False,
     ) -> Solution | None:
-        """`hint` names balances worth violating, of shape (2, buses). None if Ipopt never converges."""
-        budget = timing.countdown(seconds)
-        regimes = Regimes.of(self._situation, self._base, start)
-        scope = self._scope(start, hint, None)
-        best: Solution | None = None
+        """`hint` names balances worth violating, of shape (2, buses). None if Ipopt never converges.
+
+        `earlier` is of a solve at another base case. The primal start is still the `legal` response: the
+        earlier one, which is not legal here, takes Ipopt several times as many iterations. With
+        `unsaturated`, every unit starts between its limits, and z moves as far as that takes.
+        """
+        budget, start, best = timing.countdown(seconds), legal, None
+        regimes, scope = (
+            Regimes.of(self._situation, self._base, legal),
+            self._scope(legal, hint, earlier.scope if earlier else None),
+        )
+        if unsaturated:
+            regimes = replace(regimes, real=0 * regimes.real)
+        first, may_switch = None, earlier is None or earlier.gain_of_switching >= tolerance
         for _ in range(most_solves):
-            response, result, solution = self._solve_once(start, regimes, scope, budget())
+            rows, result, solution = self._solve_once(start, regimes, scope, earlier, budget())
+            if not result.solved and earlier is not None:
+                rows, result, solution = self._solve_once(start, regimes, scope, None, budget())
             if not result.solved:
                 break
-            costly = np.abs(result.multipliers[response.point.balances]) > 1.01 * self._price
+            costly = np.abs(solution.start.multipliers["balances"]).reshape(2, -1) > 1.01 * self._price
             missed = soft_violations(self._situation, solution.state).overload[~scope.monitored].any()
             gain = np.inf if best is None else best.value - solution.value
             if not missed and gain > 0:
                 best = solution
-            switched = response.better_regimes(regimes, result.x, result.multipliers, 1e-3 * self._price)
+            switched = rows.better_regimes(regimes, result.x, result.multipliers, 1e-3 * self._price)
             complete = not missed and not (costly & ~scope.unbalanced).any()
-            if complete and (switched is None or gain < tolerance) or (not missed and solution.value == 0):
+            first, earlier = first or best, solution.start
+            if (
+                complete
+                and (switched is None or gain < tolerance or not may_switch)
+                or (not missed and solution.value == 0)
+            ):
                 break
             start, regimes, scope = (
                 solution.state,
                 switched or regimes,
                 self._scope(solution.state, costly, scope),
             )
-        return best
+        if best is None or first is None:
+            return None
+        return replace(best, start=replace(best.start, gain_of_switching=first.value - best.value))
 
     def _scope(self, state: State, wanted: Flags | None, earlier: Scope | None) -> Scope:
         situation = self._situation
@@ -106,29 +150,59 @@ class Subproblem:
         return Scope(monitored, monitored, unbalanced)
 
     def _solve_once(
-        self, start: State, regimes: Regimes, scope: Scope, seconds: float
+        self, start: State, regimes: Regimes, scope: Scope, earlier: IpoptStart | None, seconds: float
     ) -> tuple[ResponseRows, IpoptResult, Solution]:
-        builder, base, coupling = Builder(), self._base, self._coupling
-        u = coupling.of(base)
+        builder, base, coupling, u = Builder(), self._base, self._coupling, self._u
         freedom = 0.0 if self._mu == np.inf else np.inf
-        z = builder.variables(u - freedom, u + freedom, u)
+        z = builder.variables(
+            u - freedom, u + freedom, u if earlier is None else u - earlier.subgradient / self._mu
+        )
         if freedom:
             builder.polynomial(z, np.array([[0.0], [0.0], [self._mu / 2]]), centre=u)
         ties = BaseVariables(*(np.zeros(len(part), dtype=np.int64) for part in (base.p, base.v, base.q)))
         ties.p[coupling.units], ties.v[coupling.buses], ties.q[coupling.fixed_q] = coupling.split(z)
-        response = self._rows(builder, self._situation, start, 1.0, scope, ties)
+        rows = self._rows(builder, self._situation, start, 1.0, scope, ties)
         program = builder.build()
-        response.impose(program, regimes)
+        rows.impose(program, regimes)
 
-        result = solve_with_ipopt(program, self._options, seconds)
+        places = _places(rows, program, len(self._situation.rating))
+        multipliers = None if earlier is None else np.zeros(len(program.row_lower))
+        for name, (at, elements, _) in places.items():
+            if earlier is not None and multipliers is not None:
+                multipliers[at] = earlier.multipliers[name][elements]
+        options = {**self._options, **(WARM if earlier else {}), **self._own_options}
+        result = solve_with_ipopt(program, options, seconds, multipliers=multipliers)
         self.solves += 1
-        state, moved = response.state(result.x), result.x[z] - u
+
+        state, moved = rows.state(result.x), result.x[z] - u
         value = soft_violations(self._situation, state).penalty(self._situation.grid)
         if freedom:
             value, subgradient = value + float(self._mu / 2 * moved @ moved), -self._mu * moved
         else:
             subgradient = result.bound_multipliers[z]
-        prices = result.multipliers[response.point.balances]
+        by_element = {name: np.zeros(size) for name, (_, _, size) in places.items()}
+        for name, (at, elements, _) in places.items():
+            by_element[name][elements] = result.multipliers[at]
+        again = IpoptStart(subgradient, scope, by_element)
+        prices = result.multipliers[rows.point.balances]
         if value < ZERO_PENALTY:
             value, subgradient, prices = 0.0, np.zeros(len(u)), np.zeros_like(prices)
-        return response, result, Solution(value, subgradient, state, prices)
+        return rows, result, Solution(value, subgradient, state, prices, again)
+
+
+def _places(rows: ResponseRows, program: Program, branches: int) -> dict[str, tuple[Ints, Ints, int]]:
+    """Per kind of row: its rows, their elements, and the number of elements. Only the scope varies."""
+    point = rows.point
+    ties = np.arange(
+        point.limits.size + point.overload_sums.size + point.balances.size, len(program.row_lower)
+    )
+    return {
+        "balances": (point.balances.ravel(), np.arange(point.balances.size), point.balances.size),
+        "overloads": (point.overload_sums, point.monitored, branches),
+        "limits": (
+            point.limits.ravel(),
+            np.append(point.monitored, point.monitored + branches),
+            2 * branches,
+        ),
+        "ties": (ties, np.arange(len(ties)), len(ties)),
+    }

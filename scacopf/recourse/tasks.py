@@ -7,6 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from scacopf.arrays import Complexes, Floats, Ints
+from scacopf.formulation.network import Scope
 from scacopf.grid import State
 from scacopf.optimize.problem import Polyhedron
 from scacopf.physics.violations import Extremes, Finding
@@ -35,6 +36,20 @@ class WarmStart:
 
 
 @dataclass(frozen=True, eq=False)
+class IpoptStart:
+    """The dual solution of an outage's subproblem, from which the next solve starts.
+    It travels like a `WarmStart`."""
+
+    subgradient: Floats
+    """It tells how far z lay from u."""
+    scope: Scope
+    multipliers: dict[str, Floats]
+    """Per kind of row, by element."""
+    gain_of_switching: float = np.inf
+    """What the solves after the first gained. Where that was nothing, no switch of regimes is tried again."""
+
+
+@dataclass(frozen=True, eq=False)
 class KeptResponse:
     """What gives a response again, bit for bit, at the same base case and for one power flow at most."""
 
@@ -57,12 +72,15 @@ class Effort:
     share: float = 0.0
     """Nor is a gain below this share of the outage's penalty worth a step."""
     mu: float = np.inf
-    regularised: bool = False
-    """Whether the answer is the penalised subproblem's own value, which no legal response may reach."""
     span: float = 0.0
     """Over what change of a unit's output the slopes are averaged; zero for true subgradients."""
     needs_slopes: bool = False
-    """Whether Ipopt is also called where a penalty is left and the repair has no slopes for it."""
+    """Whether the answer is a master's term. Ipopt then solves the penalised subproblem, also where the
+    repair has no slopes."""
+    regularised: bool = False
+    """Whether it does so for every penalty."""
+    spans_first: bool = False
+    """Whether it still leaves to the repair an outage whose slopes depend on the span."""
     seconds: float = np.inf
     """For the repair and Ipopt, per outage."""
 
@@ -80,6 +98,10 @@ class Job:
     """An earlier response to the task's base case. The answer is no worse."""
     factor: float = 1.0
     """On the outage's price, and so on the effort that it is worth."""
+    ipopt_start: IpoptStart | None = None
+    regularised: bool = False
+    """Whether any penalty is answered with the penalised subproblem's value, which no legal response may
+    reach."""
 
 
 @dataclass(frozen=True)
@@ -117,6 +139,11 @@ class Answer:
     seconds: float = 0.0
     hurried: bool = False
     """Whether time ended the work on a response that has a penalty."""
+    legal_penalty: float = 0.0
+    """That of the best legal response, which the penalised subproblem's value lies below."""
+    ipopt_start: IpoptStart | None = None
+    from_ipopt: bool = False
+    """Whether the subgradient is Ipopt's."""
     subgradient: Floats | None = None
     """In u; None for zero, or if it is not known."""
     slope_unknown: bool = False

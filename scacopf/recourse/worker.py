@@ -109,7 +109,7 @@ class Worker:
 
     def _answer_somehow(self, task: Task, job: Job, effort: Effort, failures: list[Failure]) -> _Solved:
         """An exception or a NaN is retried from a cold start without Ipopt. Then the fallback answers."""
-        cold = replace(job, warm_start=None)
+        cold = replace(job, warm_start=None, ipopt_start=None)
         attempts = (
             (job, effort, "retries", "It was solved again from a cold start, without Ipopt"),
             (cold, effort.up_to(Method.REPAIR), "fallbacks", "Its response is only the base case's voltages"),
@@ -129,9 +129,9 @@ class Worker:
 
     def _answer(self, task: Task, job: Job, effort: Effort) -> _Solved:
         outage, weight = self._outages[job.outage], self._weight(job)
-        effort = replace(effort, needs_slopes=task.slopes)
+        effort = replace(effort, needs_slopes=task.slopes, regularised=job.regularised)
         response = self._responder.respond(
-            outage, weight, job.warm_start, effort, job.model_rows > 0, job.kept
+            outage, weight, job.warm_start, effort, job.model_rows > 0, job.kept, job.ipopt_start
         )
         solved = self._score(task, job, response) if task.score else self._value(task, job, response)
         slopes = solved.answer.subgradient
@@ -152,12 +152,14 @@ class Worker:
             answer = replace(answer, warm_start=responder.warm_start(response, job.warm_start))
         if task.slopes:
             coupling, span = self._with_loads if task.loads else responder.coupling, task.effort.span
-            program = response.program if job.model_rows else None
             answer = replace(
                 answer,
                 subgradient=response.slopes(coupling, span),
                 slope_unknown=matters and not response.has_slopes,
-                model=program.model(coupling, span, job.model_rows) if program else None,
+                model=response.model(coupling, span, job.model_rows) if job.model_rows else None,
+                legal_penalty=response.legal_penalty or response.penalty,
+                ipopt_start=response.ipopt.start if response.ipopt else job.ipopt_start,
+                from_ipopt=response.ipopt is not None and not response.has_program_slopes,
             )
         if task.keep and response.regulated and response.penalty == 0:
             answer = replace(answer, written_penalty=responder.screen.noise)

@@ -75,4 +75,7 @@ HISTORY: dict[str, type] = {
     **{"iteration": int, "phase": str, "seconds": float, "objective": float, "outages": int},
     **_numbers("violation step_norm step_length predicted_decrease theta rho"),
     "event": str,
+    "mu": float,
 }
+LATER_COLUMNS = {"mu"}
+"""The files of earlier releases lack them."""

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from scacopf.errors import Fault, InputError
-from scacopf.report.columns import Cell, Table
+from scacopf.report.columns import LATER_COLUMNS, Cell, Table, row_count
 
 GUARD = "'"
 _GUARDED = frozenset("=+-@＝＋－＠" + GUARD)
@@ -38,9 +38,9 @@ def read_csv(path: Path, types: Mapping[str, type], remedy: str) -> Table:
     table: Table = {name: [] for name in types}
     try:
         header = next(rows, [])
-        if missing := [name for name in types if name not in header]:
+        if missing := [name for name in types if name not in header and name not in LATER_COLUMNS]:
             raise ValueError(f"The column {missing[0]} is missing")
-        columns = [(name, header.index(name), kind) for name, kind in types.items()]
+        columns = [(name, header.index(name), kind) for name, kind in types.items() if name in header]
         for row in filter(None, rows):
             if len(row) != len(header):
                 raise ValueError(f"The row has {len(row)} cells, and the header has {len(header)}")
@@ -48,7 +48,7 @@ def read_csv(path: Path, types: Mapping[str, type], remedy: str) -> Table:
                 table[name].append(_parsed(row[place], kind, name))
     except (ValueError, csv.Error) as error:
         raise InputError(Fault(str(error), remedy, str(path), max(rows.line_num, 1))) from None
-    return table
+    return {name: cells or [None] * row_count(table) for name, cells in table.items()}
 
 
 def _parsed(text: str, kind: type, column: str) -> Cell:

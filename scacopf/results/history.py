@@ -31,6 +31,8 @@ class HistoryRow:
         The SQP's penalty and curvature parameters.
     event : str
         Anything unusual in the iteration.
+    mu : float or None
+        The weight of the penalised subproblems, in an iteration that ends on any of their subgradients.
 
     Examples
     --------
@@ -56,6 +58,7 @@ class HistoryRow:
     theta: float | None = None
     rho: float | None = None
     event: str = ""
+    mu: float | None = None
 
 
 @dataclass

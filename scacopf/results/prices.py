@@ -6,7 +6,7 @@ nothing. The master's QP picks the slopes that make the dispatch stationary, and
 fixed variables.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,7 +21,6 @@ from scacopf.optimize.problem import Term
 from scacopf.optimize.qp import OutOfTime, Step, elastic_step
 from scacopf.optimize.sqp import near_rows
 from scacopf.physics.coupling import Coupling
-from scacopf.physics.rules import Rules
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +51,7 @@ def find_prices(context: Context, state: SearchState) -> Prices | None:
         ranked,
         best,
         state.factors,
-        term_effort(tolerance, len(ranked), tuning.SLOPE_SPAN),
+        replace(term_effort(tolerance, len(ranked), tuning.SLOPE_SPAN), mu=context.mu),
         coupling,
         budget,
     )
@@ -64,8 +63,7 @@ def find_prices(context: Context, state: SearchState) -> Prices | None:
     model = CutsPerTerm(rounds, rounds, 0.01 * tolerance, coupling.thinned)
     gradient, kept_rows = problem.smooth.gradient(x), near_rows(problem, centre.rows)
     matrix = master.curvature(tuning.FIRST_RHO).matrix(problem, x, master.multipliers)
-    if Rules.of(grid).response.has_local_models:
-        rounds = int(np.clip(tuning.PRICE_ROUND_BUSES // context.buses, 1, rounds))
+    rounds = int(np.clip(tuning.PRICE_ROUND_BUSES // context.buses, 1, rounds))
     found = None
     for left in reversed(range(rounds)):
         terms = model.around(x[problem.coupled], centre.terms)

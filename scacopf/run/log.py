@@ -83,12 +83,12 @@ class RunLog:
         self._record.history.append(row)
         self._observer.row(row)
 
-    def record_iteration(self, phase: str, row: Iteration, outages: int) -> None:
+    def record_iteration(self, phase: str, row: Iteration, outages: int, mu: float | None) -> None:
         self._record.iterations += 1
         self.record(
             phase, row.objective, outages, violation=row.violation, step_norm=row.step_norm,
             step_length=row.step_length, predicted_decrease=row.predicted_decrease, theta=row.penalty,
-            rho=row.rho, event=row.event,
+            rho=row.rho, event=row.event, mu=mu,
         )  # fmt: skip
 
     def record_failure(self, label: str, failure: Failure) -> None:

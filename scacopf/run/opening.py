@@ -83,6 +83,7 @@ def open_run(
                 method=options.method,
                 mu=options.mu,
                 tolerance_share=options.tolerance,
+                recourse=options.recourse,
                 secure=options.secure,
                 violation_price=options.violation_price,
             )

@@ -11,6 +11,7 @@ from scacopf.errors import Fault, InputError
 
 METHODS = ("default", "paper", "esqm", "sl1qp")
 RESPONSES = ("droop", "corrective")
+RECOURSES = ("auto", "ipopt")
 RULES = ("competition", "file")
 PICKUPS = ("island", "area")
 MOST_LOAD_FACTOR = 10
@@ -55,6 +56,9 @@ class Options:
         The folder of an earlier run on the same grid.
     ipopt_options : mapping
         For every Ipopt solve, over the solver's own.
+    recourse : {"auto", "ipopt"}
+        Which outages give the default master the value and the subgradient of Ipopt's penalised subproblem:
+        those with a large penalty or an unsettled repair, or all that have a penalty.
     secure : bool
         Whether to find the cheapest dispatch that leaves no violation, in the base case or after any outage.
         The score stays that of the files, at the standard prices.
@@ -98,6 +102,7 @@ class Options:
     resume: bool = False
     warm_start: str | os.PathLike[str] | None = None
     ipopt_options: Mapping[str, str | int | float] = field(default_factory=dict)
+    recourse: Literal["auto", "ipopt"] = "auto"
     secure: bool = False
     violation_price: float = 1.0
     rules: Literal["competition", "file"] | None = None
@@ -124,6 +129,8 @@ class Options:
         for name, choices in (("rules", RULES), ("pickup", PICKUPS)):
             if getattr(self, name) not in (None, *choices):
                 faults.append(Fault(f"{name} is {getattr(self, name)!r}", f"Give {' or '.join(choices)}"))
+        if self.recourse not in RECOURSES:
+            faults.append(Fault(f"recourse is {self.recourse!r}", f"Give {' or '.join(RECOURSES)}"))
         if self.voltage_margin != 0 and not _is_positive(self.voltage_margin):
             faults.append(
                 Fault(f"voltage_margin is {self.voltage_margin!r}", "Give zero or more, in per unit")

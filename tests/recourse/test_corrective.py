@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from scacopf.formulation.response import RampRows
 from scacopf.physics.choices import with_response
@@ -57,3 +58,20 @@ def test_the_quadratic_penalty_approaches_the_exact_value_from_below(case, insec
     subproblem = Subproblem(exact.situation, Coupling(case.grid), insecure, 1e11, {}, RampRows)
     relaxed = subproblem.solve(exact.state(), 1e-3, 8, 60.0)
     assert 0.9 * exact.penalty < relaxed.value < exact.penalty
+
+
+def test_the_local_model_follows_the_penalty(case, insecure):
+    """Its linear program is solved here by SciPy, for steps that the ramp windows follow."""
+    coupling, answers = Coupling(case.grid), responses(case, 0.25, insecure)
+    models = [response.model(coupling, 0.0, 16) for response in answers]
+    modelled = [
+        each for each in zip(case.outages, answers, models, strict=True) if each[2] and each[1].penalty > 100
+    ]
+    outage, response, model = min(modelled, key=lambda each: each[1].penalty)
+    for step in 2e-3 * np.random.default_rng(0).normal(size=(3, len(coupling.units))):
+        p = np.clip(insecure.p + step, case.grid.units.p_min, case.grid.units.p_max)
+        d = coupling.of(replace(insecure, p=p)) - coupling.of(insecure)
+        bounds = np.column_stack([model.lower, model.upper])
+        least = linprog(model.cost, model.matrix, -model.constant - model.slope @ d, bounds=bounds).fun
+        change = responses(case, 0.25, replace(insecure, p=p), [outage])[0].penalty - response.penalty
+        assert model.offset + model.gradient @ d + least - response.penalty == pytest.approx(change, rel=0.1)

@@ -10,6 +10,7 @@ from scacopf.formats.solution import BlockFormatter, as_written
 from scacopf.grid import Outage
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.situation import Situation
+from scacopf.recourse import subproblem as subproblem_module
 from scacopf.recourse.screen import Screen
 from scacopf.recourse.subproblem import Subproblem
 from scacopf.recourse.tasks import Effort, Job, Task
@@ -31,12 +32,14 @@ def cutting_off_bus_8(case):
     return Outage("bus 8", tuple(np.flatnonzero(case.grid.branches.to_bus == 7).tolist()))
 
 
-def regularised(case, base, outage, mu):
+def regularised(case, base, outage, mu, earlier=None):
     screen = Screen(Situation.intact(case.grid))
     screen.move_to(base)
     equations = screen.equations(case.outages[outage])
     subproblem = Subproblem(equations.situation, Coupling(case.grid), base, mu, {})
-    return subproblem.solve(screen.solve(equations).state(), tolerance=1e-6, most_solves=10, seconds=60)
+    return subproblem.solve(
+        screen.solve(equations).state(), tolerance=1e-6, most_solves=10, seconds=60, earlier=earlier
+    )
 
 
 @pytest.mark.parametrize(("outage", "mu"), [(UNIT, 1e9), (LINE, 1e9), (LINE, 1e7)])
@@ -83,3 +86,18 @@ def test_subgradient_of_the_worker_matches_finite_differences(case, insecure, ou
         for step in 1e-6 * np.eye(len(here.subgradient))
     ]
     assert here.subgradient == pytest.approx(slopes, abs=1e-3 * np.abs(slopes).max())
+
+
+def test_a_repeated_solve_finds_as_good_a_solution_in_fewer_iterations(case, insecure, monkeypatch):
+    iterations, solve = [], subproblem_module.solve_with_ipopt
+
+    def counted(*arguments, **keywords):
+        return solve(*arguments, lambda *_: iterations.append(1), **keywords)
+
+    monkeypatch.setattr(subproblem_module, "solve_with_ipopt", counted)
+    earlier = regularised(case, insecure, LINE, 1e9).start
+    nearby = moved(case.grid, insecure, np.full(len(earlier.subgradient), -1e-4))
+    iterations.clear()
+    cold, needed = regularised(case, nearby, LINE, 1e9), len(iterations)
+    warm = regularised(case, nearby, LINE, 1e9, earlier)
+    assert warm.value <= (1 + 1e-6) * cold.value and len(iterations) - needed < needed

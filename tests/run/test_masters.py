@@ -5,16 +5,16 @@ import pytest
 import scacopf
 from scacopf import InputError, Options
 
-UNSECURED, OPTIMUM = 77_429, 4_735
+OPTIMUM = 4_735
 
 
 @pytest.mark.parametrize("method", ["paper", "esqm", "sl1qp"])
 def test_each_master_writes_a_legal_solution_and_its_true_score(data, tmp_path, monkeypatch, method):
-    monkeypatch.setattr("scacopf.tuning.PUBLISHED_ITERATIONS", 15)
+    monkeypatch.setattr("scacopf.tuning.PUBLISHED_ITERATIONS", 50)
     result = scacopf.solve(data / "ieee14", tmp_path, Options(workers=1, method=method))
     verdict = scacopf.evaluate(data / "ieee14", tmp_path)
     assert verdict.feasible and result.score == pytest.approx(verdict.score, rel=1e-12)
-    assert 0.999 * OPTIMUM < result.score < UNSECURED / 4
+    assert 0.999 * OPTIMUM < result.score < 1.01 * OPTIMUM
 
 
 def test_an_unknown_method_is_refused():
