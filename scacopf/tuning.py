@@ -15,6 +15,8 @@ CONFIRMATION = 2.0
 """A sweep confirms the master's value within this many tolerances, as each of the two is known to one."""
 ESCAPE_SPANS = (1.0, 0.0)
 """In place of SLOPE_SPAN: slopes that see past any saturated unit, and then true ones."""
+ESCAPE_REJECTIONS = 3
+"""An escape ends after so many rejected steps in a row: a trap that its slopes can see is left at once."""
 ESCAPE_WORTH = 30.0
 """An escape takes several iterations, so it is tried only where penalties are this many tolerances."""
 IPOPT_SHARE = 0.05
@@ -75,6 +77,10 @@ CREDIBLE_PROMISE = 10.0
 gain no more than each should, and the last one promised less than this many times that."""
 MOST_QP_FAILURES = 4
 """Per round. Each failure makes ρ four times as large, and a QP that still fails will not recover."""
+WORST_OUTAGES = 20
+"""These stand for themselves. So do all of a working set that is less than twice as large."""
+CLASS_LIMITS, STRATUM = 2, 40
+"""The others are classed by their two costliest limits, and about every fortieth of a class is solved."""
 MODELLED_OUTAGES = 120
 """The worst outages have a term and a local model each. Every row of a model is dense, and slows the QP."""
 MODEL_ROWS = 300

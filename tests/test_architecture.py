@@ -74,7 +74,7 @@ def test_parts_import_only_from_lower_layers(imports):
     ("name", "allowed"),
     [
         ("parallel", {"errors"}),
-        ("optimize", {"arrays", "errors", "parallel", "timing"}),
+        ("optimize", {"arrays", "compiled", "errors", "parallel", "timing"}),
         ("report", {"arrays", "errors"}),
     ],
 )

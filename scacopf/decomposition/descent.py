@@ -1,9 +1,8 @@
 """Step 4: one run of the SQP, on the working set."""
 
+import math
 from collections import Counter
 from dataclasses import replace
-
-import numpy as np
 
 from scacopf import tuning
 from scacopf.decomposition import endings
@@ -30,12 +29,16 @@ def descend(
 ) -> SearchState:
     """Returns a state that has moved, or the same one with the master's verdict on it."""
     start, log, coupling = state.iterate, context.log, Coupling(context.case.grid)
-    outages, gain = state.working_set(start), context.least_gain(start.dispatch.state)
-    tolerance, outside = (
-        context.tolerance(start.dispatch.state),
-        float(np.delete(state.factors * start.penalties, outages).sum()),
+    tolerance, gain = context.tolerance(start.dispatch.state), context.least_gain(start.dispatch.state)
+    outages = state.working_set(start, tolerance)
+    outside = math.fsum(state.factors * start.penalties) - math.fsum(
+        count * state.factors[k] * start.penalties[k] for k, count in outages.items()
     )
-    progress = _Progress(gain, tuning.ITERATIONS_PER_ROUND * (state.rounds + 1))
+    progress = _Progress(
+        gain,
+        tuning.ITERATIONS_PER_ROUND * (state.rounds + 1),
+        tuning.ESCAPE_REJECTIONS if phase == "escape" else math.inf,
+    )
 
     def budget() -> float:
         """Until there is a step, there is nothing that a sweep would have to check."""
@@ -137,7 +140,8 @@ def _ending(
 class _Progress:
     """The iterations of one round, and whether it is over."""
 
-    def __init__(self, least_gain: float, length: int) -> None:
+    def __init__(self, least_gain: float, length: int, most_rejections: float) -> None:
+        self._most_rejections, self._rejections = most_rejections, 0
         self._least_gain, self._length = least_gain, length
         self._rows: list[Iteration] = []
         self._merits: list[float] = []
@@ -147,6 +151,7 @@ class _Progress:
     def add(self, row: Iteration, merit: float) -> None:
         self._rows.append(row)
         self._merits.append(merit)
+        self._rejections = 0 if row.step_length else self._rejections + 1
         self.steps += row.step_length > 0
         self.events[row.event] += 1
 
@@ -170,6 +175,7 @@ class _Progress:
         """A round without a step goes on, as a sweep would have nothing new to say."""
         return (
             self.rests_on_a_kink
+            or self._rejections >= self._most_rejections
             or self.events[QP_FAILED] >= tuning.MOST_QP_FAILURES
             or (self.steps > 0 and len(self._rows) >= self._length)
         )

@@ -12,7 +12,10 @@ from scacopf.physics.rules import Rules
 
 def may_escape(context: Context, state: SearchState) -> bool:
     best = state.best
-    trapped = state.factors @ best.penalties > tuning.ESCAPE_WORTH * context.tolerance(best.dispatch.state)
+    trapped = (
+        state.factors @ best.penalties
+        > tuning.ESCAPE_WORTH * context.resolution(best.dispatch.state) / tuning.CONFIRMATION
+    )
     has_spans = context.method == "default" and Rules.of(context.case.grid).response.saturates
     return has_spans and bool(trapped) and state.escapes < len(tuning.ESCAPE_SPANS)
 

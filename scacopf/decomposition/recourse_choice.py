@@ -1,22 +1,23 @@
 """Which outages give the master Ipopt's penalised subproblem, and with what μ."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from scacopf import tuning
-from scacopf.arrays import Ints
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.state import SearchState
 from scacopf.physics.score import base_score
 
 
-def regularised_outages(context: Context, state: SearchState, working_set: Ints) -> list[int]:
+def regularised_outages(context: Context, state: SearchState, working_set: Iterable[int]) -> list[int]:
     """For the whole of the next round. Others join wherever their repair does not settle."""
     if context.recourse == "ipopt":
-        return working_set.tolist()
+        return list(working_set)
     if state.master is not None and state.rounds and state.master.promise == 0:
         return []
     least = tuning.LARGE_PENALTY * abs(base_score(context.intact, state.iterate.dispatch.state))
-    return [k for k in working_set.tolist() if state.iterate.penalties[k] > least][
+    return [k for k in working_set if state.iterate.penalties[k] > least][
         : min(tuning.MOST_LARGE, tuning.LARGE_BUSES // context.buses)
     ]
 

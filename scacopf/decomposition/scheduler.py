@@ -35,14 +35,18 @@ class Scheduler:
 
     def all_answers(self, task: Task, budget: Budget) -> dict[int, Answer] | None:
         """By outage; None unless all were solved within the budget."""
-        replies = self.replies(task, self._clock.within(budget))
-        found = {answer.outage: answer for reply in replies for answer in reply.answers}
-        late = budget() <= 0 and any(answer.hurried for answer in found.values())
+        found: dict[int, Answer] = {}
+        timeouts = 0
+        for reply in self.replies(task, self._clock.within(budget)):
+            found |= {answer.outage: answer for answer in reply.answers}
+            timeouts += reply.counts["timeouts"]
+        late = sum(answer.hurried for answer in found.values()) > timeouts
         return None if late or len(found) < len(task.jobs) else found
 
     def replies(self, task: Task, pace: Pace, activity: str = "", ordered: bool = False) -> Iterator[Reply]:
         """To a task's jobs, which are handed out in order until `pace` says that time is up."""
         waiting, done, stopped = deque(task.jobs), 0, False
+        task = replace(task, queued=self.pool.kind != "serial")
         if not ordered:
             task = replace(task, hand_back_after=tuning.OVERDUE_BATCH_SECONDS)
 

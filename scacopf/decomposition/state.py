@@ -7,10 +7,11 @@ from enum import StrEnum
 import numpy as np
 
 from scacopf import tuning
-from scacopf.arrays import Floats, Ints
+from scacopf.arrays import Floats
 from scacopf.decomposition.base_case import Dispatch
 from scacopf.decomposition.incumbent import Candidate, Incumbent
 from scacopf.decomposition.ranking import worst_first
+from scacopf.decomposition.representatives import representatives
 from scacopf.physics.violations import Finding
 from scacopf.recourse.tasks import KeptResponse, WarmStart
 
@@ -137,9 +138,10 @@ class SearchState:
         """The share to which penalties need to be known. At first the dispatch is about to move far."""
         return 0.0 if self.rounds else tuning.FIRST_ROUGHNESS
 
-    def working_set(self, candidate: Candidate) -> Ints:
-        """The outages that have had a penalty, worst first."""
-        return np.array([k for k in worst_first(self.severity) if k in candidate.warm_starts], dtype=int)
+    def working_set(self, candidate: Candidate, tolerance: float) -> dict[int, float]:
+        """Those that stand for the outages that have had a penalty, worst first, and by what factor."""
+        ranked = np.array([k for k in worst_first(self.severity) if k in candidate.warm_starts], dtype=int)
+        return representatives(ranked, candidate, self.factors, 0.2 * tolerance / max(len(ranked), 1))
 
     def ended(self, ending: Ending) -> "SearchState":
         return replace(self, reason=ending.reason, ending=ending, sweep=None, queued=None)

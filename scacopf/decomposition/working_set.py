@@ -1,13 +1,13 @@
 """The outages that the SQP iterates on, as its terms."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scacopf import tuning
-from scacopf.arrays import Floats, Ints
+from scacopf.arrays import Floats
 from scacopf.decomposition.base_case import Dispatch
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.incumbent import Candidate
@@ -36,7 +36,7 @@ class WorkingSet:
     def __init__(
         self,
         context: Context,
-        ranked: Ints,
+        ranked: Mapping[int, float],
         start: Candidate,
         factors: Floats,
         effort: Effort,
@@ -44,17 +44,19 @@ class WorkingSet:
         budget: Budget,
         regularised: Collection[int] = (),
     ) -> None:
-        """`ranked` is the outages, worst first.
+        """`ranked` is the outages, worst first, each with the factor by which it stands for others.
         Those `regularised` answer any penalty by Ipopt's subproblem."""
         self._regularised = frozenset(regularised)
         self._ipopt_starts: dict[int, IpoptStart | None] = {}
         self.uses_ipopt, self.gap = False, 0.0
         """By how much the terms lie below the penalties of legal responses, at the same point."""
         self._context, self._coupling, self._budget = context, coupling, budget
+        factors = factors.copy()
+        factors[list(ranked)] *= list(ranked.values())
         self._weights, self._effort, self._outages = (
             factors * context.scheduler.weights,
             effort,
-            ranked.tolist(),
+            list(ranked),
         )
         self._factors = factors
         self._warm_starts, self._penalties = dict(start.warm_starts), start.penalties.copy()

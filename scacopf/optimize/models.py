@@ -203,10 +203,16 @@ class CutsPerTerm:
                 cuts.remove(max(cuts[:-1], key=lambda cut: cut.idle))
 
 
+def _level(term: Term, local: Polyhedron) -> float:
+    """A linear part below this is rounding beside the model's other slopes."""
+    return 1e-4 * float(np.abs(term.subgradient).max(initial=0.0)) * bool(len(local.constant))
+
+
 def _term_model(u: Floats, term: Term, cuts: list[_Cut], thin: Thinning) -> Polyhedron:
     """The epigraph form, in t = model − value. The cuts' rows come last."""
     local = term.model or Polyhedron.plane(term.value, term.subgradient)
-    if not cuts and (term.model is not None or term.floor == -np.inf or not term.subgradient.any()):
+    # A model with a linear part of any size would fall below the floor after a long step.
+    if not cuts and (term.floor == -np.inf or np.abs(local.gradient).max(initial=0.0) <= _level(term, local)):
         return local
     errors = [abs(term.value - cut.value - cut.slope @ (u - cut.u)) for cut in cuts]
     # What thinning drops from the local gradient stays in the objective, so the model's slope is exact here.

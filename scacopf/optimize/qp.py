@@ -1,6 +1,8 @@
 """Convex quadratic programs, solved by PIQP, and the elastic subproblem of the SQP."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import piqp
@@ -9,8 +11,11 @@ from scipy.sparse import csc_array, csr_array
 
 from scacopf import timing
 from scacopf.arrays import Flags, Floats
+from scacopf.optimize.interior import InteriorPoint
 from scacopf.optimize.problem import Polyhedron, Problem
 
+LARGE_ROWS = 500
+"""A QP with so many sparse rows, and a gap that may be left, goes to the interior-point method of our own."""
 MOST_ITERATIONS = 100
 SETUPS_PER_SOLVE = 300
 """A solve takes less than this many times as long as its set-up, even with heavy fill."""
@@ -18,6 +23,18 @@ SETUPS_PER_SOLVE = 300
 
 class OutOfTime(Exception):
     """The budget ended a QP before it had a solution."""
+
+
+Corrector = Callable[[float, Callable[[Floats], Floats], float], Floats]
+"""Given a step length, the sparse rows' errors as a function of x, and a tolerance: the corrected x."""
+
+
+class QpSolution(NamedTuple):
+    x: Floats
+    multipliers: Floats
+    """Of the rows; positive at an upper bound."""
+    corrected: Corrector | None = None
+    """If the solver has kept its factors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +48,13 @@ class QuadraticProgram:
     row_upper: Floats
     lower: Floats
     upper: Floats
+    dense_rows: int = 0
+    """The last ones."""
 
     def solve(
-        self, gap: float = 0.0, budget: timing.Budget = timing.unlimited
-    ) -> tuple[Floats, Floats] | None:
-        """The solution and its rows' multipliers, positive at an upper bound; None if there is none.
+        self, gap: float = 0.0, budget: timing.Budget = timing.unlimited, largest_multiplier: float = np.inf
+    ) -> QpSolution | None:
+        """None if there is none.
 
         `gap` is an error in the objective that does not matter. Raises `OutOfTime` if the `budget` is too
         short.
@@ -44,7 +63,7 @@ class QuadraticProgram:
         x = np.where(free, 0.0, self.lower)
         multipliers = np.zeros(len(self.row_lower))
         if not free.any():
-            return x, multipliers
+            return QpSolution(x, multipliers)
         shift, matrix = self.matrix @ x, self.matrix[:, free]
         lower, upper = self.row_lower - shift, self.row_upper - shift
         equal = self.row_lower == self.row_upper
@@ -53,6 +72,32 @@ class QuadraticProgram:
 
         if budget() <= 0:
             raise OutOfTime
+        if gap and len(self.row_lower) - self.dense_rows >= LARGE_ROWS:
+            bounds = (np.append(self.lower[free], lower), np.append(self.upper[free], upper))
+            method = InteriorPoint(
+                self.hessian[free][:, free] * scale, cost * scale, matrix, *bounds, self.dense_rows
+            )
+            if (
+                found := method.solve(gap * scale, largest_multiplier * scale, budget)
+            ) is None and budget() <= 0:
+                raise OutOfTime
+            if found is None:
+                return None
+
+            def whole(part: Floats) -> Floats:
+                filled = x.copy()
+                filled[free] = np.clip(part, self.lower[free], self.upper[free])
+                return filled
+
+            def corrected(length: float, errors: Callable[[Floats], Floats], tolerance: float) -> Floats:
+                return whole(method.corrected(length, lambda part: errors(unclipped(part)), tolerance))
+
+            def unclipped(part: Floats) -> Floats:
+                filled = x.copy()
+                filled[free] = part
+                return filled
+
+            return QpSolution(whole(found[0]), found[1] / scale, corrected)
         started = timing.now()
         solver = piqp.SparseSolver()
         solver.settings.eps_abs, solver.settings.eps_duality_gap_abs = 1e-9, max(gap * scale, 1e-9)
@@ -80,7 +125,7 @@ class QuadraticProgram:
             return None
         x[free] = np.clip(result.x, self.lower[free], self.upper[free])
         multipliers[equal], multipliers[~equal] = result.y / scale, (result.z_u - result.z_l) / scale
-        return x, multipliers
+        return QpSolution(x, multipliers)
 
 
 def _affordable_iterations(solver: piqp.SparseSolver, budget: timing.Budget) -> int:
@@ -105,6 +150,9 @@ class Step:
     model_subgradient: Floats
     violation: float
     """Of the linearised constraints, at d."""
+    corrected: Callable[[float, float], Floats] | None = None
+    """Given a step length and a tolerance, that part of d with its second-order correction, on the QP's
+    factors."""
 
 
 def elastic_step(
@@ -156,9 +204,10 @@ def elastic_step(
             row_upper=np.concatenate([(smooth.row_upper - rows)[kept], -model.constant]),
             lower=np.concatenate([smooth.lower - x, model.lower, np.zeros(2 * slacks)]),
             upper=np.concatenate([smooth.upper - x, model.upper, np.full(2 * slacks, np.inf)]),
+            dense_rows=len(model.constant),
         )
 
-    solution = program(0).solve(gap, budget)
+    solution = program(0).solve(gap, budget, np.inf if last_resort else penalty)
     if len(kept) and (solution is None or (not last_resort and price(solution[1][: len(kept)]) > penalty)):
         if one_slack:
             solution = _solve_with_one_slack(program(0), len(kept), penalty, gap, budget)
@@ -169,6 +218,15 @@ def elastic_step(
     d, w = solution[0][:size], solution[0][size : size + extra]
     multipliers = np.zeros(len(rows))
     multipliers[kept], model_multipliers = np.split(solution[1], [len(kept)])
+
+    def errors(variables: Floats) -> Floats:
+        move = variables[:size]
+        return (smooth.constraints(x + move) - rows - jacobian @ move)[kept]
+
+    def corrected(length: float, tolerance: float) -> Floats:
+        assert solution is not None and solution.corrected is not None
+        return solution.corrected(length, errors, tolerance)[:size]
+
     return Step(
         d=d,
         multipliers=multipliers,
@@ -177,12 +235,13 @@ def elastic_step(
         model_value=float(model.offset + model.gradient @ d[problem.coupled] + model.cost @ w),
         model_subgradient=model.gradient + model.slope.T @ model_multipliers,
         violation=float(problem.violations(rows + jacobian @ d)[kept].sum()),
+        corrected=None if solution.corrected is None else corrected,
     )
 
 
 def _solve_with_one_slack(
     program: QuadraticProgram, count: int, penalty: float, gap: float, budget: timing.Budget
-) -> tuple[Floats, Floats] | None:
+) -> QpSolution | None:
     """Widen the first `count` rows by one slack, which costs `penalty`."""
     above, below = (
         np.flatnonzero(np.isfinite(side[:count])) for side in (program.row_upper, program.row_lower)
@@ -198,9 +257,10 @@ def _solve_with_one_slack(
         row_upper=np.where(slack > 0, np.inf, program.row_upper[origin]),
         lower=np.append(program.lower, 0.0),
         upper=np.append(program.upper, np.inf),
+        dense_rows=program.dense_rows,
     ).solve(gap, budget)
     if solution is None:
         return None
     multipliers = np.zeros(len(program.row_lower))
     np.add.at(multipliers, origin, solution[1])
-    return solution[0][:-1], multipliers
+    return QpSolution(solution.x[:-1], multipliers)

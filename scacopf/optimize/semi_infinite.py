@@ -247,7 +247,8 @@ def _row(at: _Reduction, norm: float, length: float, promise: float, trials: int
 
 def _solve(hessian: Floats, cost: Floats, matrix: Floats, room: Floats) -> tuple[Floats, Floats] | None:
     free, below = np.full(len(cost), np.inf), np.full(len(room), -np.inf)
-    return QuadraticProgram(csc_array(hessian), cost, csr_array(matrix), below, room, -free, free).solve()
+    solution = QuadraticProgram(csc_array(hessian), cost, csr_array(matrix), below, room, -free, free).solve()
+    return None if solution is None else (solution.x, solution.multipliers)
 
 
 def _newton_step(at: _Reduction, multipliers: Floats) -> tuple[Floats, Floats] | None:

@@ -20,6 +20,8 @@ from scacopf.optimize.qp import OutOfTime, Step, elastic_step
 
 MOST_FAILURES = 12
 """Iterations in a row without a step, before the method gives up."""
+ROUGH_GAP = 3e-4
+"""With a decrease tolerance, a QP is solved to this share of what may be gained, if that is more."""
 CORRECTION_STIFFNESS = 100.0
 PENALTY_GROWTH = 10
 NO_STEP = "no step"
@@ -307,7 +309,7 @@ def nonsmooth_sqp(
         return Outcome(Status.UNDEFINED, start, np.nan, np.nan, multipliers)
     kept_rows = np.zeros(len(multipliers), dtype=bool)
     history: list[Iteration] = []
-    status, failures = Status.ITERATION_LIMIT, 0
+    status, failures, at_stake = Status.ITERATION_LIMIT, 0, sum(abs(term.value) for term in iterate.terms)
 
     for number in range(1, settings.max_iterations + 1):
         if settings.seconds_left() <= 0:
@@ -319,9 +321,10 @@ def nonsmooth_sqp(
         kept_rows |= near_rows(problem, iterate.rows)
         matrix = curvature.matrix(problem, x, multipliers)
         terms_model = model.around(x[problem.coupled], iterate.terms)
+        gap = settings.qp_gap and max(settings.qp_gap, ROUGH_GAP * at_stake)
         try:
             step = elastic_step(
-                problem, x, gradient, matrix, terms_model, penalty, kept_rows, settings.qp_gap,
+                problem, x, gradient, matrix, terms_model, penalty, kept_rows, gap,
                 last_resort=settings.penalty_rule == "solodov", budget=settings.seconds_left,
             )  # fmt: skip
         except OutOfTime:
@@ -335,8 +338,9 @@ def nonsmooth_sqp(
             terms_value = sum(term.value for term in iterate.terms)
             predicted = terms_value - step.model_value - float(gradient @ step.d)
             small = norm <= settings.step_tolerance or abs(predicted) < settings.decrease_tolerance
+            at_stake = min(at_stake, 10 * abs(predicted))
             if small and iterate.violation <= settings.violation_tolerance:
-                if curvature.relax():
+                if gap > 10 * settings.qp_gap or curvature.relax():
                     continue
                 status = Status.CONVERGED
                 break
@@ -448,11 +452,20 @@ def corrected_point(
     smooth = problem.smooth
     trial = np.clip(x + d, smooth.lower, smooth.upper)
     rows = smooth.constraints(trial)
+    if step.corrected is not None and settings.corrections:
+        length = float(np.linalg.norm(d)) / (float(np.linalg.norm(step.d)) or 1.0)
+        quick = np.clip(
+            x + step.corrected(length, 0.03 * settings.violation_tolerance), smooth.lower, smooth.upper
+        )
+        if problem.violations(quick_rows := smooth.constraints(quick)).sum() < problem.violations(rows).sum():
+            trial, rows = quick, quick_rows
     gradient = smooth.gradient(x) + matrix @ step.d
     plane = Polyhedron.plane(0.0, step.model_subgradient)
     for _ in range(settings.corrections):
         violation = problem.violations(rows).sum()
-        if not violation > max(step.violation, 0.1 * settings.violation_tolerance):
+        if not violation > max(
+            step.violation, (0.5 if step.corrected else 0.1) * settings.violation_tolerance
+        ):
             break
         kept_rows |= near_rows(problem, rows)
         try:

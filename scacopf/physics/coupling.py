@@ -8,7 +8,6 @@ from scacopf.grid import Grid, State
 
 VOLTAGE_STEP = 0.1
 """A step of this size in a voltage counts as much as one of 1 in an output."""
-MOST_SLOPES = 200
 
 
 class Coupling:
@@ -47,10 +46,8 @@ class Coupling:
         return np.concatenate([in_u, in_loads.reshape(*in_u.shape[:-1], self.loads)], axis=-1)
 
     def thinned(self, slopes: Floats) -> csr_array:
-        """Rows of slopes, each with only its largest entries in u. Dense rows fill the factors of a QP."""
+        """Rows of slopes, without the entries that are only rounding."""
         size = np.abs(slopes[:, : len(self)]) * self.typical_step
         least = 1e-6 * size.max(axis=1, keepdims=True, initial=0.0)
-        if len(self) > MOST_SLOPES:
-            least = np.maximum(least, np.partition(size, -MOST_SLOPES - 1)[:, [-MOST_SLOPES - 1]])
         kept = np.hstack([size > least, np.ones((len(slopes), self.loads), dtype=bool)])
         return csr_array(np.where(kept, slopes, 0.0))

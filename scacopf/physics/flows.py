@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scacopf.arrays import Complexes, Flags, Floats, Ints
+from scacopf.compiled import kernel
 from scacopf.grid import Branches
 
 TO_BUS_VARIABLES = np.array([[1.0, 0, 0], [0, 1, 0], [0, 0, 1], [0, 0, -1]])
@@ -42,9 +43,7 @@ class Ends:
         )
 
     def power(self, v: Floats, theta: Floats) -> Complexes:
-        voltage = v * np.exp(1j * theta)
-        near = voltage[self.near]
-        return near * np.conj(self.y_own * near + self.y_across * voltage[self.far])
+        return _powers(self.near, self.far, self.y_own, self.y_across, v, theta)
 
     def gradient(self, v: Floats, theta: Floats) -> Complexes:
         """∂S, of shape (3, ends)."""
@@ -88,6 +87,33 @@ def ends_of(branches: Branches) -> Ends:
     )
 
 
+@kernel
+def _powers(
+    near: Ints, far: Ints, y_own: Complexes, y_across: Complexes, v: Floats, theta: Floats
+) -> Complexes:
+    voltage, power = np.empty(len(v), np.complex128), np.empty(len(near), np.complex128)
+    for bus in range(len(v)):
+        voltage[bus] = complex(v[bus] * np.cos(theta[bus]), v[bus] * np.sin(theta[bus]))
+    for end in range(len(near)):
+        own = voltage[near[end]]
+        power[end] = own * (y_own[end] * own + y_across[end] * voltage[far[end]]).conjugate()
+    return power
+
+
+@kernel
 def add_by_bus(bus: Ints, power: Complexes, buses: int) -> Complexes:
     """Sum complex powers over the buses that they belong to."""
-    return np.bincount(bus, power.real, buses) + 1j * np.bincount(bus, power.imag, buses)
+    total = np.zeros(buses, np.complex128)
+    for end in range(len(bus)):
+        total[bus[end]] += power[end]
+    return total
+
+
+@kernel
+def excesses(power: Complexes, rating: Floats, v: Floats, near: Ints, limits_current: Flags) -> Floats:
+    """|S| less its limit, at each end."""
+    beyond = np.empty(len(power))
+    for end in range(len(power)):
+        size = np.sqrt(power[end].real ** 2 + power[end].imag ** 2)
+        beyond[end] = size - (rating[end] * v[near[end]] if limits_current[end] else rating[end])
+    return beyond

@@ -8,7 +8,7 @@ import numpy as np
 
 from scacopf.arrays import Complexes, Floats
 from scacopf.grid import Grid, Outage, State
-from scacopf.physics.flows import add_by_bus
+from scacopf.physics.flows import add_by_bus, excesses
 from scacopf.physics.response import droop_output, reactive_output, reactive_range
 from scacopf.physics.situation import Situation
 
@@ -96,7 +96,7 @@ def demand(situation: Situation, v: Floats, b: Floats, flows: Complexes) -> Comp
 
 def excess(situation: Situation, v: Floats, flows: Complexes) -> Floats:
     """By how much each end exceeds its limit; negative where it has room."""
-    return np.abs(flows) - situation.ends.limit(situation.end_rating, v)
+    return excesses(flows, situation.end_rating, v, situation.ends.near, situation.ends.limits_current)
 
 
 def soft_violations(situation: Situation, state: State) -> SoftViolations:

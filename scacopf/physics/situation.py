@@ -162,4 +162,6 @@ class Situation:
 
     def flows(self, v: Floats, theta: Floats) -> Complexes:
         """The power into every end; zero where the branch is out."""
-        return self.ends.power(v, theta) * self.live_ends
+        power = self.ends.power(v, theta)
+        power[~self.live_ends] = 0.0
+        return power

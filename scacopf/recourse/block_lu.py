@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from scacopf.arrays import Flags, Floats
-from scacopf.recourse.compiled import kernel
+from scacopf.compiled import kernel
 
 Index = NDArray[np.uint32]
 """Unsigned, which spares compiled code the test for a negative index."""

@@ -138,6 +138,8 @@ class Flow:
     regime: Ints
     controls: Controls
     """With the shunts and the reactive slack that the flow itself settled on."""
+    phasor: Complexes
+    """exp(jθ)."""
 
     @cached_property
     def pick_up(self) -> tuple[Floats, Floats]:
@@ -151,6 +153,8 @@ class Flow:
     @cached_property
     def penalty(self) -> float:
         slack = self.controls.slack
+        if not (slack.any() or self.pick_up[1].any() or self.excess.max(initial=0.0) > 1e-9):
+            return 0.0
         real = slack.real + self.equations.islands.spread(self.pick_up[1])
         amounts = np.concatenate([np.abs(real), np.abs(slack.imag), np.maximum(*self.excess.reshape(2, -1))])
         return penalty(self.equations.situation.grid, amounts[amounts > 1e-9])

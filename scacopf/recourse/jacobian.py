@@ -69,6 +69,8 @@ class BusPowers:
     y: Complexes
     v: Floats
     theta: Floats
+    phasor: Complexes
+    """exp(jθ)."""
 
     def __post_init__(self) -> None:
         self.voltage = np.empty(len(self.v), dtype=complex)
@@ -76,9 +78,9 @@ class BusPowers:
         self.update()
 
     def update(self) -> None:
-        """After `v` or `theta` was changed in place."""
+        """After `v` or `phasor` was changed in place."""
         pattern = (self.admittances.starts, self.admittances.neighbours)
-        kernels.bus_power(*pattern, self.y, self.v, self.theta, self.voltage, self.power)
+        kernels.bus_power(*pattern, self.y, self.v, self.phasor, self.voltage, self.power)
 
 
 class Jacobian:

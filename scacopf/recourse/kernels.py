@@ -11,12 +11,14 @@ hard limit with whatever it takes, and that is paid for as an imbalance.
 import numpy as np
 
 from scacopf.arrays import Complexes, Flags, Floats, Ints
+from scacopf.compiled import kernel
 from scacopf.recourse.block_lu import Index
-from scacopf.recourse.compiled import kernel
 
 AT_V_MIN, BELOW_SET_POINT, AT_SET_POINT, ABOVE_SET_POINT, AT_V_MAX = range(5)
 V_MIN, V_SET, V_MAX, Q_LOW, Q_HIGH, B_LOW, B_HIGH = range(7)
 """Rows of a table of supply curves. V_SET is NaN where nothing controls the voltage."""
+SMALL_TURN = 0.06
+"""Below this, in radians, a short series turns a phasor exactly, and far sooner than a sine and a cosine."""
 MOST_SWITCHES = 8
 """A bus that has switched this often stays held. That is always legal, and it ends any cycle."""
 
@@ -52,13 +54,13 @@ def bus_power(
     neighbours: Index,
     y: Complexes,
     v: Floats,
-    theta: Floats,
+    phasor: Complexes,
     voltage: Complexes,
     power: Complexes,
 ) -> None:
     """Fill in the complex voltages, and the power that each bus sends into the admittance matrix."""
     for bus in range(len(v)):
-        voltage[bus] = complex(v[bus] * np.cos(theta[bus]), v[bus] * np.sin(theta[bus]))
+        voltage[bus] = complex(v[bus] * phasor[bus].real, v[bus] * phasor[bus].imag)
     for bus in range(len(v)):
         current = 0j
         for entry in range(starts[bus], starts[bus + 1]):
@@ -182,14 +184,21 @@ def balance_adjoints(adjoints: Floats, in_sigma: Floats, null: Floats, share: Fl
 
 
 @kernel
-def take_step(step: Floats, v: Floats, theta: Floats) -> float:
+def take_step(step: Floats, v: Floats, theta: Floats, phasor: Complexes) -> float:
     """Subtract a Newton step, cut where it would move a voltage or an angle too far. Returns its length."""
     longest = 1.0
     for bus in range(len(v)):
         longest = max(longest, abs(step[bus, 0]), 5 * abs(step[bus, 1]))
     length = 1 / longest
     for bus in range(len(v)):
-        theta[bus] -= length * step[bus, 0]
+        turn = -length * step[bus, 0]
+        theta[bus] += turn
+        if abs(turn) < SMALL_TURN:
+            square = turn * turn
+            cosine = 1 - square * (1 / 2 - square * (1 / 24 - square * (1 / 720 - square / 40320)))
+            phasor[bus] *= complex(cosine, turn * (1 - square * (1 / 6 - square * (1 / 120 - square / 5040))))
+        else:
+            phasor[bus] = complex(np.cos(theta[bus]), np.sin(theta[bus]))
         v[bus] = max(v[bus] - length * step[bus, 1], 0.2)
     return length
 

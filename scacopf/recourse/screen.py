@@ -75,14 +75,16 @@ class Screen:
         self._supplies = Supplies(situation, base, self._aims)
         y = self.admittances.without([])
         equations = Equations(situation, base, self._supplies, self._islands, y)
-        point = BusPowers(self.admittances, y, base.v, base.theta)
+        point = BusPowers(self.admittances, y, base.v, base.theta, np.exp(1j * base.theta))
         regime = _base_regime(self._supplies.curves(None), point.power + self._supplies.need, base.v)
         no_slack = Controls(base.b, np.zeros(len(buses), dtype=complex))
-        self.start = Flow(equations, base.v, base.theta, np.zeros(len(self._islands)), regime, no_slack)
+        self.start = Flow(
+            equations, base.v, base.theta, np.zeros(len(self._islands)), regime, no_slack, point.phasor
+        )
 
     def _factor_start(self) -> None:
         start = self.start
-        point = BusPowers(self.admittances, start.equations.y, start.v, start.theta)
+        point = BusPowers(self.admittances, start.equations.y, start.v, start.theta, start.phasor)
         with suppress(SingularJacobian):  # Then every row stays stale.
             self.jacobian.update(point, start.controls.b, start.regime % 2 == 0, self._islands, True)
         self.jacobian.save()
@@ -133,7 +135,8 @@ class Screen:
             regime, sigma = start.regime.copy(), start.sigma.copy()
         if controls is not None or supplies is not self._supplies:
             regime[np.isnan(curves[V_SET]) & (regime == AT_SET_POINT)] = BELOW_SET_POINT
-        point = BusPowers(self.admittances, equations.y, start.v.copy(), start.theta.copy())
+        phasor = np.exp(1j * start.theta) if isinstance(start, State) else start.phasor.copy()
+        point = BusPowers(self.admittances, equations.y, start.v.copy(), start.theta.copy(), phasor)
         try:
             need = self._iterate(equations, curves, supplies.need - slack, point, sigma, regime)
         except SingularJacobian:
@@ -143,7 +146,7 @@ class Screen:
             return None
         b = np.empty(len(need))
         kernels.settle(need, curves, regime, self._shunts, point.v, b, slack)
-        return Flow(equations, point.v, point.theta, sigma, regime, Controls(b, slack))
+        return Flow(equations, point.v, point.theta, sigma, regime, Controls(b, slack), point.phasor)
 
     def _iterate(
         self,
@@ -182,7 +185,7 @@ class Screen:
             if share is None or step == 1 or slow:
                 share = equations.share(sigma)
             change = self.jacobian.solve(errors, share)
-            sigma -= kernels.take_step(errors, v, point.theta) * change
+            sigma -= kernels.take_step(errors, v, point.theta, point.phasor) * change
             point.update()
         return None
 

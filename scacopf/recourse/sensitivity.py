@@ -40,7 +40,7 @@ class Sensitivity:
         if unheld_island.any():
             self.held |= unheld_island[islands.of_bus] & (flow.regime % 2 == 0)
         self._jacobian, self._share = screen.jacobian, equations.share(flow.sigma)
-        point = BusPowers(screen.admittances, equations.y, flow.v, flow.theta)
+        point = BusPowers(screen.admittances, equations.y, flow.v, flow.theta, flow.phasor)
         self._jacobian.update(point, flow.controls.b, self.held, islands, every_row=True)
 
         units, (deltas, unsupplied) = self.situation.grid.units, flow.pick_up

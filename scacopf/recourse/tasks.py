@@ -125,6 +125,8 @@ class Task:
     """Whether to return them as blocks of `solution2.txt`, too."""
     seconds: float = np.inf
     """Jobs that begin later than this after the first are only screened."""
+    queued: bool = False
+    """Whether it may have to wait for a worker."""
     hand_back_after: float = np.inf
     """Jobs that would begin later than this get no answer."""
     time_writing: bool = False

@@ -29,6 +29,8 @@ from scacopf.recourse.response import Response
 from scacopf.recourse.sensitivity import Sensitivity
 from scacopf.recourse.tasks import Answer, Effort, Failure, Job, Method, Reply, Task
 
+BACK_TO_BACK_SECONDS = 0.1
+
 
 @dataclass(frozen=True)
 class WorkerSetup:
@@ -64,6 +66,7 @@ class Worker:
         self._with_loads = Coupling(grid, with_loads=True)
         self._base: State | None = None
         self._longest = longest_seconds(len(grid.buses))
+        self._last_task = (0.0, 0.0)
         self._load_kernels()
 
     def _load_kernels(self) -> None:
@@ -75,6 +78,14 @@ class Worker:
         self._setup.formatter("", start)
 
     def __call__(self, task: Task) -> Reply:
+        """A task that comes at once after another has waited for it, and its seconds have run meanwhile."""
+        begun, (last_begun, last_end) = timing.now(), self._last_task
+        waited = last_end - last_begun if task.queued and begun - last_end < BACK_TO_BACK_SECONDS else 0.0
+        reply = self._reply(replace(task, seconds=task.seconds - waited))
+        self._last_task = (begun, timing.now())
+        return reply
+
+    def _reply(self, task: Task) -> Reply:
         responder = self._responder
         responder.counts.clear()
         if self._base is None or not _same(self._base, task.base):

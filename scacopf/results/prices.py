@@ -42,10 +42,10 @@ def find_prices(context: Context, state: SearchState) -> Prices | None:
         context.scheduler.weights,
         context.clock.spare,
     )
-    coupling, ranked = Coupling(grid, with_loads=True), state.working_set(best)
+    tolerance = context.tolerance(best.dispatch.state)
+    coupling, ranked = Coupling(grid, with_loads=True), state.working_set(best, tolerance)
     if not (state.rounds or len(ranked)):
         return Prices(best.dispatch.load_prices, np.zeros(len(weights)))
-    tolerance = context.tolerance(best.dispatch.state)
     working = WorkingSet(
         context,
         ranked,

@@ -112,9 +112,7 @@ class Clock:
         """After this long, the worker that has the batch counts as stuck."""
         screens = 10 * len(task.jobs) * self._writing.seconds
         slow_jobs = 2 if task.hand_back_after < np.inf else len(task.jobs) + 1
-        return (
-            tuning.PATIENCE_SECONDS + screens + min(1.2 * max(task.seconds, 0.0), slow_jobs * self._longest)
-        )
+        return tuning.PATIENCE_SECONDS + screens + min(max(task.seconds, 0.0), slow_jobs * self._longest)
 
     @property
     def wants_writing_time(self) -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from scacopf import timing, tuning
+from scacopf.compiled import is_cached
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.load_range import LoadRange
 from scacopf.decomposition.scheduler import Scheduler
@@ -22,7 +23,6 @@ from scacopf.parallel import open_pool
 from scacopf.parallel.allocation import seconds_left
 from scacopf.parallel.launcher import process_name
 from scacopf.physics.situation import Situation
-from scacopf.recourse.compiled import is_cached
 from scacopf.recourse.kernels import residual
 from scacopf.recourse.worker import Worker, WorkerSetup
 from scacopf.run.clock import Clock

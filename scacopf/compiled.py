@@ -1,4 +1,4 @@
-"""How the screen's loops are compiled."""
+"""How inner loops are compiled."""
 
 from collections.abc import Callable
 from pathlib import Path
