@@ -11,15 +11,18 @@ from scacopf.decomposition.levels import EmbeddedLevel, Level, hard_scope, in_de
 from scacopf.formulation.costs import add_costs
 from scacopf.formulation.network import OperatingPoint, Scope, add_point
 from scacopf.grid import Grid, State
-from scacopf.optimize.ipopt import IpoptOptions, solve_with_ipopt
-from scacopf.optimize.program import Builder
+from scacopf.optimize import ipopt
+from scacopf.optimize.barrier import FINISH, approach
+from scacopf.optimize.ipopt import IpoptOptions, IpoptResult, solve_with_ipopt
+from scacopf.optimize.program import Builder, Program
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.dc import dc_angles
 from scacopf.physics.rules import Rules, base_violations
 from scacopf.physics.score import BASE_WEIGHT, base_score, soft_violations
 from scacopf.physics.situation import Situation
 
-IPOPT_OPTIONS: IpoptOptions = {"obj_scaling_factor": 1e-3, "constr_viol_tol": 1e-8}
+OBJECTIVE_SCALE = 1e-3
+IPOPT_OPTIONS: IpoptOptions = {"obj_scaling_factor": OBJECTIVE_SCALE, "constr_viol_tol": 1e-8}
 QUICK: IpoptOptions = {"max_iter": 120, "fast_step_computation": "yes"}
 """A base case that can be met converges well within this; one that cannot is better served by slacks."""
 CAREFUL: IpoptOptions = {"max_iter": 400}
@@ -156,13 +159,16 @@ def solve_base_case(
 
     def attempt(start: State, scope: Scope, manner: IpoptOptions) -> tuple[Dispatch, bool]:
         base = BaseCase(intact, start, scope, near)
-        chosen = {**IPOPT_OPTIONS, **manner, **options}
 
         def watch(number: int, violation: float, x: Floats) -> None:
             if watcher is not None:
                 watcher(number, violation, base.point.state(x))
 
-        result = solve_with_ipopt(base.program, chosen, budget(), watch)
+        result = None
+        if len(grid.buses) >= tuning.BARRIER_BUSES:
+            result = _by_barrier(base.program, options, budget, watch)
+        if result is None:
+            result = solve_with_ipopt(base.program, {**IPOPT_OPTIONS, **manner, **options}, budget(), watch)
         return base.dispatch(result.x, result.multipliers), result.solved
 
     for first, scope, manner in _attempts(intact, best.state):
@@ -174,6 +180,23 @@ def solve_base_case(
         if budget() <= 0:
             break
     return best, False
+
+
+def _by_barrier(
+    program: Program, options: IpoptOptions, budget: timing.Budget, watcher: ipopt.Watcher
+) -> IpoptResult | None:
+    """None unless the barrier method gets near a solution, and Ipopt converges from there."""
+    if (near := approach(program, OBJECTIVE_SCALE, budget, watcher)) is None:
+        return None
+    start, program.start = program.start, near.x
+
+    def watch(number: int, violation: float, x: Floats) -> None:
+        watcher(near.iterations + number, violation, x)
+
+    chosen = {**IPOPT_OPTIONS, **FINISH, **options}
+    result = solve_with_ipopt(program, chosen, budget(), watch, near.multipliers)
+    program.start = start
+    return result if result.solved else None
 
 
 def _attempts(intact: Situation, start: State) -> Iterator[tuple[State, Scope, IpoptOptions]]:

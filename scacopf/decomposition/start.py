@@ -39,10 +39,10 @@ def solve_without_outages(context: Context, offer: Offer, near: State | None = N
     log = context.log
 
     def watch(number: int, violation: float, state: State) -> None:
-        log.activity(f"Ipopt on the base case: iteration {number}, largest violation {violation:.1e} p.u.")
+        log.activity(f"Solving the base case: iteration {number}, largest violation {violation:.1e} p.u.")
         offer(state)
 
-    log.activity("Ipopt is starting on the base case")
+    log.activity("Setting up the base case")
     with log.phase("base_case"), log.interruptible():
         dispatch, converged = solve_base_case(
             context.intact, context.case.start, context.ipopt_options, context.clock.spare(), near, watch

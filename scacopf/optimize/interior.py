@@ -176,14 +176,17 @@ class InteriorPoint:
             return _Point(dv, dy, moved + of_bounds, drive - duals / gaps * moved)
 
         affine = direction(0.0)
-        primal, dual_length = _longest(gaps, affine.gaps), _longest(duals, affine.duals)
+        primal, dual_length = longest_step(gaps, affine.gaps), longest_step(duals, affine.duals)
         mean = float(gaps @ duals) / max(len(gaps), 1)
         reached = float((gaps + primal * affine.gaps) @ (duals + dual_length * affine.duals)) / max(
             len(gaps), 1
         )
         centring = min(reached / mean, 1.0) ** 3 if mean else 0.0
         d = direction(centring * mean - primal * dual_length * affine.gaps * affine.duals)
-        primal, dual_length = TO_BOUNDARY * _longest(gaps, d.gaps), TO_BOUNDARY * _longest(duals, d.duals)
+        primal, dual_length = (
+            TO_BOUNDARY * longest_step(gaps, d.gaps),
+            TO_BOUNDARY * longest_step(duals, d.duals),
+        )
         return _Point(
             point.v + primal * d.v,
             point.y + dual_length * d.y,
@@ -192,6 +195,6 @@ class InteriorPoint:
         )
 
 
-def _longest(values: Floats, changes: Floats) -> float:
+def longest_step(values: Floats, changes: Floats) -> float:
     """The share of a step, at most all, that keeps the values positive."""
     return 1 / max(float((-changes / values).max(initial=0.0)), 1.0)

@@ -30,15 +30,21 @@ def minimum_degree(matrix: csc_array) -> Ints:
 
 
 class Ldl:
-    """Of one symmetric matrix plus any diagonal.
-    Pivots are positive in its first rows, and negative after."""
+    """Of a symmetric matrix plus any diagonal."""
 
-    def __init__(self, matrix: csc_array, positive: int) -> None:
+    def __init__(self, matrix: csc_array, positive: int | None) -> None:
+        """Pivots are made positive in the first `positive` rows, and negative after.
+        With None, any will do."""
         self._position = minimum_degree(matrix)
         self._order = np.argsort(self._position)
-        upper = csc_array(sparse.triu(matrix[self._order][:, self._order], 1))
+        places = csc_array((np.arange(1.0, matrix.nnz + 1), matrix.indices, matrix.indptr), matrix.shape)
+        upper = csc_array(sparse.triu(places[self._order][:, self._order], 1))
+        self._source = upper.data.astype(np.int64) - 1
         self._upper = (upper.indptr.astype(np.uint32), upper.indices.astype(np.uint32), upper.data)
-        self._diagonal, self._signs = matrix.diagonal(), np.where(self._order < positive, 1.0, -1.0)
+        self._signs = (
+            np.zeros(len(self._order)) if positive is None else np.where(self._order < positive, 1.0, -1.0)
+        )
+        self.refill(matrix)
         self._parent, counts = _tree(*self._upper[:2])
         self._starts = np.concatenate([[0], np.cumsum(counts)]).astype(np.uint32)
         self._rows, self._row_starts, self._row_columns = _patterns(
@@ -46,12 +52,18 @@ class Ldl:
         )
         self._values, self._inverse = np.empty(len(self._rows)), np.empty(len(counts))
 
-    def factor(self, diagonal: Floats) -> None:
+    def refill(self, matrix: csc_array) -> None:
+        """With other numbers in the same pattern."""
+        self._upper[2][:], self._diagonal = matrix.data[self._source], matrix.diagonal()
+
+    def factor(self, diagonal: Floats) -> int:
+        """Returns the number of positive pivots."""
         pivots = (self._diagonal + diagonal)[self._order]
         by_row = (self._row_starts, self._row_columns)
         _factor(
             *self._upper, pivots, self._signs, *by_row, self._starts, self._rows, self._values, self._inverse
         )
+        return int(np.count_nonzero(self._inverse > 0))
 
     def solve(self, right: Floats) -> Floats:
         x = right[self._order]
@@ -142,7 +154,8 @@ def _factor(
             l_values[free[j]] = value * inverse[j]
             pivot -= value * value * inverse[j]
             free[j] += 1
-        inverse[k] = 1 / pivot if signs[k] * pivot > SMALLEST_PIVOT else signs[k] / MENDED_PIVOT
+        is_sound = signs[k] == 0 or signs[k] * pivot > SMALLEST_PIVOT
+        inverse[k] = 1 / pivot if is_sound else signs[k] / MENDED_PIVOT
 
 
 @kernel

@@ -48,7 +48,7 @@ def test_a_first_sweep_that_has_used_its_share_is_still_completed(
 
 
 MOMENTS = {
-    "base case": (("activity", "Ipopt on the base case"), 4),
+    "base case": (("activity", "Solving the base case"), 4),
     "before the first sweep": (("progress", "sweep", 0), 1),
     "in the first sweep": (("progress", "sweep", 3), 1),
     "after the first sweep": (("row", "sweep"), 1),
@@ -116,7 +116,7 @@ def test_a_feasible_dispatch_is_on_disk_before_ipopt_ends(ieee14, tmp_path):
 
     class Looking(Observer):
         def activity(self, text):
-            if text.startswith("Ipopt on the base case: iteration"):
+            if text.startswith("Solving the base case: iteration"):
                 seen.append(read_solution1(tmp_path / "solution1.txt", ieee14.grid))
 
     scacopf.solve(ieee14, tmp_path, Options(workers=1, contingencies="none"), observer=Looking())
