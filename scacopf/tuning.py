@@ -174,6 +174,11 @@ LONG_ROUND_SECONDS = 120.0
 """A shorter round is repeated after a kill, which gives the very result of an undisturbed run."""
 
 
+def batch_seconds(left: float, workers: int) -> float:
+    """What the next batch should take, if the outages that wait are expected to take `left`."""
+    return min(max(left / (BATCHES_PER_WORKER * workers), SHORTEST_BATCH_SECONDS), BATCH_SECONDS)
+
+
 def tolerance_at(share: float, score: float) -> float:
     """The tolerance in $/h."""
     return share * max(abs(score), 1.0)

@@ -13,7 +13,7 @@ from benchmarks.suite import find_cases, read_targets
 
 from scacopf.errors import ScacopfError
 
-PARTS = ("cases", "screen", "whole", "scaling", "perturb", "startup")
+PARTS = ("cases", "screen", "whole", "scaling", "replay", "perturb", "startup")
 
 
 def positive(text: str) -> int:
@@ -40,16 +40,20 @@ def parse() -> argparse.Namespace:
     add("--targets", targets, "the cases' time limits", type=Path, metavar="FILE")
     add("--out", Path("runs/benchmark"), "the folder for rows and runs", type=Path, metavar="DIR")
     parser.add_argument("--tables", action="store_true", help="measure nothing; print the tables from DIR")
-    parser.add_argument("--no-evaluate", action="store_true", help="cases: do not check the files written")
+    parser.add_argument(
+        "--no-evaluate",
+        action="store_true",
+        help="cases: do not check the files written; replay: make no run with one worker",
+    )
     add("--ranks", 3, "cases, perturb: MPI ranks", **count)
-    add("--repeats", 3, "screen, startup: the best of this many; scaling: their median", **count)
+    add("--repeats", 3, "startup: the best of this many; screen, scaling: their median", **count)
     networks = ["case1354pegase", "case9241pegase"]
     add("--networks", networks, "screen: pandapower's networks", nargs="+", metavar="NAME")
     add("--screen-outages", 500, "screen: outages per network", **count)
     add("--whole-case", None, "whole: by default the smallest with enough outages", metavar="NAME")
-    add("--whole-outages", 100, "whole: how many of the case's outages", **count)
+    add("--whole-outages", [2, 4, 8, 16], "whole: how many of the case's outages", nargs="+", **count)
     add("--cap", 600, "whole: seconds that Ipopt may take", type=positive, metavar="SECONDS")
-    add("--scaling-case", None, "scaling: by default the smallest with 1,000 outages", metavar="NAME")
+    add("--scaling-case", None, "scaling, replay: by default the smallest with 1,000 outages", metavar="NAME")
     add("--seeds", 1, "perturb: runs per case", **count)
     return parser.parse_args()
 
@@ -71,6 +75,8 @@ def main() -> int:
     for name, part in parts.items():
         if rows := record.rows(name):
             print("", "\n\n".join(part.tables(rows)), sep="\n")
+            if hasattr(part, "draw"):
+                part.draw(rows, arguments.out / f"{name}.png")
     return int(failed)
 
 

@@ -80,10 +80,10 @@ class Scheduler:
                 yield reply
 
     def _batches(self, task: Task, waiting: deque[Job]) -> Iterator[Task]:
-        expected, shares = self._clock.outage_seconds.tolist(), tuning.BATCHES_PER_WORKER * self.pool.size
+        expected = self._clock.outage_seconds.tolist()
         left = sum(expected[job.outage] for job in waiting)
         while waiting:
-            aim = min(max(left / shares, tuning.SHORTEST_BATCH_SECONDS), tuning.BATCH_SECONDS)
+            aim = tuning.batch_seconds(left, self.pool.size)
             jobs = [waiting.popleft()]
             seconds = expected[first := jobs[0].outage]
             while waiting and seconds < aim and len(jobs) < self._most_jobs:

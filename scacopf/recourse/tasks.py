@@ -180,6 +180,8 @@ class Reply:
     """Of the responses that were scored."""
     failures: tuple[Failure, ...] = ()
     writing_seconds: float | None = None
+    setup_seconds: float = 0.0
+    """To move to the task's base case."""
 
 
 def final_effort(tolerance: float, buses: int, outages: int) -> Effort:

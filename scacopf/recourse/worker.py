@@ -86,7 +86,7 @@ class Worker:
         return reply
 
     def _reply(self, task: Task) -> Reply:
-        responder = self._responder
+        responder, received = self._responder, timing.now()
         responder.counts.clear()
         if self._base is None or not _same(self._base, task.base):
             self._base = None
@@ -115,7 +115,14 @@ class Worker:
                 writing_seconds = timing.now() - started - seconds
         name, counts = self._setup.own_name(), responder.counts.copy()
         return Reply(
-            tuple(answers), counts, name, b"".join(blocks), extremes, tuple(failures), writing_seconds
+            tuple(answers),
+            counts,
+            name,
+            b"".join(blocks),
+            extremes,
+            tuple(failures),
+            writing_seconds,
+            begun - received,
         )
 
     def _answer_somehow(self, task: Task, job: Job, effort: Effort, failures: list[Failure]) -> _Solved:

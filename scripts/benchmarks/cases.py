@@ -5,7 +5,6 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks import estimate
 from benchmarks.common import Row, Table
 from benchmarks.processes import program, run_scacopf, watch
 from benchmarks.suite import Target, size
@@ -66,4 +65,3 @@ def tables(rows: list[Row]) -> Iterator[str]:
     for title, key, style in (("Seconds by phase", "phase_seconds", ",.1f"), ("Counts", "counts", ",")):
         columns = case | {name: (name, style) for row in solved for name in row[key]}
         yield Table(title, columns).show({"name": row["name"], **row[key]} for row in solved)
-    yield estimate.table([row for row in solved if "worker_seconds" in row])

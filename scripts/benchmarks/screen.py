@@ -5,6 +5,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from statistics import median
 
 import numpy as np
 import pandapower
@@ -90,14 +91,14 @@ def pandapower_sweep(network: pandapower.pandapowerNet, base: State, tolerance: 
 
 
 def timed(sweep: Sweep, outages: Sequence[Outage], repeats: int) -> tuple[Row, Complexes]:
-    """The best of some repeats, with every solver's angles turned to the same bus."""
+    """The median of some repeats, with every solver's angles turned to the same bus."""
     sweep(outages[:WARM_UP_OUTAGES])
-    best = np.inf
+    times = []
     for _ in range(repeats):
         seconds, voltages = sweep(outages)
-        best = min(best, seconds)
+        times.append(seconds)
     solved = int(np.isfinite(voltages[:, 0]).sum())
-    figures = {"outages": len(outages), "solved": solved, "milliseconds": 1e3 * best / len(outages)}
+    figures = {"outages": len(outages), "solved": solved, "milliseconds": 1e3 * median(times) / len(outages)}
     return figures, voltages * np.exp(-1j * np.angle(voltages[:, :1]))
 
 
@@ -147,7 +148,8 @@ def tables(rows: list[Row]) -> Iterator[str]:
         "Largest voltage difference, p.u.": ("difference", ".1e"),
     }
     note = (
-        "Branch outages that do not split the grid, evenly spaced, each started from the base case; the best "
+        "Branch outages that do not split the grid, evenly spaced, each started from the base "
+        "case; the median "
         "of the repeats, failures included. One slack unit and no limits, except under the full rules: "
         "reactive and voltage limits, and droop by capacity. The peers may leave in each equation the error "
         "that we may leave in all together."

@@ -1,4 +1,4 @@
-"""Our solve against Ipopt on the whole problem as one nonlinear program, on a case's first outages."""
+"""Our solve against Ipopt on the whole problem as one nonlinear program, by the number of outages."""
 
 import sys
 from argparse import Namespace
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.common import Row, Table
+from benchmarks.common import Row, Table, spread
 from benchmarks.processes import run_scacopf, watch
 from benchmarks.suite import choose
 from scacopf.formats.case import load_case
@@ -17,16 +17,18 @@ GRACE = 1.2
 
 
 def measure(arguments: Namespace) -> Iterator[Row]:
-    path = choose(arguments.cases, arguments.whole_case, arguments.whole_outages)
-    case, out = load_case(path), (arguments.out / "whole" / path.name).resolve()
-    case = replace(case, outages=case.outages[: arguments.whole_outages])
-    write_case(case, out / "case")
-    problem = f"{path.name}, {len(case.outages)} outages"
-
-    ours = run_scacopf("solve", out / "case", out=out / "ours", ranks=arguments.ranks)
-    yield ours | {"name": f"{problem}: scacopf, {arguments.ranks} ranks"}
-    theirs = _ipopt(out, arguments.cap)
-    yield theirs | {"name": f"{problem}: Ipopt", "ratio": theirs["wall"] / ours["wall"]}
+    path = choose(arguments.cases, arguments.whole_case, max(arguments.whole_outages))
+    whole = load_case(path)
+    for count in arguments.whole_outages:
+        case = replace(whole, outages=tuple(spread(whole.outages, count)))
+        out = (arguments.out / "whole" / f"{path.name}-{count}").resolve()
+        write_case(case, out / "case")
+        problem = f"{path.name}, {len(case.outages)} outages"
+        ours = run_scacopf("solve", out / "case", "--workers", 1, out=out / "ours")
+        yield ours | {"name": f"{problem}: scacopf"}
+        theirs = _ipopt(out, arguments.cap)
+        ratio = theirs["wall"] / ours["wall"] if theirs.get("status") == "converged" else None
+        yield theirs | {"name": f"{problem}: Ipopt", "ratio": ratio}
 
 
 def _ipopt(out: Path, cap: float) -> Row:
@@ -40,7 +42,7 @@ def _ipopt(out: Path, cap: float) -> Row:
     if finished.error:
         return row | {"error": finished.error}
     assessed = run_scacopf("assess", out / "case", "--dispatch", dispatch, out=out / "ipopt")
-    return assessed | row | {"status": "capped" if finished.seconds >= cap else "ended"}
+    return assessed | row | {"status": finished.output.strip()}
 
 
 def tables(rows: list[Row]) -> Iterator[str]:
@@ -54,7 +56,9 @@ def tables(rows: list[Row]) -> Iterator[str]:
         "Peak MB by rank": ("megabytes", ".0f"),
     }
     note = (
-        "Both times are of the whole process. Ipopt starts from the base case's optimum, with the response "
-        "rules smoothed; `assess` scores its dispatch, off the clock. A capped run's time is a lower bound."
+        "Both times are of the whole process, on one core. Ipopt starts from the base case's "
+        "optimum, with the "
+        "response rules smoothed; `assess` scores its dispatch, off the clock. A ratio is given only where "
+        "Ipopt converged in every stage of the smoothing."
     )
     yield Table("Against the whole problem as one program", columns, note).show(rows)

@@ -16,6 +16,7 @@ def main(folder: str, dispatch: str, seconds: str) -> None:
     deadline, case = time.monotonic() + float(seconds), load_case(folder)
     form = ExtensiveForm(Situation.intact(case.grid), case.outages, base_optimum(case))
     Path(dispatch).write_bytes(format_solution1(case.grid, form.solve(deadline - time.monotonic())))
+    print("converged" if form.converged else "not converged")
 
 
 if __name__ == "__main__":

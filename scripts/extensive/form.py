@@ -38,6 +38,8 @@ class ExtensiveForm:
         start = within_limits(intact, start)
         self.base = add_point(builder, intact, start, BASE_WEIGHT, whole)
         add_costs(builder, intact.grid, self.base.p, start.p)
+        self.converged = False
+        """Whether every stage of the last `solve` did."""
         self.responses: list[DroopRows] = []
         self._clips: list[SmoothClip] = []
         for outage, weight in zip(outages, outage_weights(outages), strict=True):
@@ -59,13 +61,16 @@ class ExtensiveForm:
         every hard limit. Its responses obey only the smoothed rules, so score it with `assess`.
         """
         deadline, program, converged = time.monotonic() + seconds, self.program, False
+        stages = 0
         for epsilon in SMOOTHING:
             for clip in self._clips:
                 clip.epsilon = epsilon
             options = LATER_STAGES if converged else FIRST_STAGE
             result = solve_with_ipopt(program, options, deadline - time.monotonic())
+            stages += result.solved
             if result.solved or not converged:
                 program.start, converged = result.x, result.solved
             if time.monotonic() >= deadline:
                 break
+        self.converged = stages == len(SMOOTHING)
         return self.base.state(program.start)

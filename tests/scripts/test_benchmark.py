@@ -33,15 +33,26 @@ def test_the_case_with_a_target_is_measured_and_its_tables_can_be_printed_again(
     assert subprocess.run([*command, "--tables"], capture_output=True, text=True).stdout == first.stdout
 
 
-def test_the_estimate_gives_each_phase_one_worker_per_outage_at_most(monkeypatch):
+def test_the_replay_is_bound_by_the_work_by_the_longest_outage_and_by_rank_0(monkeypatch):
     monkeypatch.syspath_prepend(SCRIPT.parent)
-    from benchmarks.estimate import seconds_on
+    from benchmarks.simulation import Stage, run_seconds, stage_seconds
 
-    each = {"sweeps": 20.0, "working_set": 8.0, "responses": 10.0, "prices": 2.0}
-    run = {
-        **{"wall": 45.0, "task_seconds": 80.0, "pool": {"workers": 2}, "outages": 100},
-        "worker_seconds": {"rank 1": each, "rank 2": each},
-        "history": [{"phase": "sweep", "outages": 100}, {"phase": "sqp", "outages": 4}],
-    }
-    assert seconds_on(run, 3) == pytest.approx(45)
-    assert seconds_on(run, 1000) == pytest.approx(5 + (40 + 20) / 100 + (16 + 4) / 4)
+    def stage(seconds, setup=0.0, answer_seconds=0.0):
+        return Stage(50.0, seconds, seconds, setup, False, 100, 0.0, 0.0, answer_seconds, 0.0)
+
+    even = stage([1.0] * 100, setup=0.5)
+    assert [stage_seconds(even, n) for n in (1, 2, 100)] == pytest.approx([100.5, 50.5, 1.5], abs=0.05)
+    assert stage_seconds(stage([30.0] + [1.0] * 99), 1000) == pytest.approx(30, abs=0.05)
+    assert stage_seconds(stage([1.0] * 100, answer_seconds=0.2), 1000) == pytest.approx(21, abs=0.05)
+    assert run_seconds(107.0, [even, even], 100) == pytest.approx(7 + 2 * 1.5, abs=0.1)
+
+
+def test_a_recorded_run_holds_every_outage_of_its_sweeps(data, mpiexec, tmp_path):
+    trace, out = tmp_path / "trace.json", tmp_path / "run"
+    ended = mpiexec(
+        3, "-m", "benchmarks.recording", trace, "solve", data / "ieee14", "--out", out, cwd=SCRIPT.parent
+    )
+    assert ended.returncode == 0, ended.stderr
+    stages, summary = json.loads(trace.read_text()), json.loads((out / "summary.json").read_text())
+    assert len(stages[0]["seconds"]) == summary["outages"]
+    assert sum(sum(stage["seconds"]) for stage in stages) == pytest.approx(summary["task_seconds"])
