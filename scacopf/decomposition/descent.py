@@ -50,7 +50,7 @@ def descend(
         effort,
         mu=stage_mu(context, state),
         ipopt_gain=ipopt_gain(context, state),
-        spans_first=context.recourse == "auto",
+        spans_first=context.recourse == "auto" or phase == "escape",
     )
     regularised = regularised_outages(context, state, outages)
     working = WorkingSet(context, outages, start, state.factors, effort, coupling, budget, regularised)

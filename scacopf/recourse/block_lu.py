@@ -13,9 +13,13 @@ from scipy.sparse.linalg import splu
 
 from scacopf.arrays import Flags, Floats
 from scacopf.compiled import kernel
+from scacopf.recourse.block_product import subtract_product
+from scacopf.recourse.ordering import minimum_fill
 
 Index = NDArray[np.uint32]
 """Unsigned, which spares compiled code the test for a negative index."""
+MINIMUM_FILL_ROWS = 3000
+"""With fewer, a minimum-degree order does as well, and needs no compiling."""
 
 
 class BlockLU:
@@ -55,15 +59,19 @@ def _rows_of(matrix: sparse.csr_array) -> tuple[Index, Index]:
 
 
 def _elimination(starts: Index, columns: Index) -> tuple[Index, sparse.csr_array]:
-    """Each row's place in a minimum-degree order, and the pattern of L below its diagonal."""
+    """Each row's place in the order of elimination, and the pattern of L below its diagonal."""
     count = len(starts) - 1
     links = sparse.csc_array((np.ones(len(columns)), columns.astype(np.int32), starts.astype(np.int32)))
     # Barely dominant, so that no entry of the fill underflows and drops out of the pattern.
     dominant = sparse.diags_array(np.diff(starts) + 1e-9, shape=(count, count)) - links
-    factors = splu(dominant.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    order, method = np.arange(count), "MMD_AT_PLUS_A"
+    if count >= MINIMUM_FILL_ROWS:
+        order, method = minimum_fill(starts, columns), "NATURAL"
+    ordered = dominant.tocsc()[order][:, order]
+    factors = splu(ordered, method, diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     lower = sparse.csr_array(sparse.tril(factors.L, -1))
     lower.sort_indices()
-    return factors.perm_c.astype(np.uint32), lower
+    return factors.perm_c[np.argsort(order)].astype(np.uint32), lower
 
 
 @kernel
@@ -105,12 +113,7 @@ def _factor(
             a, b, c, d = _taken(work, k)
             lower[entry, 0], lower[entry, 1], lower[entry, 2], lower[entry, 3] = a, b, c, d
             for above in range(u_starts[k], u_starts[k + 1]):
-                j = u_columns[above]
-                e, f, g, h = upper[above, 0], upper[above, 1], upper[above, 2], upper[above, 3]
-                work[j, 0] -= a * e + b * g
-                work[j, 1] -= a * f + b * h
-                work[j, 2] -= c * e + d * g
-                work[j, 3] -= c * f + d * h
+                subtract_product(work, u_columns[above], (a, b, c, d), upper, above)
         a, b, c, d = _taken(work, i)
         determinant = a * d - b * c
         if not abs(determinant) > 1e-14:

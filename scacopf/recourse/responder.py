@@ -158,7 +158,7 @@ class Responder:
         ):
             return response
         if effort.regularised or (effort.needs_slopes and (worth or not response.has_slopes)):
-            return self._regularised(response, effort, tolerance)
+            return self._regularised(response, effort, tolerance, unsettled)
         return self._with_ipopt(equations, response, watched, effort.mu, tolerance) if worth else response
 
     def _depends_on_span(self, response: Response, span: float) -> bool:
@@ -230,8 +230,13 @@ class Responder:
         self.counts["ipopt_failures"] += solution is None and bool(self._budget() > 0)
         return solution
 
-    def _regularised(self, legal: Response, effort: Effort, tolerance: float) -> Response:
-        """Wang and Petra's r_k. The legal response is its start, and stands if Ipopt does no better."""
+    def _regularised(
+        self, legal: Response, effort: Effort, tolerance: float, unsettled: float = 0.0
+    ) -> Response:
+        """Wang and Petra's r_k. The legal response is its start, and stands if Ipopt does no better.
+
+        Where its penalty is `unsettled`, a sweep would find about the value plus ‖slope‖²/2μ instead.
+        """
         solves, solution = tuning.IPOPT_SOLVES[0], None
         if effort.span >= 1 and not effort.spans_first:
             solution = self._subproblem(legal, effort.mu, tolerance, solves, unsaturated=True)
@@ -240,13 +245,14 @@ class Responder:
         if solution is None or (legal.has_slopes and solution.value > legal.penalty + tolerance):
             return legal
         value = min(solution.value, legal.penalty)
+        unregularised = value + float(solution.subgradient @ solution.subgradient) / (2 * effort.mu)
         return replace(
             legal,
             penalty=value,
             method=Method.IPOPT,
             program=None,
             ipopt=solution,
-            legal_penalty=legal.penalty,
+            legal_penalty=min(legal.penalty, max(unregularised, legal.penalty - unsettled)),
             watched=legal.binding(),
         )
 

@@ -30,7 +30,7 @@ class Response:
     ipopt: Solution | None = None
     """For its slopes, where there is no linear program."""
     legal_penalty: float | None = None
-    """Of `source`, where `penalty` is the penalised subproblem's value."""
+    """Of the best legal response that is in reach, where `penalty` is the penalised subproblem's value."""
     redispatch: Redispatch | None = None
     """For a corrective response, what the program's model needs beside the program."""
     watched: Ints | None = None
