@@ -11,10 +11,9 @@ from scipy.sparse.linalg import spilu
 
 from scacopf.arrays import Floats, Ints
 from scacopf.compiled import kernel
+from scacopf.vectors import WIDE, subtract_multiple
 
 Index = NDArray[np.uint32]
-COLUMNS_AT_ONCE = 32
-"""Of right-hand sides: enough for vector instructions, and few enough for the cache."""
 SMALLEST_PIVOT, MENDED_PIVOT = 1e-13, 1e-7
 
 
@@ -35,8 +34,11 @@ class Ldl:
     def __init__(self, matrix: csc_array, positive: int | None) -> None:
         """Pivots are made positive in the first `positive` rows, and negative after.
         With None, any will do."""
-        self._position = minimum_degree(matrix)
-        self._order = np.argsort(self._position)
+        self._order = np.argsort(minimum_degree(matrix))
+        above = csc_array(sparse.triu(matrix[self._order][:, self._order], 1))
+        parent, _ = _tree(above.indptr.astype(np.uint32), above.indices.astype(np.uint32))
+        self._order = self._order[_postorder(parent)]
+        self._position = np.argsort(self._order)
         places = csc_array((np.arange(1.0, matrix.nnz + 1), matrix.indices, matrix.indptr), matrix.shape)
         upper = csc_array(sparse.triu(places[self._order][:, self._order], 1))
         self._source = upper.data.astype(np.int64) - 1
@@ -79,7 +81,10 @@ class Ldl:
         """Right-hand sides that are zero but in some rows, and the solutions in those rows. A column each."""
         slots, places = ancestors
         (nodes,), solutions = np.nonzero(slots < len(slots)), np.empty_like(rights)
-        work = np.empty((len(nodes), COLUMNS_AT_ONCE))
+        room = np.empty(len(nodes) * WIDE + 8)
+        work = room[-room.ctypes.data % 64 // 8 :][: len(nodes) * WIDE].reshape(
+            -1, WIDE
+        )  # On whole cache lines.
         factors = (self._starts, slots[self._rows], self._values, self._inverse)
         _solve_many(*factors, nodes.astype(np.uint32), places, rights, work, solutions)
         return solutions
@@ -101,6 +106,21 @@ def _tree(starts: Index, rows: Index) -> tuple[Ints, Ints]:
                 seen[i] = k
                 i = parent[i]
     return parent, counts
+
+
+@kernel
+def _postorder(parent: Ints) -> Ints:
+    """The same elimination with each subtree in one stretch, so that it stays in the cache."""
+    size = len(parent)
+    sizes, end, order = np.ones(size + 1, np.int64), np.empty(size + 1, np.int64), np.empty(size, np.int64)
+    for j in range(size):
+        sizes[parent[j]] += sizes[j]
+    end[size] = size  # The roots' parent, −1, is this last place.
+    for j in range(size - 1, -1, -1):
+        end[j] = end[parent[j]] - 1
+        end[parent[j]] -= sizes[j]
+        order[end[j]] = j
+    return order
 
 
 @kernel
@@ -197,29 +217,21 @@ def _solve_many(
     work: Floats,
     solutions: Floats,
 ) -> None:
-    row = np.empty(COLUMNS_AT_ONCE)
-    for first in range(0, rights.shape[1], COLUMNS_AT_ONCE):
-        width = min(COLUMNS_AT_ONCE, rights.shape[1] - first)
+    for first in range(0, rights.shape[1], WIDE):
+        width = min(WIDE, rights.shape[1] - first)
         work[:] = 0.0
         for i in range(len(places)):
             for c in range(width):
                 work[places[i], c] = rights[i, first + c]
         for own in range(len(nodes)):
-            for c in range(COLUMNS_AT_ONCE):
-                row[c] = work[own, c]
             for entry in range(starts[nodes[own]], starts[nodes[own] + 1]):
-                target, value = work[slots[entry]], values[entry]
-                for c in range(len(row)):
-                    target[c] -= value * row[c]
+                subtract_multiple(work, slots[entry], values[entry], own)
         for own in range(len(nodes) - 1, -1, -1):
-            for c in range(COLUMNS_AT_ONCE):
-                row[c] = work[own, c] * inverse[nodes[own]]
+            scale = inverse[nodes[own]]
+            for c in range(WIDE):
+                work[own, c] *= scale
             for entry in range(starts[nodes[own]], starts[nodes[own] + 1]):
-                source, value = work[slots[entry]], values[entry]
-                for c in range(len(row)):
-                    row[c] -= value * source[c]
-            for c in range(COLUMNS_AT_ONCE):
-                work[own, c] = row[c]
+                subtract_multiple(work, own, values[entry], slots[entry])
         for i in range(len(places)):
             for c in range(width):
                 solutions[i, first + c] = work[places[i], c]

@@ -13,8 +13,8 @@ from scipy.sparse.linalg import splu
 
 from scacopf.arrays import Flags, Floats
 from scacopf.compiled import kernel
-from scacopf.recourse.block_product import subtract_product
 from scacopf.recourse.ordering import minimum_fill
+from scacopf.vectors import subtract_product
 
 Index = NDArray[np.uint32]
 """Unsigned, which spares compiled code the test for a negative index."""

@@ -168,7 +168,10 @@ class Screen:
             if not total < 1e6:
                 return None
             converged = total < self.tolerance
-            switched = kernels.switch(need, v, curves, regime, switches, 0.0 if converged else largest)
+            # The next step leaves about the square of this error. Later switches would each cost a
+            # factorisation.
+            noise = 0.0 if converged else largest * min(largest, 1.0)
+            switched = kernels.switch(need, v, curves, regime, switches, noise)
             if converged and not switched:
                 return need
             slow = total > SLOW_CONTRACTION * previous and not converged

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
-from scacopf.recourse.block_lu import BlockLU
+from scacopf.recourse.block_lu import MINIMUM_FILL_ROWS, BlockLU
 
 ROWS = 60
 
@@ -48,3 +49,19 @@ def test_a_singular_matrix_is_reported_and_leaves_no_trace():
     assert not lu.factor(entries * (row != 7)[:, None], every)
     assert lu.factor(entries, every)
     assert np.array_equal(lu.blocks, first)
+
+
+def test_the_minimum_fill_order_of_a_mesh_solves_as_a_general_solver_does():
+    side = int(MINIMUM_FILL_ROWS**0.5) + 1
+    line = sparse.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(side, side))
+    pattern = sparse.csr_array(sparse.kronsum(line, line))
+    random, row = np.random.default_rng(0), np.repeat(np.arange(side**2), np.diff(pattern.indptr))
+    entries = random.normal(size=(pattern.nnz, 4)) + np.outer(row == pattern.indices, [0, 15, -15, 0])
+    lu = BlockLU(pattern.indptr.astype(np.uint32), pattern.indices.astype(np.uint32))
+    assert lu.factor(entries, lu.affected(np.ones(side**2, dtype=bool)))
+    assert len(lu.blocks) < 0.4 * 2 * side**3  # The natural order fills the whole band.
+    right = random.normal(size=(side**2, 2))
+    matrix = sparse.bsr_array((entries.reshape(-1, 2, 2), pattern.indices, pattern.indptr)).tocsc()
+    expected = spsolve(matrix, right.ravel())
+    lu.solve(right)
+    assert right.ravel() == pytest.approx(expected, abs=1e-10)

@@ -1,0 +1,77 @@
+"""Steps of inner loops in vector instructions, for compiled code. numba alone leaves them as scalar ones.
+
+The arrays must be contiguous, with rows of the width that each function names.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+WIDE = 32
+"""Numbers in a wide row: enough to hide the latency of an instruction, and few enough for the registers."""
+
+
+def _row(
+    width: int, array: int, index: int, context: Any, builder: Any, signature: Any, arguments: Any
+) -> Any:
+    """The address of a row, from the places of the array and of the index among the arguments."""
+    data = context.make_array(signature.args[array])(context, builder, arguments[array]).data
+    row = context.cast(builder, arguments[index], signature.args[index], types.intp)
+    return builder.gep(builder.bitcast(data, ir.VectorType(ir.DoubleType(), width).as_pointer()), [row])
+
+
+def _packed(builder: Any, numbers: list[Any]) -> Any:
+    vector = ir.Constant(ir.VectorType(ir.DoubleType(), len(numbers)), None)
+    for place, number in enumerate(numbers):
+        vector = builder.insert_element(vector, number, ir.IntType(32)(place))
+    return vector
+
+
+def _picked(builder: Any, vector: Any, places: list[int]) -> Any:
+    return builder.shuffle_vector(
+        vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), len(places)), places)
+    )
+
+
+def _less_product(builder: Any, total: Any, first: Any, second: Any) -> Any:
+    return builder.fsub(total, builder.fmul(first, second, flags=["contract"]), flags=["contract"])
+
+
+def _subtract_product(_typing: Any, target: Any, i: Any, left: Any, right: Any, j: Any) -> Any:
+    """`target[i] -= left @ right[j]`, for 2×2 blocks in rows of four. `left` is a tuple."""
+
+    def generate(*call: Any) -> Any:
+        context, builder, _, arguments = call
+        first = _packed(builder, [builder.extract_value(arguments[2], part) for part in range(4)])
+        second = builder.load(_row(4, 3, 4, *call), align=8)
+        total = builder.load(address := _row(4, 0, 1, *call), align=8)
+        for k in range(2):
+            column, row = (
+                _picked(builder, first, [k, k, k + 2, k + 2]),
+                _picked(builder, second, [2 * k, 2 * k + 1] * 2),
+            )
+            total = _less_product(builder, total, column, row)
+        builder.store(total, address, align=8)
+        return context.get_dummy_value()
+
+    return types.void(target, i, left, right, j), generate
+
+
+def _subtract_multiple(_typing: Any, rows: Any, i: Any, factor: Any, j: Any) -> Any:
+    """`rows[i] -= factor * rows[j]`, for wide rows."""
+
+    def generate(*call: Any) -> Any:
+        context, builder, _, arguments = call
+        factors = _picked(builder, _packed(builder, [arguments[2]]), [0] * WIDE)
+        source = builder.load(_row(WIDE, 0, 3, *call), align=8)
+        total = builder.load(address := _row(WIDE, 0, 1, *call), align=8)
+        builder.store(_less_product(builder, total, factors, source), address, align=8)
+        return context.get_dummy_value()
+
+    return types.void(rows, i, factor, j), generate
+
+
+subtract_product: Any = intrinsic(_subtract_product)
+subtract_multiple: Any = intrinsic(_subtract_multiple)
