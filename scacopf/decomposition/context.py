@@ -69,4 +69,4 @@ class Context:
 
     def resolution(self, base: State) -> float:
         """Two scores that differ by less count as the same."""
-        return tuning.CONFIRMATION * max(self.least_gain(base), self.tolerance(base))
+        return max(self.least_gain(base), tuning.CONFIRMATION * self.tolerance(base))

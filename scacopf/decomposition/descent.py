@@ -68,6 +68,7 @@ def descend(
         corrections=4,
         safeguard=tuning.SAFEGUARD,
         budget=budget,
+        last_step=gain > tolerance,
     )
 
     def on_iteration(row: Iteration, iterate: Iterate) -> bool:

@@ -11,11 +11,9 @@ from scacopf.physics.rules import Rules
 
 
 def may_escape(context: Context, state: SearchState) -> bool:
-    best = state.best
-    trapped = (
-        state.factors @ best.penalties
-        > tuning.ESCAPE_WORTH * context.resolution(best.dispatch.state) / tuning.CONFIRMATION
-    )
+    best, base = state.best, state.best.dispatch.state
+    worth = tuning.ESCAPE_WORTH * max(context.least_gain(base), context.tolerance(base))
+    trapped = state.factors @ best.penalties > worth
     has_spans = context.method == "default" and Rules.of(context.case.grid).response.saturates
     return has_spans and bool(trapped) and state.escapes < len(tuning.ESCAPE_SPANS)
 

@@ -20,6 +20,8 @@ from scacopf.optimize.qp import OutOfTime, Step, elastic_step
 
 MOST_FAILURES = 12
 """Iterations in a row without a step, before the method gives up."""
+LAST_STEP_SHARE = 0.1
+"""Of the decrease that an iteration must promise, what is still worth a step that is already computed."""
 ROUGH_GAP = 3e-4
 """With a decrease tolerance, a QP is solved to this share of what may be gained, if that is more."""
 CORRECTION_STIFFNESS = 100.0
@@ -61,6 +63,8 @@ class Settings:
         Keep θ above every multiplier, or by Solodov's (16) only above those of the violated rows.
     budget : callable
         Gives the seconds that are left. It acts like a `deadline` that may move.
+    last_step : bool
+        Once the method has moved, it still tries the first step that promises too little.
 
     Raises
     ------
@@ -89,6 +93,7 @@ class Settings:
     deadline: float = np.inf
     penalty_rule: Literal["wang-petra", "solodov"] = "wang-petra"
     budget: timing.Budget = timing.unlimited
+    last_step: bool = False
 
     def __post_init__(self) -> None:
         if self.penalty_rule not in ("wang-petra", "solodov"):
@@ -309,6 +314,7 @@ def nonsmooth_sqp(
         return Outcome(Status.UNDEFINED, start, np.nan, np.nan, multipliers)
     kept_rows = np.zeros(len(multipliers), dtype=bool)
     history: list[Iteration] = []
+    last_step = settings.last_step
     status, failures, at_stake = Status.ITERATION_LIMIT, 0, sum(abs(term.value) for term in iterate.terms)
 
     for number in range(1, settings.max_iterations + 1):
@@ -339,6 +345,8 @@ def nonsmooth_sqp(
             predicted = terms_value - step.model_value - float(gradient @ step.d)
             small = norm <= settings.step_tolerance or abs(predicted) < settings.decrease_tolerance
             at_stake = min(at_stake, 10 * abs(predicted))
+            if small and last_step and predicted > LAST_STEP_SHARE * settings.decrease_tolerance:
+                last_step = small = not any(row.step_length for row in history)
             if small and iterate.violation <= settings.violation_tolerance:
                 if gap > 10 * settings.qp_gap or curvature.relax():
                     continue
