@@ -1,13 +1,17 @@
 """Steps of inner loops in vector instructions, for compiled code. numba alone leaves them as scalar ones.
 
-The arrays must be contiguous, with rows of the width that each function names.
+The arrays must be contiguous, with rows of the width that each function names. The plain functions at the
+end say what each does, and serve where compiling is turned off.
 """
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.extending import intrinsic
+
+from scacopf.arrays import Floats
 
 WIDE = 32
 """Numbers in a wide row: enough to hide the latency of an instruction, and few enough for the registers."""
@@ -40,8 +44,6 @@ def _less_product(builder: Any, total: Any, first: Any, second: Any) -> Any:
 
 
 def _subtract_product(_typing: Any, target: Any, i: Any, left: Any, right: Any, j: Any) -> Any:
-    """`target[i] -= left @ right[j]`, for 2×2 blocks in rows of four. `left` is a tuple."""
-
     def generate(*call: Any) -> Any:
         context, builder, _, arguments = call
         first = _packed(builder, [builder.extract_value(arguments[2], part) for part in range(4)])
@@ -60,8 +62,6 @@ def _subtract_product(_typing: Any, target: Any, i: Any, left: Any, right: Any, 
 
 
 def _subtract_multiple(_typing: Any, rows: Any, i: Any, factor: Any, j: Any) -> Any:
-    """`rows[i] -= factor * rows[j]`, for wide rows."""
-
     def generate(*call: Any) -> Any:
         context, builder, _, arguments = call
         factors = _picked(builder, _packed(builder, [arguments[2]]), [0] * WIDE)
@@ -73,5 +73,17 @@ def _subtract_multiple(_typing: Any, rows: Any, i: Any, factor: Any, j: Any) -> 
     return types.void(rows, i, factor, j), generate
 
 
-subtract_product: Any = intrinsic(_subtract_product)
-subtract_multiple: Any = intrinsic(_subtract_multiple)
+def subtract_product(target: Floats, i: Any, left: tuple[float, ...], right: Floats, j: Any) -> None:
+    """For 2×2 blocks, each a row of four numbers."""
+    target[i] -= (np.reshape(left, (2, 2)) @ right[j].reshape(2, 2)).ravel()
+
+
+def subtract_multiple(rows: Floats, i: Any, factor: float, j: Any) -> None:
+    """For rows of WIDE numbers."""
+    rows[i] -= factor * rows[j]
+
+
+if not getattr(config, "DISABLE_JIT", False):
+    globals().update(
+        subtract_product=intrinsic(_subtract_product), subtract_multiple=intrinsic(_subtract_multiple)
+    )

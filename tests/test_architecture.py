@@ -74,7 +74,7 @@ def test_parts_import_only_from_lower_layers(imports):
     ("name", "allowed"),
     [
         ("parallel", {"errors"}),
-        ("optimize", {"arrays", "compiled", "errors", "parallel", "timing"}),
+        ("optimize", {"arrays", "compiled", "errors", "parallel", "timing", "vectors"}),
         ("report", {"arrays", "errors"}),
     ],
 )

@@ -120,7 +120,10 @@ class SearchState:
     @classmethod
     def at(cls, dispatch: Dispatch, outages: int, factor: float = 1.0) -> "SearchState":
         return cls(
-            Reason.MOVED, Candidate(dispatch, np.zeros(outages)), np.zeros(outages), np.full(outages, factor)
+            Reason.MOVED,
+            Candidate(dispatch, np.zeros(outages)),
+            np.zeros(outages),
+            np.full(outages, float(factor)),
         )
 
     @property

@@ -349,6 +349,7 @@ def nonsmooth_sqp(
                 last_step = small = not any(row.step_length for row in history)
             if small and iterate.violation <= settings.violation_tolerance:
                 if gap > 10 * settings.qp_gap or curvature.relax():
+                    at_stake = 0.0
                     continue
                 status = Status.CONVERGED
                 break

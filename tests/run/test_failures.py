@@ -34,9 +34,9 @@ def failing(monkeypatch):
         }[solver]
         real = getattr(owner, name)
 
-        def call(*arguments):
+        def call(*arguments, **keywords):
             if not when():
-                return real(*arguments)
+                return real(*arguments, **keywords)
             return real(arguments[0], {"max_iter": 0}) if solver == "Ipopt" else None
 
         monkeypatch.setattr(owner, name, call)

@@ -2,7 +2,8 @@
 
 `version1` is a run of `data/ieee14` that was stopped midway through its responses. `version2` is a
 finished one, with a version 2 checkpoint, and version 1 of `case.npz`, the summary and the tables.
-`version2-searching` was stopped in its second iteration.
+`version2-searching` was stopped in its second iteration. `version3` is a finished secure run under the
+file's rules, with a version 3 checkpoint and version 2 of `case.npz`.
 """
 
 import shutil
@@ -15,6 +16,7 @@ import scacopf
 
 VERSION1 = Path(__file__).parent / "version1"
 VERSION2 = Path(__file__).parent / "version2"
+VERSION3 = Path(__file__).parent / "version3"
 SEARCHING = Path(__file__).parent / "version2-searching"
 
 
@@ -62,3 +64,17 @@ def test_version_2_goes_on_from_the_middle_of_its_search(data, tmp_path):
     # Its best dispatch is swept again, and then the one that its second iteration had reached.
     assert list(history.phase[:6]) == ["base", "sweep", "sqp", "sqp", "sweep", "sweep"]
     assert history.objective[5] == pytest.approx(history.objective[3], rel=0.02)
+
+
+def test_version_3_opens_whole_and_keeps_its_rules(data, tmp_path):
+    folder = shutil.copytree(VERSION3, tmp_path / "run")
+    result = scacopf.load_result(folder)
+    assert result.secure and result.verdict in scacopf.write_report(folder).read_text()
+    assert result.score == pytest.approx(scacopf.evaluate(data / "ieee14", folder).score, rel=1e-12)
+    assert not scacopf.explain(folder, "LINE-1-2-1").violations
+
+    for table in folder.glob("*.csv"):
+        table.unlink()
+    again = scacopf.solve(data / "ieee14", folder, scacopf.Options(workers=1, resume=True, secure=True))
+    for name in ("dispatch", "buses", "branches", "outages", "violations_before"):
+        pd.testing.assert_frame_equal(getattr(again, name), getattr(result, name), atol=1e-5)
