@@ -105,7 +105,7 @@ FIXED_AFTER, FIXED_RHO = 100, 1e6
 # The base case.
 
 BARRIER_BUSES = 300
-"""On a smaller grid, Ipopt alone takes no longer than loading the barrier method's kernels."""
+"""On a smaller grid, Ipopt alone takes little longer than loading the barrier method's kernels."""
 ANCHOR = 1e5
 """$/h per p.u.²: keeps a warm start near its secure outputs, without making imbalances pay."""
 RESTORATION_ANCHOR = 1e8

@@ -11,10 +11,9 @@ from scacopf.decomposition.levels import EmbeddedLevel, Level, hard_scope, in_de
 from scacopf.formulation.costs import add_costs
 from scacopf.formulation.network import OperatingPoint, Scope, add_point
 from scacopf.grid import Grid, State
-from scacopf.optimize import ipopt
-from scacopf.optimize.barrier import FINISH, approach
-from scacopf.optimize.ipopt import IpoptOptions, IpoptResult, solve_with_ipopt
-from scacopf.optimize.program import Builder, Program
+from scacopf.optimize.barrier import solve_by_barrier
+from scacopf.optimize.ipopt import IpoptOptions, solve_with_ipopt
+from scacopf.optimize.program import Builder
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.dc import dc_angles
 from scacopf.physics.rules import Rules, base_violations
@@ -166,7 +165,7 @@ def solve_base_case(
 
         result = None
         if len(grid.buses) >= tuning.BARRIER_BUSES:
-            result = _by_barrier(base.program, options, budget, watch)
+            result = solve_by_barrier(base.program, IPOPT_OPTIONS, options, budget, watch)
         if result is None:
             result = solve_with_ipopt(base.program, {**IPOPT_OPTIONS, **manner, **options}, budget(), watch)
         return base.dispatch(result.x, result.multipliers), result.solved
@@ -180,23 +179,6 @@ def solve_base_case(
         if budget() <= 0:
             break
     return best, False
-
-
-def _by_barrier(
-    program: Program, options: IpoptOptions, budget: timing.Budget, watcher: ipopt.Watcher
-) -> IpoptResult | None:
-    """None unless the barrier method gets near a solution, and Ipopt converges from there."""
-    if (near := approach(program, OBJECTIVE_SCALE, budget, watcher)) is None:
-        return None
-    start, program.start = program.start, near.x
-
-    def watch(number: int, violation: float, x: Floats) -> None:
-        watcher(near.iterations + number, violation, x)
-
-    chosen = {**IPOPT_OPTIONS, **FINISH, **options}
-    result = solve_with_ipopt(program, chosen, budget(), watch, near.multipliers)
-    program.start = start
-    return result if result.solved else None
 
 
 def _attempts(intact: Situation, start: State) -> Iterator[tuple[State, Scope, IpoptOptions]]:

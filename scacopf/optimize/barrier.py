@@ -11,7 +11,7 @@ from scipy.sparse import coo_array, csc_array
 
 from scacopf.arrays import Floats
 from scacopf.optimize.interior import longest_step
-from scacopf.optimize.ipopt import IpoptOptions, Watcher
+from scacopf.optimize.ipopt import IpoptOptions, IpoptResult, Watcher, solve_with_ipopt
 from scacopf.optimize.ldl import Ldl
 from scacopf.optimize.program import Program
 from scacopf.timing import Budget
@@ -19,7 +19,8 @@ from scacopf.timing import Budget
 MOST_ITERATIONS = 250
 FEASIBLE, STATIONARY, COMPLEMENTARY = 1e-7, 1e-5, 1e-8
 """In scaled units."""
-BOUND_PUSH = 0.05
+BOUND_PUSH, GOOD_START = 0.05, 1e-3
+"""How far a start is moved from its bounds. The second is for one near a solution, and is its first μ too."""
 CENTRING = (0.05, 0.8)
 """The range of the factor by which μ falls in a step. The program is not convex, so it must not fall fast."""
 LARGEST_SLOPE = 100.0
@@ -93,7 +94,7 @@ class _Kkt:
 class _Iterate:
     """The free variables, and then one variable for each row that carries its bounds. All rows are scaled."""
 
-    def __init__(self, program: Program, objective_scale: float) -> None:
+    def __init__(self, program: Program, objective_scale: float, is_near: bool) -> None:
         self._program, self._weight, self._free = program, objective_scale, program.lower < program.upper
         self._kkt, self.x = _Kkt(program, self._free), program.start.copy()
         steepest, size = np.zeros(len(program.row_lower)), self._kkt.size
@@ -104,12 +105,18 @@ class _Iterate:
         self._equal = lower == upper
         below, above = (np.flatnonzero(np.isfinite(side) & ~self._equal) for side in (lower, upper))
         self._at, self._sign = np.append(below, above), np.repeat([1.0, -1.0], [len(below), len(above)])
-        self._bound, push = np.append(lower[below], upper[above]), BOUND_PUSH * np.minimum(upper - lower, 1.0)
+        self._bound = np.append(lower[below], upper[above])
+        push = (GOOD_START if is_near else BOUND_PUSH) * np.minimum(upper - lower, 1.0)
         self.x[self._free] = np.clip(self.x[self._free], (lower + push)[:size], (upper - push)[:size])
         rows = self._scale * program.constraints(self.x)
         self._v = np.clip(np.append(self.x[self._free], rows), lower + push, upper - push)
         self._y, self._duals = np.zeros(len(rows)), np.ones(len(self._at))
+        if is_near:
+            self._duals = GOOD_START / self._gaps_at(self._v)
         self._evaluate()
+
+    def _gaps_at(self, v: Floats) -> Floats:
+        return self._sign * (v[self._at] - self._bound)
 
     @property
     def multipliers(self) -> Floats:
@@ -117,7 +124,7 @@ class _Iterate:
 
     def _evaluate(self) -> None:
         program, layout, size = self._program, self._program.jacobian_layout, self._kkt.size
-        self.x[self._free], self._gaps = self._v[:size], self._sign * (self._v[self._at] - self._bound)
+        self.x[self._free], self._gaps = self._v[:size], self._gaps_at(self._v)
         self._jacobian = self._scale[layout.rows] * program.jacobian_entries(self.x)
         self._residual = self._scale * program.constraints(self.x) - self._v[size:]
         of_rows = np.bincount(layout.columns, self._jacobian * self._y[layout.rows], len(self.x))
@@ -165,10 +172,12 @@ class _Iterate:
         return dv, dy, d_gaps, (aim - self._duals * d_gaps) / self._gaps - self._duals
 
 
-def approach(program: Program, objective_scale: float, budget: Budget, watcher: Watcher) -> Approach | None:
+def approach(
+    program: Program, objective_scale: float, budget: Budget, watcher: Watcher, is_near: bool = False
+) -> Approach | None:
     """From `program.start`. None if it gets nowhere."""
     with np.errstate(all="ignore"):
-        point, short_steps = _Iterate(program, objective_scale), 0
+        point, short_steps = _Iterate(program, objective_scale, is_near), 0
         for number in range(MOST_ITERATIONS):
             if not np.isfinite(point.violation + point.stationarity):
                 break
@@ -180,3 +189,25 @@ def approach(program: Program, objective_scale: float, budget: Budget, watcher: 
                 break
             short_steps = short_steps + 1 if length < SHORT_STEP else 0
     return None
+
+
+def solve_by_barrier(
+    program: Program,
+    defaults: IpoptOptions,
+    own: IpoptOptions,
+    budget: Budget,
+    watcher: Watcher = lambda *_: None,
+    is_near: bool = False,
+) -> IpoptResult | None:
+    """None unless the method gets near a solution, and Ipopt converges from there.
+    The user's `own` options win."""
+    if (near := approach(program, float(defaults["obj_scaling_factor"]), budget, watcher, is_near)) is None:
+        return None
+    start, program.start = program.start, near.x
+
+    def watch(number: int, violation: float, x: Floats) -> None:
+        watcher(near.iterations + number, violation, x)
+
+    result = solve_with_ipopt(program, {**defaults, **FINISH, **own}, budget(), watch, near.multipliers)
+    program.start = start
+    return result if result.solved else None

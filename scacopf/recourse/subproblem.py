@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scacopf import timing
+from scacopf import timing, tuning
 from scacopf.arrays import Flags, Floats, Ints
 from scacopf.formulation.network import Scope
 from scacopf.formulation.response import BaseVariables, DroopRows, Regimes, ResponseRows
 from scacopf.grid import State
+from scacopf.optimize.barrier import solve_by_barrier
 from scacopf.optimize.ipopt import IpoptOptions, IpoptResult, solve_with_ipopt
 from scacopf.optimize.program import Builder, Program
 from scacopf.physics.coupling import Coupling
@@ -171,7 +172,11 @@ class Subproblem:
             if earlier is not None and multipliers is not None:
                 multipliers[at] = earlier.multipliers[name][elements]
         options = {**self._options, **(WARM if earlier else {}), **self._own_options}
-        result = solve_with_ipopt(program, options, seconds, multipliers=multipliers)
+        budget, result = timing.countdown(seconds), None
+        if len(start.v) >= tuning.BARRIER_BUSES:
+            result = solve_by_barrier(program, self._options, self._own_options, budget, is_near=True)
+        if result is None:
+            result = solve_with_ipopt(program, options, budget(), multipliers=multipliers)
         self.solves += 1
 
         state, moved = rows.state(result.x), result.x[z] - u
