@@ -39,7 +39,9 @@ def search(context: Context, state: SearchState) -> SearchState:
             case Reason.SWEPT:
                 # Step 4: the SQP, on the working set.
                 state = _judged(context, descend(context, state))
-            case Reason.CONFIRMED if context.secure and may_raise(context, state):
+            case Reason.CONFIRMED if (
+                context.secure and may_raise(context, state) and not _may_be_trapped(context, state)
+            ):
                 # Step 6: for a secure dispatch, raise the prices of the outages that leave a violation.
                 state = raise_prices(context, state)
             case Reason.CONFIRMED if may_escape(context, state):
@@ -52,6 +54,11 @@ def search(context: Context, state: SearchState) -> SearchState:
                 state = state.ended(endings.CONVERGED)
         context.save(state)
     return state
+
+
+def _may_be_trapped(context: Context, state: SearchState) -> bool:
+    """The optimum at the first prices is reported, so it gets the escape with the long span first."""
+    return not (state.stages or state.escapes) and may_escape(context, state)
 
 
 def _nearly_settled(context: Context, state: SearchState) -> bool:

@@ -29,6 +29,7 @@ def raise_prices(context: Context, state: SearchState) -> SearchState:
     raised, stage = _raised(context, state), Stage(state.incumbent.score, len(state.best.violations))
     event = f"prices raised for {int((raised > state.factors).sum()):,}"
     if not state.stages:
+        state = replace(state, escapes=0)
         # The dispatch is about to move, and would trade the violations that it removes for cheaper new ones.
         harmless = np.setdiff1d(np.arange(len(raised)), _open(context, state))
         least = tuning.FIRST_SECURE_PRICE / (context.scheduler.weights[harmless] * TIER_PRICES_PER_MW[0])
