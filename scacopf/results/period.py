@@ -57,10 +57,11 @@ class PeriodOutcome:
     """The first sentence of its verdict."""
 
 
-def describe_period(case: Case, part: PeriodPart, ending: Ending) -> PeriodOutcome:
-    """It runs on a worker."""
+def describe_period(case: Case, part: PeriodPart, ending: Ending, has_costs: bool) -> PeriodOutcome:
+    """It runs on a worker. `has_costs` says whether the outages' costs add up over the whole schedule."""
     solved, warnings = part.solved(case), list[str]()
-    figures, tables = figures_of(solved, ending, None, False, warnings.append), tabulate(solved)
+    figures = figures_of(solved, ending, None, False, warnings.append)
+    tables = tabulate(solved, has_costs)
     csv = {name: format_csv(table) for name, table in tables.items()}
     worst = str(worst_of(case.grid, solved.base_finding)) if solved.base_finding.count else ""
     baseline = solved.baseline

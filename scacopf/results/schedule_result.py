@@ -61,7 +61,7 @@ class Schedule(Result):
         return self._frame("state_of_charge")
 
     def costliest_period(self, outage: str | None = None) -> int:
-        """The period in which an outage costs most.
+        """The period in which an outage costs most, or if that is not known, has its highest penalty.
 
         Parameters
         ----------
@@ -83,6 +83,8 @@ class Schedule(Result):
         """
         table: Any = self._tables["by_period" if outage is None else "outages"]
         costs = table["score" if outage is None else "cost_per_h"]
+        if outage is not None and None in costs:
+            costs = table["penalty_per_h"]
         rows = [row for row in range(len(costs)) if outage is None or table["outage"][row] == outage]
         return int(table["period"][max(rows, key=lambda row: costs[row] or 0.0, default=0)])
 

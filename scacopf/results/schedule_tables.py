@@ -64,10 +64,11 @@ def _figures(horizon: Horizon, outcomes: Sequence[PeriodOutcome]) -> Columns:
     for name in ("cost", "penalty", "score", "score_without_outages"):
         columns[name] = horizon.hours * np.array(columns[name], dtype=float)
     prices, load = of_all("buses", "price_per_mwh"), horizon.load.real.clip(1e-12)
+    costs = of_all("outages", "cost_per_h")
     return columns | {
         **{"lowest_price_per_mwh": prices.min(axis=1), "highest_price_per_mwh": prices.max(axis=1)},
         "mean_price_per_mwh": (prices * load).sum(axis=1) / load.sum(axis=1),
-        "binding_outages": (of_all("outages", "cost_per_h") >= LEAST_COST).sum(axis=1),
+        "binding_outages": [None if np.isnan(own).any() else int((own >= LEAST_COST).sum()) for own in costs],
     }
 
 

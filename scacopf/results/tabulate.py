@@ -13,24 +13,27 @@ from scacopf.physics.score import (
     price,
     unit_costs,
 )
-from scacopf.physics.violations import GRAVEST, KIND_NUMBERS, KINDS, PRICED, Finding, as_power
+from scacopf.physics.violations import GRAVEST, KIND_NUMBERS, KINDS, PRICED, Extremes, Finding, as_power
 from scacopf.recourse.tasks import Method
-from scacopf.report.columns import COLUMNS, Cell, Table, Tables, from_rows
+from scacopf.report.columns import COLUMNS, LEAST_COST, Cell, Table, Tables, from_rows
 from scacopf.results.solved import Solved
 from scacopf.results.violations import branch_kind, element_buses, listed, lost_elements, lost_text, worst_of
 
 DECIMALS = 6
+MOST_UNSHARED = 0.01
+"""The share of the cost of security that the outages' costs may leave unexplained."""
 Columns = Mapping[str, Any]
 """Arrays or lists. A column that is left out is not known."""
 
 
-def tabulate(solved: Solved) -> Tables:
+def tabulate(solved: Solved, has_costs: bool | None = None) -> Tables:
+    """For a period, `has_costs` is `costs_add_up` of the whole schedule."""
     before = solved.baseline.findings if solved.baseline else {}
     columns = {
         "dispatch": _dispatch(solved),
         "buses": _buses(solved),
         "branches": _branches(solved),
-        "outages": _outages(solved, before),
+        "outages": _outages(solved, before, costs_add_up(solved) if has_costs is None else has_costs),
         "violations": _violations(solved, solved.responses.findings, solved.base_finding),
         "violations_before": _violations(solved, before, None),
     }
@@ -77,6 +80,14 @@ def _dispatch(solved: Solved) -> Columns:
     return columns
 
 
+def _extremes(solved: Solved) -> list[Extremes]:
+    """Empty unless some outage has a power flow."""
+    if solved.responses.extremes is None:
+        return []
+    loadings, highest, lowest = solved.responses.extremes.split(solved.case.grid)
+    return [loadings, highest, lowest] if np.isfinite(highest.value).any() else []
+
+
 def _buses(solved: Solved) -> Columns:
     grid, base = solved.case.grid, solved.base
     buses, mva = grid.buses, grid.base_mva
@@ -91,8 +102,8 @@ def _buses(solved: Solved) -> Columns:
         columns["price_per_mwh"], columns["price_per_mvarh"] = solved.prices.load / mva
     if solved.baseline is not None:
         columns["price_without_outages_per_mwh"] = solved.baseline.dispatch.load_prices[0] / mva
-    if solved.responses.extremes is not None:
-        _, *voltages = solved.responses.extremes.split(grid)
+    if extremes := _extremes(solved):
+        _, *voltages = extremes
         for name, extreme in zip(("highest_v", "lowest_v"), voltages, strict=True):
             columns[f"{name}_pu"] = extreme.value
             columns[f"{name}_outage"] = [solved.case.outages[k].label for k in extreme.outage]
@@ -116,8 +127,8 @@ def _branches(solved: Solved) -> Columns:
     for (end, at), flow in zip(ends.items(), mva * soft.flows.reshape(2, -1), strict=True):
         columns[f"{end}_bus"], columns[f"{end}_name"] = buses.number[at], [buses.name[bus] for bus in at]
         columns[f"p_{end}_mw"], columns[f"q_{end}_mvar"] = flow.real, flow.imag
-    if solved.responses.extremes is not None:
-        worst = solved.responses.extremes.split(grid)[0]
+    if extremes := _extremes(solved):
+        worst = extremes[0]
         rated = branches.in_service & np.isfinite(branches.rating_emergency)
         columns["worst_loading_percent"] = np.where(rated, 100 * worst.value, np.nan)
         labels = (solved.case.outages[k].label for k in worst.outage)
@@ -125,22 +136,22 @@ def _branches(solved: Solved) -> Columns:
     return columns
 
 
-def _outages(solved: Solved, before: Mapping[int, Finding]) -> Columns:
+def _outages(solved: Solved, before: Mapping[int, Finding], has_costs: bool) -> Columns:
     grid, outages, responses = solved.case.grid, solved.case.outages, solved.responses
     findings = [responses.findings[k] for k in range(len(outages))]
     earlier = [before.get(k) for k in range(len(outages))]
     worst = [worst_of(grid, finding) if finding.count else None for finding in findings]
     places = [element_buses(grid, *lost[0]) if lost else (None, None) for lost in map(lost_elements, outages)]
     penalties, caused = solved.weights * responses.penalty, _redispatch_costs(solved)
+    costs = {"cost_per_h": penalties + np.nan_to_num(caused), "redispatch_cost_per_h": caused}
     return {
         "outage": [outage.label for outage in outages],
         "lost": [lost_text(grid, outage) for outage in outages],
         "bus": [first for first, _ in places],
         "other_bus": [second for _, second in places],
         "weight": [outage.weight for outage in outages],
-        "cost_per_h": penalties + np.nan_to_num(caused),
         "penalty_per_h": penalties,
-        "redispatch_cost_per_h": caused,
+        **(costs if has_costs else {}),
         "penalty_before_per_h": solved.weights * [f.penalty if f else np.nan for f in earlier],
         "violations": [finding.count for finding in findings],
         "violations_before": [finding and finding.count for finding in earlier],
@@ -154,6 +165,15 @@ def _outages(solved: Solved, before: Mapping[int, Finding]) -> Columns:
         "method": [Method(method).name.lower() for method in responses.method],
         "scenario": [outage.scenario for outage in outages],
     }
+
+
+def costs_add_up(solved: Solved) -> bool:
+    """Whether the outages' costs account for the cost of security. If not, they would name false drivers."""
+    if solved.redispatch_cost is None:
+        return True
+    unshared = solved.redispatch_cost - float(np.nansum(_redispatch_costs(solved)))
+    whole = solved.redispatch_cost + solved.score - solved.base_score
+    return unshared <= max(MOST_UNSHARED * whole, LEAST_COST * solved.case.grid.periods)
 
 
 def _redispatch_costs(solved: Solved) -> Floats:

@@ -66,8 +66,10 @@ def _named(grid: Grid, units: np.ndarray) -> str:
     return names + f" and {len(units) - UNITS_NAMED:,} more" * (len(units) > UNITS_NAMED)
 
 
-def cause_of(within: str | None, ties: list[str], violation: str) -> str:
-    """`violation` is the period's worst."""
+def cause_of(within: str | None, ties: list[str], violation: str, has_time: bool) -> str:
+    """`violation` is the period's worst. `has_time` says whether any is left after its own solve."""
+    if within is None and not has_time:
+        return f"it has a violation ({violation}), and time ran out before its cause was found"
     if within is None:
         return f"it has a violation ({violation}) of unknown cause, as no solve of the period alone converged"
     if within:
@@ -75,3 +77,11 @@ def cause_of(within: str | None, ties: list[str], violation: str) -> str:
     if ties:
         return f"it could be served alone, but is held back by {', and by '.join(ties)}"
     return f"it could be served, but the search ended with a violation ({violation})"
+
+
+def cut_short(violation: str) -> str:
+    """The limits that an unfinished solve breaks, or rests on, say nothing about the schedule."""
+    return (
+        f"time ran out before the base case was solved, and its last point has a violation ({violation}). "
+        "A longer time limit may serve it"
+    )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from scacopf.decomposition.period_scheduler import PeriodScheduler
-from scacopf.decomposition.state import Ending
+from scacopf.decomposition.state import Ending, Reason
 from scacopf.formats.files import write_atomically
 from scacopf.optimize.ipopt import checked_options
 from scacopf.recourse.period_worker import PeriodCall
@@ -16,7 +16,8 @@ from scacopf.results.schedule_figures import schedule_figures, warn_of_periods
 from scacopf.results.schedule_result import Schedule
 from scacopf.results.schedule_tables import schedule_tables
 from scacopf.results.solved import Solved
-from scacopf.results.unserved import binding_ties, cause_of, cause_within
+from scacopf.results.tabulate import costs_add_up
+from scacopf.results.unserved import binding_ties, cause_of, cause_within, cut_short
 from scacopf.run.summary import Summary, response_counts, warn_of_failures
 from scacopf.storage.checkpoint import Checkpoint, write_checkpoint
 from scacopf.storage.fingerprint import layout
@@ -36,12 +37,15 @@ class ScheduleSummary(Summary):
         log.activity("Writing the periods' tables")
         with log.phase("tables"):
             parts = [period_part(horizon, solved, t) for t in range(len(horizon))]
-            calls = (PeriodCall(t, describe_period, (part, ending)) for t, part in enumerate(parts))
+            has_costs = costs_add_up(solved)
+            calls = (
+                PeriodCall(t, describe_period, (part, ending, has_costs)) for t, part in enumerate(parts)
+            )
             details, outcomes = super()._details(True, True, solved.responses), []
             for t, outcome in enumerate(self.scheduler.called(calls)):
                 self._write_period(t, parts[t], outcome, details)
                 outcomes.append(outcome)
-            causes = self._causes(solved, outcomes)
+            causes = self._causes(solved, outcomes, ending)
             warn_of_periods(horizon, outcomes, causes, log.warn)
             figures = schedule_figures(horizon, solved, outcomes, causes, ending, not self.options.secure)
             log.record("final", solved.score, len(self.case.outages))
@@ -52,17 +56,22 @@ class ScheduleSummary(Summary):
         write_page(self.folder, summary, tables, history)
         return Schedule.of(summary, self.folder.path, tables)
 
-    def _causes(self, solved: Solved, outcomes: list[PeriodOutcome]) -> dict[int, str]:
+    def _causes(self, solved: Solved, outcomes: list[PeriodOutcome], ending: Ending) -> dict[int, str]:
         """Of each period whose base case has a violation. Those in doubt are solved again alone."""
         horizon, options = self.scheduler.horizon, checked_options(self.options.ipopt_options)
         violations = {
             t: outcome.base_violation for t, outcome in enumerate(outcomes) if outcome.base_violation
         }
-        causes = {t: cause_of("", [], violation) for t, violation in violations.items()}
+        causes = {t: cause_of("", [], violation, True) for t, violation in violations.items()}
         doubtful = [t for t in violations if not outcomes[t].is_served_without_outages]
         calls = (PeriodCall(t, cause_within, (options, self.clock.spare())) for t in doubtful)
+        is_unfinished = ending.reason == Reason.TIME_LIMIT and not solved.state.base_converged
         for t, within in zip(doubtful, self.scheduler.called(calls), strict=True):
-            causes[t] = cause_of(within, binding_ties(horizon, solved.base, t), violations[t])
+            if is_unfinished and not within:
+                causes[t] = cut_short(violations[t])
+            else:
+                ties = binding_ties(horizon, solved.base, t)
+                causes[t] = cause_of(within, ties, violations[t], self.clock.spare() > 0)
         return causes
 
     def _write_period(

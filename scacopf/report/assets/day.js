@@ -14,7 +14,7 @@ function daySentences() {
       (day.curtailed.length
         ? `Of the available power, ${amount(curtailed, "MWh")} is curtailed.`
         : "No available power is curtailed."),
-    outages.length > 0 &&
+    outages.some((outage) => outage.cost_per_h != null) &&
       (day.binding
         ? `${fixed(day.binding)} of ${count(run.tables.outages.total, "outage")} ${day.binding === 1 ? "binds" : "bind"} in some period.`
         : outages.some((outage) => outage.redispatch_cost_per_h != null) && "No outage binds."),

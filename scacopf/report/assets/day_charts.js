@@ -152,12 +152,16 @@ function bindingChart() {
     dearest >= LEAST_COST && ["blue", `binds: the stronger, the dearer, up to ${money(dearest)}`],
     day.outages.some((outage) => outage.violated.includes(true)) && ["red", "leaves a violation"],
   ]);
+  const hasCosts = outages.some((outage) => outage.cost_per_h != null);
   const binds = (outage, t) => outage.violated[t] || outage.costs[t] >= LEAST_COST;
   const lines = (t) =>
     day.outages
       .filter((outage) => binds(outage, t))
-      .map(({ name, costs, violated }) => `${name}: ${money(costs[t])}${violated[t] ? ", violated" : ""}`);
-  return chart("Which outages bind when", bottom + 44, key, (width) => {
+      .map(({ name, costs, violated }) => {
+        const figures = [hasCosts && money(costs[t]), violated[t] && "violated"];
+        return `${name}: ${figures.filter(Boolean).join(", ")}`;
+      });
+  return chart(`Which outages ${hasCosts ? "bind" : "leave a violation"} when`, bottom + 44, key, (width) => {
     const names = day.outages.map((outage) => clip(/^\d+$/.test(outage.name) ? `${outage.name}: ${outage.lost}` : outage.name, width < 600 ? 14 : 30));
     const left = 14 + 8.2 * most(names.map((name) => name.length));
     const x = (t) => left + ((width - left - 22) * t) / periods.length;
