@@ -15,7 +15,7 @@ from scacopf.grid import Case, State
 from scacopf.physics.rules import Rules
 from scacopf.physics.score import HARD_TOLERANCE, soft_violations
 from scacopf.physics.situation import Situation
-from scacopf.physics.violations import SHORTAGES, TrueFlow
+from scacopf.physics.violations import TrueFlow
 from scacopf.recourse.tasks import Method
 from scacopf.results.violations import Violation, element_name, listed, lost_elements, lost_text, own_name
 from scacopf.storage.folder import RunFolder
@@ -223,7 +223,6 @@ def explain(folder: str | PathLike[str], label: str, period: int | str | None = 
     outage, weight = case.outages[k], float(replay.weights[k])
     finding, true = replay.response(k)
     situation, state = true.situation, true.state
-    missing = {kind: float(grid.base_mva * sizes.sum()) for kind, sizes in true.missing.items()}
     before = None if baseline is None else baseline.findings.get(k)
     spent = not finding.count
     warnings = []
@@ -240,8 +239,8 @@ def explain(folder: str | PathLike[str], label: str, period: int | str | None = 
         penalty_before=None if before is None else weight * before.penalty,
         delta_mw=Rules.of(grid).response.delta_mw(grid, finding.delta),
         pick_up_mw=float(grid.base_mva * (state.p - base.p) @ situation.live_units),
-        shortage_mw=sum(missing.get(kind, 0.0) for kind in SHORTAGES),
-        surplus_mw=missing.get("generation surplus", 0.0),
+        shortage_mw=grid.base_mva * true.unserved,
+        surplus_mw=grid.base_mva * true.surplus,
         violations=tuple(listed(grid, finding, outage.label)),
         violations_before=() if before is None else tuple(listed(grid, before, outage.label)),
         most_loaded=_most_loaded(replay.intact, base, true.loading),

@@ -22,6 +22,11 @@ METHODS = {
     "ipopt": "Ipopt",
     "fallback": "nothing: the response is the base case's voltages",
 }
+AFTER_A_COLLAPSE = {
+    "voltage collapse": "with that load shed",
+    "export collapse": "with that generation lowered",
+    "no power flow": "of the priced response",
+}
 VIOLATION = [("kind", "s"), ("at", "s"), ("size", ",.3f"), ("", "s")]
 LOADING = [("branch", "s"), ("base case %", ".1f"), ("after %", ".1f")]
 LIMIT = [("unit", "s"), ("limit", "s"), ("base case", ",.1f"), ("after", ",.1f"), ("", "s")]
@@ -63,8 +68,8 @@ def _say_response(it: "Explanation") -> None:
             figures[name] = f"{voltage.after:.4f} p.u. at {voltage.bus}, from {voltage.base:.4f}"
     say_figures(figures)
     for violation in it.violations:
-        if violation.kind == "voltage collapse":
-            say(f"\nNo power flow exists: {violation}. The figures are those with that load shed.")
+        if figures_are := AFTER_A_COLLAPSE.get(violation.kind):
+            say(f"\nNo power flow was found: {violation}. The figures are those {figures_are}.")
     _section("Overloads and other violations", VIOLATION, _folded(it.violations))
     if it.violations_before:
         _section("Violations at the dispatch without outages", VIOLATION, _folded(it.violations_before))

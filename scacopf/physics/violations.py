@@ -29,6 +29,8 @@ KINDS = {
     "generation shortage": ("bus", "MW"),
     "generation surplus": ("bus", "MW"),
     "state of charge": ("unit", "MWh"),
+    "export collapse": ("bus", "MW"),
+    "no power flow": ("bus", "MVA"),
 }
 """The elements that can have each, and the unit in which it is shown. Checkpoints store a kind's position."""
 KIND_NUMBERS = {kind: number for number, kind in enumerate(KINDS)}
@@ -36,8 +38,10 @@ POWER_PER_VOLTAGE = 10.0
 """A typical bus's reactive power per change of its voltage."""
 LEAST_OVERLOAD = 1e-3
 """Of the rating. On a small branch, less than LEAST_MW counts too."""
-GRAVEST = ("voltage collapse", "unsupplied load")
-SHORTAGES = (*GRAVEST, "generation shortage")
+COLLAPSES = ("voltage collapse", "export collapse", "no power flow")
+"""By what gives a power flow again: less load, less generation, or nothing that was tried."""
+GRAVEST = (*COLLAPSES, "unsupplied load")
+SHORTAGES = ("voltage collapse", "unsupplied load", "generation shortage")
 PRICED = ("real imbalance", "reactive imbalance", "overload")
 LEAST_MW = 0.01
 """A smaller imbalance or overload counts in the score, but not as a violation."""
@@ -96,10 +100,21 @@ class TrueFlow:
 
     @property
     def unserved(self) -> float:
-        """Of the real load. In a state that is taken as it stands, that is every shortage at a bus."""
-        if "real imbalance" in self.missing:
+        """Of the real load. In a state that is no power flow, that is every shortage at a bus."""
+        if self._has_imbalances:
             return float((-self.soft.imbalance.real).clip(0.0).sum())
         return float(sum(self.missing[kind].sum() for kind in SHORTAGES if kind in self.missing))
+
+    @property
+    def surplus(self) -> float:
+        """The real power that cannot be placed."""
+        if self._has_imbalances:
+            return float(self.soft.imbalance.real.clip(0.0).sum())
+        return float(self.missing["generation surplus"].sum())
+
+    @property
+    def _has_imbalances(self) -> bool:
+        return "real imbalance" in self.missing or "no power flow" in self.missing
 
     def beyond_voltage_limits(self) -> dict[str, Floats]:
         """Negative where there is room."""
@@ -130,7 +145,7 @@ def examine(
     overloaded = true.soft.overload > np.minimum(least, LEAST_OVERLOAD * situation.rating)
     parts = [_rows("overload", true.soft.overload, overloaded & (true.loading > 0), "overload" in hard)]
     parts += [
-        _rows(kind, sizes, sizes > least * (kind != "voltage collapse"))
+        _rows(kind, sizes, sizes > least * (kind not in COLLAPSES))
         for kind, sizes in true.missing.items()
         if kind not in hard
     ]

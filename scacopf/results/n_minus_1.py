@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from scacopf.physics.violations import KIND_NUMBERS, Finding, most_near_limits
+from scacopf.physics.violations import COLLAPSES, GRAVEST, KIND_NUMBERS, Finding, most_near_limits
 from scacopf.report.columns import N_MINUS_1, Table, from_rows
 from scacopf.results.solved import Solved
 from scacopf.results.violations import element_buses, element_name, listed
 
-WITHOUT_VALUE = ("voltage collapse", "unsupplied load", "generation shortage", "generation surplus")
+WITHOUT_VALUE = (*GRAVEST, "generation shortage", "generation surplus")
 
 
 def n_minus_1_table(solved: Solved) -> Table:
@@ -23,6 +23,9 @@ def n_minus_1_table(solved: Solved) -> Table:
         for violation in listed(solved.case.grid, responses.findings[k], outage.label):
             if violation.kind in WITHOUT_VALUE:
                 named = {"outage": outage.label, "quantity": violation.kind, "element": violation.element}
+                if violation.kind in COLLAPSES and violation.kind != "voltage collapse":
+                    # One filter finds every collapse. Its value is load to shed, of which none is known.
+                    rows.append(named | {"quantity": "voltage collapse", "violated": True})
                 rows.append(
                     named | {"value": round(violation.size, 6), "unit": violation.unit, "violated": True}
                 )

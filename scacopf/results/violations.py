@@ -24,8 +24,8 @@ class Violation:
     ----------
     kind : str
         "overload", "real imbalance" or "reactive imbalance", which are priced; a hard limit, such as
-        "voltage"; or of a true flow "undervoltage", "overvoltage", "voltage collapse", "unsupplied load",
-        "generation shortage" or "generation surplus".
+        "voltage"; or of a true flow "undervoltage", "overvoltage", "voltage collapse", "export collapse",
+        "no power flow", "unsupplied load", "generation shortage" or "generation surplus".
     element : str
         The bus, branch or unit, by the numbers and IDs of the case.
     outage : str or None
@@ -51,14 +51,20 @@ class Violation:
     unit: str
 
     def __str__(self) -> str:
+        size = f"{self.size:,.0f} {self.unit}" if self.size >= 1000 else f"{self.size:.4g} {self.unit}"
         if self.kind == "voltage collapse":
+            return f"voltage collapse near {self.element}, unless {size} of load is shed"
+        if self.kind == "export collapse":
+            return f"voltage collapse, unless generation near {self.element} is lowered by {size}"
+        if self.kind == "no power flow":
             return (
-                f"voltage collapse near {self.element}, unless {self.size:,.4g} {self.unit} of load is shed"
+                f"voltage collapse near {self.element}, for which no remedy was found; "
+                f"the priced response is {size} out of balance"
             )
         if self.kind.startswith("generation"):
-            return f"{self.kind} of {self.size:,.4g} {self.unit} in the island of {self.element}"
+            return f"{self.kind} of {size} in the island of {self.element}"
         kind = self.kind if self.kind in _PLAIN_KINDS else f"{self.kind} violation"
-        return f"{kind} of {self.size:,.4g} {self.unit} at {self.element}"
+        return f"{kind} of {size} at {self.element}"
 
 
 def named(grid: Grid, kind: str, position: int, outage: str | None, size: float) -> Violation:

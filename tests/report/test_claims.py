@@ -108,6 +108,19 @@ def test_a_collapse_and_an_undervoltage(page, made_up_run):
     assert "with load shed" in lead(page, "voltages") and "with load shed" in lead(page, "network")
 
 
+def test_a_collapse_that_shedding_does_not_end_claims_no_shedding(page, made_up_run):
+    summary, tables, history = made_up_run(violations=2)
+    tables["violations"] |= {
+        "kind": ["export collapse", "no power flow"],
+        "size": [25.0, 60.0],
+        "unit": ["MW", "MVA"],
+    }
+    page.open(summary, tables, history)
+    sizes = {"25.00\xa0MW less generation", "60.00\xa0MVA out of balance"}
+    assert sizes <= set(page.texts("#violations td"))
+    assert "with less generation" in lead(page, "voltages") and "shed" not in lead(page, "voltages")
+
+
 def test_a_run_without_true_flows_says_so(page, tmp_path):
     folder = shutil.copytree(STORED, tmp_path / "run")
     assert "not_checked" not in json.loads((folder / "summary.json").read_text())

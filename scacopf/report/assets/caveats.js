@@ -16,6 +16,8 @@ const flowCaveats = () => [
   run.base_kinds.some(([kind]) => kind.endsWith("imbalance")) &&
     "The base case is out of balance, so its figures are not those of a power flow.",
   hasKind("voltage collapse") && "Where the voltage collapses, the figures are those with load shed.",
+  hasKind("export collapse") && "After an export collapse, the figures are those with less generation.",
+  hasKind("no power flow") && "An outage for which no power flow was found has no loadings or voltages.",
   !run.true_flows &&
     outages.length > 0 &&
     "The figures after an outage are the priced response's, whose imbalances can hide worse ones.",

@@ -15,9 +15,13 @@ const signed = (value, digits) => (value >= 0.5 * 10 ** -digits ? "+" : "") + fi
 const amount = (value, unit, digits = 1) => (value == null ? "–" : `${fixed(value, digits)}\u00a0${unit}`);
 const money = (value) => amount(value, "$/h", 2);
 const size = (value, unit) => amount(value, unit, unit === "p.u." || Math.abs(value) < 0.01 ? 4 : 2);
-/** The size of a collapse is the load that must go. */
-const violationSize = (kind, value, unit) =>
-  size(value, unit) + (kind === "voltage collapse" ? " to shed" : "");
+/** What the size of a collapse measures. */
+const collapseSizes = new Map([
+  ["voltage collapse", " to shed"],
+  ["export collapse", " less generation"],
+  ["no power flow", " out of balance"],
+]);
+const violationSize = (kind, value, unit) => size(value, unit) + (collapseSizes.get(kind) ?? "");
 const count = (n, one, many = `${one}s`) => `${fixed(n)} ${n === 1 ? one : many}`;
 const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const clip = (text, length) => (text.length > length ? `${text.slice(0, length - 1)}…` : text);

@@ -137,6 +137,10 @@ function violationsSection() {
         : "An imbalance is power that the response lacks or cannot place; a voltage that cannot be held shows as a reactive one.",
       hasKind("voltage collapse") &&
         "In a voltage collapse no power flow was found, and the size is the load whose shedding gives one.",
+      hasKind("export collapse") &&
+        "In an export collapse no power flow was found, and the size is the cut in generation near that bus that gives one.",
+      hasKind("no power flow") &&
+        "“No power flow” is a collapse for which no remedy was found, and the size is the imbalance of the priced response.",
     ),
   ];
 }
