@@ -11,7 +11,9 @@ import numpy as np
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.ranking import lost_power, worst_first
 from scacopf.decomposition.state import SearchState
+from scacopf.grid import Grid
 from scacopf.recourse.tasks import Job, Method, Task, final_effort
+from scacopf.recourse.true_flow import has_free_shunts
 from scacopf.results.responses import WrittenResponses
 from scacopf.run.clock import Clock
 from scacopf.storage.checkpointer import Checkpointer
@@ -37,6 +39,8 @@ def final_sweep(
         order = worst_first(best.penalties, lost_power(context.intact, outages, base))
     tolerance, penalties = context.tolerance(base) / context.periods, state.best_penalties / context.periods
     effort = final_effort(tolerance, context.buses, len(outages) // context.periods, penalties)
+    if _leaves_no_choice(context.case.grid):
+        effort = effort.up_to(Method.SCREEN)
 
     def job(k: int) -> Job:
         kept, factor = best.responses.get(k), max(state.factors[k], 1.0)
@@ -66,6 +70,14 @@ def final_sweep(
             "overstate violations. "
             "assess --dispatch with this run's solution1.txt solves them in full."
         )
+
+
+def _leaves_no_choice(grid: Grid) -> bool:
+    """Whether the file's own set points and controls fix each true flow, as in an ordinary N-1 analysis.
+
+    The repair and Ipopt could then only trade one priced violation for another, and change no finding.
+    """
+    return grid.buses.set_point is not None and not grid.corrective and not has_free_shunts(grid)
 
 
 def _add_findings(context: Context, written: WrittenResponses, task: Task, jobs: list[Job]) -> None:

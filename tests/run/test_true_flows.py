@@ -1,10 +1,14 @@
 """What is reported after an outage, against the closed form of a two-bus line."""
 
+import json
+from argparse import Namespace
+
 import numpy as np
 import pytest
 
 import scacopf
 from scacopf import Options
+from scacopf.cli import explain as explain_command
 
 X = 0.4
 
@@ -33,8 +37,15 @@ def assessed(path, **options):
     )
 
 
+def explained(result, capsys):
+    explain_command.run(Namespace(folder=result.folder, label="LINE-1-2-1", period=None, json=False))
+    return capsys.readouterr().out
+
+
 def test_an_overload_is_shown_in_full_though_the_score_drops_load(tmp_path):
-    result = assessed(two_buses(tmp_path, 60, rating=40))
+    path = two_buses(tmp_path, 60, rating=40)
+    options = Options(workers=1, contingencies="branches")
+    result = scacopf.assess(path, assessed(path).folder / "solution1.txt", tmp_path / "given", options)
     sent = np.hypot(60, 100 * X * (0.6 / voltage(60, 0)) ** 2)
     assert result.branches.worst_loading_percent.tolist() == pytest.approx([100 * sent / 40] * 2, abs=1e-4)
     assert set(result.violations.kind) == {"overload"} and result.outages.imbalance_mw.min() > 1
@@ -60,6 +71,62 @@ def test_a_collapse_says_how_much_load_must_go(tmp_path):
     assert "voltage collapse near bus 2" in result.verdict and "voltage collapse" in set(
         result.n_minus_1.quantity
     )
+
+
+def exporter(folder, far_p_max):
+    """A unit of 150 MW exports over two lines to a load of 900 MW, beside a second unit."""
+    line = f"1 2 0 {X} 0 0 0 0 0 0 1 -360 360;"
+    (folder / "case.m").write_text(
+        "function mpc = exporter\nmpc.version = '2';\nmpc.baseMVA = 100;\n"
+        "mpc.bus = [1 1 0 0 0 0 1 1 0 110 1 1.1 0.5; 2 3 900 0 0 0 1 1 0 110 1 1.1 0.9];\n"
+        f"mpc.gen = [1 150 0 0 0 1 100 1 150 150; 2 750 0 900 -900 1 100 1 {far_p_max} 0];\n"
+        f"mpc.branch = [{line} {line}];\n"
+    )
+    return folder / "case.m"
+
+
+def test_a_collapse_by_export_says_how_much_generation_must_go(tmp_path, capsys):
+    """Without reactive power of its own, the unit can send at most 1 / (2·X) = 125 MW over one line."""
+    result = assessed(exporter(tmp_path, 900))
+    collapse = result.violations.iloc[0]
+    assert (collapse.kind, collapse.element) == ("export collapse", "bus 1")
+    assert 25 <= collapse["size"] < 26
+    assert "unless generation near bus 1 is lowered by 25." in result.verdict
+    values = result.n_minus_1.groupby("quantity").value.max()
+    assert values["export collapse"] == collapse["size"] and np.isnan(values["voltage collapse"])
+    assert result.buses.lowest_v_pu[0] == pytest.approx(voltage(150 - collapse["size"], 0), abs=1e-5)
+    assert scacopf.explain(result, "LINE-1-2-1").shortage_mw == pytest.approx(0, abs=1e-4)
+    assert "with that generation lowered" in explained(result, capsys)
+
+
+def test_a_collapse_without_a_remedy_names_none(tmp_path, capsys):
+    """The far unit cannot make up for the first, and less load does not relieve the line."""
+    result = assessed(exporter(tmp_path, 760))
+    assert set(result.violations.kind) == {"no power flow"}
+    assert set(result.n_minus_1.quantity) == {"voltage collapse", "no power flow"}
+    assert "no remedy was found" in result.verdict and "shed" not in result.verdict
+    assert result.secure is False
+    assert result.buses.lowest_v_pu.isna().all() and not any(result.buses.lowest_v_outage)
+    explanation = scacopf.explain(result, "LINE-1-2-1")
+    imbalance = explanation.shortage_mw + explanation.surplus_mw
+    assert imbalance == pytest.approx(result.outages.imbalance_mw[0], abs=1e-4)
+    assert "those of the priced response" in explained(result, capsys)
+
+
+def test_an_ordinary_analysis_solves_only_power_flows(tmp_path):
+    path = two_buses(tmp_path, 60, 25, rating=40)
+    result = assessed(path)
+    counts = json.loads((result.folder / "summary.json").read_text())["counts"]
+    assert (counts["screens"], counts["repairs"], counts["ipopt_solves"]) == (2, 0, 0)
+    assert set(result.violations.kind) == {"overload", "undervoltage"}
+    assert result.score == pytest.approx(scacopf.evaluate(path, result).score, rel=1e-12)
+    assert not scacopf.explain(result, "LINE-1-2-1").warnings
+
+
+@pytest.mark.parametrize("choice", [{"rules": "competition"}, {"response": "corrective", "ramp": 0.1}])
+def test_a_response_that_counts_is_still_optimised(tmp_path, choice):
+    result = assessed(two_buses(tmp_path, 60, rating=40), **choice)
+    assert "screen" not in set(result.outages.method) and result.outages.imbalance_mw.min() > 1
 
 
 def test_a_flow_just_short_of_collapse_is_found(tmp_path):
