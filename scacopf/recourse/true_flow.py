@@ -180,8 +180,12 @@ class _FlowSearch:
         share = enough
         least: _Remedy | None = None
         for _ in range(tuning.SHEDDING_STEPS):
-            if trial := attempt(share, least.flow.state() if least else self._priced):
-                least = trial
+            if least:
+                trial = attempt(share, least.flow.state())
+            else:
+                # The priced response can lie at the very edge of the collapse, from where Newton diverges.
+                trial = attempt(share, self._priced) or attempt(share, self._screen.base)
+            least = trial or least
             # Before any flow is found, the share may be too large for the other units to follow.
             if trial or not least:
                 enough = share
