@@ -104,6 +104,9 @@ LIMIT_MARGIN = 0.15
 ANGLE_MARGIN = 0.1
 """The same for a limit on an angle difference, in radians."""
 
+HELD_BUSES = 400
+HELD_SECURE_PRICE = 1e5
+
 # The published masters.
 
 PUBLISHED_ITERATIONS = 300

@@ -70,8 +70,10 @@ class BaseCase:
         parameters: int = 0,
         anchor: float = tuning.ANCHOR,
         directions: Ints | None = None,
+        extend: Callable[[Builder, OperatingPoint], None] | None = None,
     ) -> None:
-        """`parameters` are further variables that are fixed at zero, for an outage's term to depend on."""
+        """`parameters` are further variables that are fixed at zero, for an outage's term to depend on.
+        `extend` may add anything else."""
         builder = Builder()
         self.intact, self.scope = intact, scope
         self.point = add_point(builder, intact, start, intact.grid.base_price * BASE_WEIGHT, scope)
@@ -87,6 +89,8 @@ class BaseCase:
             u = coupling.pick(self.point.p, self.point.voltages.v, self.point.q)
             builder.polynomial(u, pull, centre=coupling.of(near))
         self.parameters = builder.variables(0.0, 0.0, np.zeros(parameters))
+        if extend is not None:
+            extend(builder, self.point)
         self.program = builder.build()
         for level in self.levels:
             level.impose(self.program)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -16,8 +17,10 @@ from scacopf.decomposition.state import SearchState
 from scacopf.grid import Case, Grid, State
 from scacopf.grid.horizon import Horizon
 from scacopf.optimize.ipopt import IpoptOptions
-from scacopf.physics.score import BASE_WEIGHT, HARD_TOLERANCE, base_score, penalty, soft_violations
+from scacopf.physics.score import BASE_WEIGHT, HARD_TOLERANCE, TIER_PRICES_PER_MW, base_score, penalty, soft_violations
 from scacopf.physics.situation import Situation
+from scacopf.recourse.corrective import responder_for
+from scacopf.recourse.responder import Responder
 
 
 class Saver(Protocol):
@@ -64,9 +67,23 @@ class Context:
         """Of one period."""
         return len(self.period_grid.buses)
 
+    @property
+    def holds_outages(self) -> bool:
+        """Whether the master holds the outages that bind in a joint program, after its first round."""
+        is_plain = self.horizon is None and self.load_range is None
+        is_default = (self.method, self.recourse) == ("default", "auto")
+        return is_plain and is_default and self.buses <= tuning.HELD_BUSES
+
+    @property
+    def margins(self) -> Floats:
+        """Per outage, the weighted penalty of a violation that is too small to count."""
+        return self.scheduler.weights * tuning.SECURE_MARGIN_MW * TIER_PRICES_PER_MW[0]
+
     def surcharge(self, candidate: Candidate, factors: Floats) -> float:
-        """What the search's prices add to the score. The errors of a solved base case are not raised."""
-        grid, extra = self.intact.grid, float((factors - 1) @ candidate.penalties)
+        """What the search's prices add to the score. The errors of a solved program are not raised."""
+        grid, penalties = self.intact.grid, candidate.penalties
+        is_error = self.holds_outages & (factors > self.violation_price) & (penalties < self.margins)
+        extra = float((factors - 1) @ (penalties * ~is_error))
         if grid.base_price == 1:
             return extra
         amounts = soft_violations(self.intact, candidate.dispatch.state).by_kind.values()
@@ -85,6 +102,13 @@ class Context:
         """What a step of a repair must promise."""
         return tuning.CRAWL * self.least_gain(base) / self.periods
 
-    def resolution(self, base: State) -> float:
-        """Two scores that differ by less count as the same."""
-        return max(self.least_gain(base), tuning.CONFIRMATION * self.tolerance(base))
+    def resolution(self, candidate: Candidate) -> float:
+        """Two scores near the candidate's that differ by less count as the same."""
+        base = candidate.dispatch.state
+        tolerance = self.tolerance(base) + self.tolerance_share * float(candidate.penalties.sum())
+        return max(self.least_gain(base), tuning.CONFIRMATION * tolerance)
+
+    @cached_property
+    def responder(self) -> Responder:
+        """The master's own, for the starts of a joint program."""
+        return responder_for(Situation.intact(self.case.grid), self.ipopt_options, self.tolerance_share)

@@ -16,6 +16,7 @@ from scacopf.optimize.problem import Iterate
 from scacopf.optimize.settings import Settings
 from scacopf.optimize.sqp import nonsmooth_sqp
 from scacopf.physics.coupling import Coupling
+from scacopf.recourse.tasks import Method
 
 
 def descend(
@@ -30,7 +31,7 @@ def descend(
     )
     progress = _Progress(
         gain,
-        tuning.ITERATIONS_PER_ROUND * (state.rounds + 1),
+        tuning.ITERATIONS_PER_ROUND * (state.rounds_at_these_prices + 1),
         tuning.ESCAPE_REJECTIONS if phase == "escape" else math.inf,
     )
 
@@ -48,6 +49,8 @@ def descend(
         spans_first=context.recourse == "auto" or phase == "escape",
     )
     regularised = regularised_outages(context, state, outages)
+    if context.holds_outages:
+        effort, regularised = effort.up_to(Method.REPAIR), []
     working = WorkingSet(context, outages, start, state.factors, effort, coupling, budget, regularised)
     master = Master(context.intact, start.dispatch, working, coupling)
     first_rho = max(
@@ -108,6 +111,8 @@ def descend(
         0.0 if converged else progress.promise,
     )
     ending = _ending(context, working, progress, outcome.status, converged, tolerance)
+    if context.holds_outages:
+        value, ending = replace(value, converged=False), None
     after = replace(state, rounds=state.rounds + 1, rho=min(curvature.rho, tuning.LARGEST_CARRIED_RHO))
     if not progress.steps:
         assert state.objective is not None

@@ -1,4 +1,4 @@
-"""Step 7: starts the SQP again with other slopes, to leave a poor local optimum."""
+"""Step 7: starts the master again in another manner, to leave a poor local optimum."""
 
 from dataclasses import replace
 
@@ -6,14 +6,21 @@ from scacopf import tuning
 from scacopf.decomposition import endings
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.descent import descend
+from scacopf.decomposition.holding import hold
 from scacopf.decomposition.state import Reason, SearchState
+from scacopf.optimize.homotopy import P, Path
 from scacopf.physics.rules import Rules
+
+PATHS = (Path(100.0, 0.0, softness=0.3), Path(1.0, 0.0, softness=1e-3), Path(10.0, 0.0), Path(0.1, 0.0, softness=0.1), Path(0.01, 0.0, softness=10))
 
 
 def may_escape(context: Context, state: SearchState) -> bool:
     best, base = state.best, state.best.dispatch.state
-    has_spans = context.method == "default" and Rules.of(context.case.grid).response.saturates
-    if not has_spans or state.escapes >= len(tuning.ESCAPE_SPANS):
+    if context.method != "default" or not Rules.of(context.case.grid).response.saturates:
+        return False
+    if context.holds_outages:
+        return best.held is not None and state.escapes < min(len(PATHS), P("ESC", 8000) // (context.buses * max(len(best.held.slopes), 1)))
+    if state.escapes >= len(tuning.ESCAPE_SPANS):
         return False
     worth = tuning.ESCAPE_WORTH[state.escapes] * max(context.least_gain(base), context.tolerance(base))
     return bool(state.factors @ best.penalties > worth)
@@ -27,13 +34,15 @@ def escape(context: Context, state: SearchState) -> SearchState:
     if context.clock.spare() <= 0:
         return state.ended(endings.OUT_OF_TIME)
     start = replace(state.back_at(incumbent), rho=tuning.FIRST_RHO, escapes=state.escapes + 1)
-    after = descend(context, start, tuning.ESCAPE_SPANS[state.escapes], "escape")
+    if context.holds_outages:
+        after = hold(context, start, PATHS[state.escapes], "escape")
+    else:
+        after = descend(context, start, tuning.ESCAPE_SPANS[state.escapes], "escape")
     if after.master is None:
         return state
-    if after.reason == Reason.MOVED and after.master.objective < incumbent.objective - 2 * context.least_gain(
-        base
-    ):
+    least = max(2 * context.least_gain(base), context.resolution(incumbent.candidate) * context.holds_outages)
+    if after.reason == Reason.MOVED and after.master.objective < incumbent.objective - least:
         return after
     if after.master.cut_short:
-        return state
+        return state.ended(endings.OUT_OF_TIME) if context.holds_outages else state
     return replace(state, escapes=start.escapes, rounds=after.rounds)

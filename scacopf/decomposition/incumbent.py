@@ -10,6 +10,18 @@ from scacopf.recourse.tasks import KeptResponse, WarmStart
 
 
 @dataclass(frozen=True, eq=False)
+class Held:
+    """What the last joint program found for the outages that it held."""
+
+    penalties: Mapping[int, float]
+    """Weighted at the standard prices."""
+    slopes: Mapping[int, Floats]
+    """In u, at the search's prices: those that make the dispatch stationary."""
+    load_prices: Floats
+    """Of shape (2, buses), with what the outages add."""
+
+
+@dataclass(frozen=True, eq=False)
 class Candidate:
     dispatch: Dispatch
     penalties: Floats
@@ -21,6 +33,7 @@ class Candidate:
     """To this very dispatch. An outage that a sweep has seen and that has none needs only the screen."""
     violations: Mapping[int, Finding] = field(default_factory=dict)
     """In a search for a secure dispatch, the worst of each outage that leaves any."""
+    held: Held | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +44,13 @@ class Incumbent:
     score: float
     surcharge: float = 0.0
     """What prices other than the standard ones add."""
+    residual: float | None = None
+    """That of the master's test of stationarity, once a sweep has confirmed it at this objective."""
 
     @property
     def objective(self) -> float:
         return self.score + self.surcharge
 
     def challenged(self, other: "Incumbent") -> "Incumbent":
-        """Only a better complete score takes its place."""
-        return other if other.objective < self.objective else self
+        """Only a better complete score takes its place, and never a violated dispatch that of a secure one."""
+        return min(self, other, key=lambda each: (bool(each.candidate.violations), each.objective))

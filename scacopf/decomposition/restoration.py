@@ -54,7 +54,8 @@ def restore(context: Context, state: SearchState) -> SearchState:
             dispatch = levels.held(dispatch, dispatch.state) or dispatch
     if dispatch is not state.iterate.dispatch:
         context.log.counts["restorations"] += 1
-    state = replace(state, reason=Reason.RESTORED, iterate=replace(state.iterate, dispatch=dispatch))
+        state = replace(state, iterate=replace(state.iterate, dispatch=dispatch, responses={}))
+    state = replace(state, reason=Reason.RESTORED)
     if first and not is_admissible(context, dispatch.state):
         return state.ended(_why_not(context, state))
     if not context.case.outages:

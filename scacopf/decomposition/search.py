@@ -7,9 +7,10 @@ from scacopf.decomposition import endings
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.descent import descend
 from scacopf.decomposition.escape import escape, may_escape
+from scacopf.decomposition.holding import hold
 from scacopf.decomposition.published import run_published
 from scacopf.decomposition.restoration import is_admissible, restore
-from scacopf.decomposition.security import give_up, is_open, may_raise, raise_prices
+from scacopf.decomposition.security import open_outages, tighten
 from scacopf.decomposition.state import Reason, SearchState
 from scacopf.decomposition.sweep import sweep
 
@@ -28,48 +29,26 @@ def search(context: Context, state: SearchState) -> SearchState:
                 state = state.ended(endings.OUT_OF_TIME)
             case Reason.SWEPT if context.method != "default":
                 state = run_published(context, state)
-            case Reason.SWEPT if state.rounds >= tuning.MOST_ROUNDS:
+            case Reason.SWEPT if state.rounds_at_these_prices >= tuning.MOST_ROUNDS:
                 state = state.ended(endings.OUT_OF_ROUNDS)
-            case Reason.SWEPT if (
-                state.stages and state.master is not None and _nearly_settled(context, state)
-            ):
-                # Step 6 need not wait for the master again, once it has found the optimum at the first
-                # prices.
-                state = raise_prices(context, state)
-            case Reason.SWEPT:
-                # Step 4: the SQP, on the working set.
-                state = _judged(context, descend(context, state))
-            case Reason.CONFIRMED if (
-                context.secure and may_raise(context, state) and not _may_be_trapped(context, state)
-            ):
+            case Reason.CONFIRMED if not (context.secure and context.holds_outages) and not (state.stages or state.escapes) and may_escape(context, state):
+                state = escape(context, state)
+            case _ if context.secure and (outages := open_outages(context, state)):
                 # Step 6: for a secure dispatch, raise the prices of the outages that leave a violation.
-                state = raise_prices(context, state)
+                state = tighten(context, state, outages)
+            case Reason.SWEPT if context.holds_outages and state.rounds:
+                # Step 4: the master, with the outages that bind held exactly,
+                state = hold(context, state)
+            case Reason.SWEPT:
+                # or by the SQP on the working set.
+                state = _judged(context, descend(context, state))
             case Reason.CONFIRMED if may_escape(context, state):
                 # Step 7: look for a better local optimum.
                 state = escape(context, state)
-            case Reason.CONFIRMED if context.secure and is_open(context, state):
-                # Step 8: give up the outages that even their highest price does not secure.
-                state = give_up(context, state)
             case Reason.CONFIRMED:
                 state = state.ended(endings.CONVERGED)
         context.save(state)
     return state
-
-
-def _may_be_trapped(context: Context, state: SearchState) -> bool:
-    """The optimum at the first prices is reported, so it gets the escape with the long span first."""
-    return not (state.stages or state.escapes) and may_escape(context, state)
-
-
-def _nearly_settled(context: Context, state: SearchState) -> bool:
-    """Whether the violations that are left would outlast the master's next round."""
-    assert state.incumbent is not None and state.master is not None
-    is_best = state.objective == state.incumbent.objective
-    return (
-        is_best
-        and state.master.promise < tuning.SETTLED_SHARE * state.incumbent.surcharge
-        and may_raise(context, state)
-    )
 
 
 def _judged(context: Context, state: SearchState) -> SearchState:
@@ -80,7 +59,7 @@ def _judged(context: Context, state: SearchState) -> SearchState:
     if state.queued is not None:
         return replace(state.moved_to(state.queued), queued=None)
     base, master = state.iterate.dispatch.state, state.master
-    resolution = context.resolution(base) if state.rounds else context.tolerance(base)
+    resolution = context.resolution(state.iterate) if state.rounds else context.tolerance(base)
     if master is None or not master.converged:
         return state if state.ending is None else state.ended(state.ending)
     if abs(state.objective - master.objective) > resolution:
@@ -90,12 +69,17 @@ def _judged(context: Context, state: SearchState) -> SearchState:
     if state.ending is not None:
         return state.ended(state.ending)
     if state.incumbent.objective < state.objective - resolution:
+        if state.incumbent.residual is not None:
+            return replace(state.back_at(state.incumbent), reason=Reason.CONFIRMED)
         # The master was blind to some outage when it left the incumbent. Now it knows more.
         if state.restarted_at == state.incumbent.objective:
             return state.ended(endings.ABOVE_INCUMBENT)
         return replace(
             state.back_at(state.incumbent), restarted_at=state.incumbent.objective, rho=tuning.FIRST_RHO
         )
-    if state.objective < state.incumbent.objective - resolution and not is_admissible(context, base):
+    if state.objective >= state.incumbent.objective - resolution:
+        best = replace(state.best, held=state.iterate.held)
+        state = replace(state, incumbent=replace(state.incumbent, candidate=best, residual=master.residual))
+    elif not is_admissible(context, base):
         return state.ended(endings.NOT_RESTORED)
     return replace(state, reason=Reason.CONFIRMED)

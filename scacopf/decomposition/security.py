@@ -1,8 +1,8 @@
-"""Steps 6 and 8, for a secure dispatch: raises the price of each outage that leaves a violation, until none
-does.
+"""Step 6, for a secure dispatch: raises the prices of violations, and gives up what cannot be secured.
 
-The penalty is exact: above some finite price, an outage that can be secured has none. Each price rises only
-while its outage is violated, as needlessly steep penalties would slow the master down.
+The penalty is exact: above some finite price, an outage that can be secured has none. Whether it can is a
+question of its own, which `feasibility.py` answers. An outage that is given up goes back to its standard
+price, or it would buy any redispatch, however small its gain.
 """
 
 from dataclasses import replace
@@ -11,73 +11,97 @@ import numpy as np
 
 from scacopf import tuning
 from scacopf.arrays import Floats
+from scacopf.decomposition import endings
 from scacopf.decomposition.context import Context
-from scacopf.decomposition.state import SearchState, Stage
+from scacopf.decomposition.feasibility import obstacle_to
+from scacopf.decomposition.incumbent import Incumbent
+from scacopf.decomposition.obstacle import Obstacle
+from scacopf.decomposition.state import Reason, SearchState, Stage
 from scacopf.physics.score import TIER_PRICES_PER_MW, base_score
 
 
-def may_raise(context: Context, state: SearchState) -> bool:
-    return bool((_raised(context, state) > state.factors).any())
+def open_outages(context: Context, state: SearchState) -> list[int]:
+    """Those that the master has failed to secure at their prices, and has not given up. The least first."""
+    iterate, master = state.iterate, state.master
+    if state.reason == Reason.CONFIRMED:
+        found = {*iterate.violations, *np.flatnonzero(iterate.penalties > context.margins).tolist()}
+    elif not state.stages or master is None:
+        return []
+    elif iterate.held is not None:
+        found = {k for k, penalty in iterate.held.penalties.items() if penalty > 30 * context.margins[k]}
+    elif master.promise < tuning.SETTLED_SHARE * context.surcharge(iterate, state.factors) and state.objective == state.incumbent.objective:
+        found = {*iterate.violations, *np.flatnonzero(iterate.penalties > context.margins).tolist()}
+    else:
+        return []
+    return sorted(found - state.obstacles.keys(), key=lambda k: (iterate.penalties[k], k))
 
 
-def is_open(context: Context, state: SearchState) -> bool:
-    return bool(_open(context, state))
-
-
-def raise_prices(context: Context, state: SearchState) -> SearchState:
+def tighten(context: Context, state: SearchState, outages: list[int]) -> SearchState:
+    """Each of the open `outages` is given up, or gets a higher price."""
     assert state.incumbent is not None
-    raised, stage = _raised(context, state), Stage(state.incumbent.score, len(state.best.violations))
-    event = f"prices raised for {int((raised > state.factors).sum()):,}"
-    if not state.stages:
-        state = replace(state, escapes=0)
+    per_factor = context.scheduler.weights * TIER_PRICES_PER_MW[0]
+    prices = state.factors * per_factor
+    is_first = not state.stages
+    if is_first:
+        score = base_score(context.intact, state.iterate.dispatch.state) + float(state.iterate.penalties.sum())
+        state = replace(state, stages=(Stage(score, len(state.iterate.violations)),), escapes=0)
+    if not state.incumbent.candidate.violations:
+        obstacles = {}
+    elif is_first:
+        obstacles = _obstacles(context, state, outages, alone=True)
+    else:
+        doubted = [k for k in outages if context.holds_outages or prices[k] > 0.9 * tuning.HIGHEST_SECURE_PRICE / 100]
+        obstacles = _obstacles(context, state, doubted, alone=False)
+    if context.clock.spare() <= 0:
+        return state.ended(endings.OUT_OF_TIME)
+    if is_first:
         # The dispatch is about to move, and would trade the violations that it removes for cheaper new ones.
-        harmless = np.setdiff1d(np.arange(len(raised)), _open(context, state))
-        least = tuning.FIRST_SECURE_PRICE / (context.scheduler.weights[harmless] * TIER_PRICES_PER_MW[0])
-        raised[harmless] = np.maximum(raised[harmless], least)
-    return _repriced(context, replace(state, stages=(*state.stages, stage)), raised, event)
+        prices = prices.clip(tuning.HELD_SECURE_PRICE if context.holds_outages else tuning.FIRST_SECURE_PRICE)
+    elif not obstacles:
+        highest = tuning.HIGHEST_SECURE_PRICE * (100 if context.holds_outages else 1)
+        obstacles = {k: Obstacle(is_known=False) for k in outages if prices[k] > 0.9 * highest}
+        prices[outages] = (tuning.PRICE_GROWTH * prices[outages]).clip(max=highest)
+    obstacles = {**state.obstacles, **obstacles}
+    # A conflict with an outage that is now given up may be none.
+    stale = [k for k, each in obstacles.items() if not obstacles.keys().isdisjoint(each.conflicts)]
+    prices[stale] = np.maximum(prices[stale], prices.max() / tuning.PRICE_GROWTH if 0 else tuning.HELD_SECURE_PRICE if context.holds_outages else tuning.HIGHEST_SECURE_PRICE / 100)
+    obstacles = {k: each for k, each in obstacles.items() if k not in stale}
+    factors = prices / per_factor
+    factors[list(obstacles)] = context.violation_price
+    event = f"{len(outages):,} open, {len(obstacles):,} given up"
+    return _repriced(context, replace(state, obstacles=obstacles), factors, event)
 
 
-def give_up(context: Context, state: SearchState) -> SearchState:
-    """Their prices fall back, or they would buy any redispatch, however small its gain."""
-    best, hopeless = state.best, _open(context, state)
-    # An outage that only the pull of the others has pushed into a violation gets another chance without them.
-    hopeless = [
-        k for k in hopeless if best.penalties[k] >= tuning.HOPELESS_SHARE * best.penalties[hopeless].max()
-    ]
-    factors = state.factors.copy()
-    factors[hopeless] = context.violation_price
-    least = {k: best.violations.get(k) for k in hopeless}
-    state = replace(state, least_violations={**state.least_violations, **least})
-    if np.array_equal(factors, state.factors):
-        return state
-    return _repriced(context, state, factors, f"cannot secure {len(hopeless):,}")
-
-
-def _open(context: Context, state: SearchState) -> list[int]:
-    """The outages that leave a violation or nearly one, and are not given up."""
-    best = state.best
-    near = best.penalties > context.scheduler.weights * tuning.SECURE_MARGIN_MW * TIER_PRICES_PER_MW[0]
-    return sorted({*best.violations, *np.flatnonzero(near).tolist()} - state.least_violations.keys())
-
-
-def _raised(context: Context, state: SearchState) -> Floats:
-    """A price stops where its outage's penalty outweighs the whole cost: any way to secure it would pay."""
-    best, factors, at = state.best, state.factors.copy(), _open(context, state)
-    per_factor = context.scheduler.weights[at] * TIER_PRICES_PER_MW[0]
-    cost = max(abs(base_score(context.intact, best.dispatch.state)), 1.0)
-    outweighs = cost / np.maximum(best.penalties[at], 1e-12)
-    wanted = np.maximum(tuning.PRICE_GROWTH * factors[at], tuning.FIRST_SECURE_PRICE / per_factor)
-    highest = np.minimum(tuning.HIGHEST_SECURE_PRICE / per_factor, 2 * outweighs)
-    rises = (factors[at] < outweighs) & (factors[at] < 0.99 * highest)
-    factors[at] = np.where(rises, np.minimum(wanted, highest), factors[at])
-    return factors
+def _obstacles(context: Context, state: SearchState, outages: list[int], alone: bool) -> dict[int, Obstacle]:
+    """Unless they are asked `alone`, each that can be secured is kept when the next is asked."""
+    iterate, found = state.iterate, {}
+    watched = iterate.held.slopes if iterate.held else iterate.warm_starts
+    kept = [k for k in watched if not (alone or k in outages or k in state.obstacles)]
+    with context.log.phase("obstacles"), context.log.interruptible():
+        for done, k in enumerate(outages):
+            context.log.progress("obstacles", done, len(outages))
+            if obstacle := obstacle_to(context.case, k, iterate.dispatch.state, kept, context.clock.spare()):
+                found[k] = obstacle
+            elif not alone:
+                kept.append(k)
+    return found
 
 
 def _repriced(context: Context, state: SearchState, factors: Floats, event: str) -> SearchState:
-    assert state.incumbent is not None
-    best = state.incumbent.candidate
-    incumbent = replace(state.incumbent, surcharge=context.surcharge(best, factors))
-    context.log.record("prices", incumbent.objective, len(factors), event=event)
-    severity = np.maximum(factors * best.penalties, state.severity * factors / state.factors)
-    state = replace(state, factors=factors, severity=severity, incumbent=incumbent, rho=tuning.FIRST_RHO)
-    return replace(state.back_at(incumbent), rounds=1, restarted_at=None)
+    assert state.incumbent is not None and state.objective is not None
+    old, iterate = state.incumbent, state.iterate
+    incumbent = Incumbent(old.candidate, old.score, context.surcharge(old.candidate, factors))
+    objective = state.objective - context.surcharge(iterate, state.factors) + context.surcharge(iterate, factors)
+    context.log.record("prices", objective, len(factors), event=event)
+    return replace(
+        state,
+        reason=Reason.SWEPT,
+        factors=factors,
+        severity=np.maximum(factors * iterate.penalties, state.severity * factors / state.factors),
+        incumbent=incumbent,
+        objective=objective,
+        master=None,
+        rho=tuning.FIRST_RHO,
+        repriced_after=state.rounds - 1,
+        restarted_at=None,
+    )

@@ -10,6 +10,7 @@ from scacopf import tuning
 from scacopf.arrays import Floats
 from scacopf.decomposition.base_case import Dispatch
 from scacopf.decomposition.incumbent import Candidate, Incumbent
+from scacopf.decomposition.obstacle import Obstacle
 from scacopf.decomposition.ranking import worst_first
 from scacopf.decomposition.representatives import representatives
 from scacopf.physics.violations import Finding
@@ -54,6 +55,8 @@ class MasterValue:
     """Whether time ended its run."""
     promise: float = 0.0
     """The decrease that its model predicted last."""
+    residual: float = 0.0
+    """Of its test of stationarity, in $/h, if it has converged."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +107,7 @@ class SearchState:
     """Becomes the iterate after the next sweep."""
     rho: float = tuning.FIRST_RHO
     rounds: int = 0
-    """Runs of the SQP."""
+    """Runs of the master."""
     published_iterations: int = 0
     """Of a published master, whose one run a checkpoint can divide."""
     escapes: int = 0
@@ -114,8 +117,10 @@ class SearchState:
     """Whether Ipopt did, on the dispatch that the search began with."""
     baseline: Baseline | None = None
     stages: tuple[Stage, ...] = ()
-    least_violations: Mapping[int, Finding | None] = field(default_factory=dict)
-    """Of each outage that cannot be secured, what it left at its highest price."""
+    obstacles: Mapping[int, Obstacle] = field(default_factory=dict)
+    """Of the outages that are given up."""
+    repriced_after: int = 0
+    """The rounds before the prices last changed."""
 
     @classmethod
     def at(cls, dispatch: Dispatch, outages: int, factor: float = 1.0) -> "SearchState":
@@ -129,6 +134,10 @@ class SearchState:
     @property
     def has_ended(self) -> bool:
         return self.reason not in UNDER_WAY
+
+    @property
+    def rounds_at_these_prices(self) -> int:
+        return self.rounds - self.repriced_after
 
     @property
     def best(self) -> Candidate:
@@ -167,7 +176,8 @@ class SearchState:
     def back_at(self, incumbent: Incumbent) -> "SearchState":
         """With every outage that has had a penalty since then still in the working set."""
         best = incumbent.candidate
-        iterate = replace(best, warm_starts={**self.iterate.warm_starts, **best.warm_starts})
+        warm_starts = {**self.iterate.warm_starts, **best.warm_starts}
+        iterate = replace(best, warm_starts=warm_starts, held=best.held or self.iterate.held)
         return replace(
             self,
             reason=Reason.SWEPT,

@@ -19,7 +19,7 @@ from scacopf.decomposition.state import PartialSweep, Reason, SearchState
 from scacopf.grid import State
 from scacopf.physics.score import base_score
 from scacopf.physics.violations import shorten
-from scacopf.recourse.tasks import Effort, Job, Reply, Task, WarmStart
+from scacopf.recourse.tasks import Effort, Job, Method, Reply, Task, WarmStart
 
 SHORTEN_EVERY = 100
 SUMMING_ERROR = 1e-14
@@ -37,7 +37,12 @@ def sweep(context: Context, state: SearchState) -> SearchState:
         k: replace(f, worst=f.worst[:1].copy()) for k, f in sorted(found.findings.items()) if f.count
     }
     swept = Candidate(
-        state.iterate.dispatch, penalties, warm_starts, found.responses, violations if context.secure else {}
+        state.iterate.dispatch,
+        penalties,
+        warm_starts,
+        found.responses,
+        violations if context.secure else {},
+        state.iterate.held,
     )
     severity = np.maximum(state.factors * penalties, tuning.SEVERITY_MEMORY * state.severity)
     state = replace(state, iterate=swept, severity=severity, sweep=None)
@@ -72,9 +77,7 @@ def _solve(context: Context, state: SearchState, base: State, found: PartialSwee
     """
     iterate, drafts, count = state.iterate, context.drafts, len(context.case.outages)
     order = worst_first(state.severity, lost_power(context.intact, context.case.outages, base)).tolist()
-    jobs = [
-        Job(k, iterate.warm_starts.get(k), factor=state.factors[k]) for k in order if k not in found.penalties
-    ]
+    jobs = [_job(state, k) for k in order if k not in found.penalties]
     at_baseline = state.baseline is not None and state.rounds == 0
     task = Task(base, (), _effort(context, state), keep=True, findings=at_baseline or context.secure)
     pace = context.clock.for_sweep(state.incumbent is None)
@@ -102,7 +105,7 @@ def _solve(context: Context, state: SearchState, base: State, found: PartialSwee
         if not (drafts and master and master.converged and count * context.buses > tuning.DRAFT_SIZE):
             deque(solve(jobs, 0), 0)
             return
-        resolution, earlier = context.resolution(base), state.factors * iterate.penalties
+        resolution, earlier = context.resolution(iterate), state.factors * iterate.penalties
         suspect = earlier > tuning.SUSPECT_PENALTY * resolution
         suspect[order[: int(tuning.SUSPECT_SHARE * count) * (state.incumbent is None)]] = True
         others = [job for job in jobs if not suspect[job.outage]]
@@ -124,6 +127,13 @@ def _solve(context: Context, state: SearchState, base: State, found: PartialSwee
                 drafts.add(reply)
         if not is_borne_out():
             drafts.drop()
+
+
+def _job(state: SearchState, k: int) -> Job:
+    """A joint program's response stands. Once that has converged, the repair looks for a better one."""
+    kept, has_converged = state.iterate.responses.get(k), bool(state.master and state.master.converged)
+    as_kept = kept is not None and not has_converged
+    return Job(k, state.iterate.warm_starts.get(k), kept=kept, factor=state.factors[k], as_kept=as_kept)
 
 
 def _waves(context: Context, state: SearchState, jobs: list[Job], found: PartialSweep) -> Iterator[list[Job]]:
@@ -171,8 +181,9 @@ def _effort(context: Context, state: SearchState) -> Effort:
     tolerance = context.tolerance(state.iterate.dispatch.state)
     return Effort(
         tolerance / len(context.case.outages),
+        method=Method.REPAIR if context.holds_outages else Method.IPOPT,
         ipopt_gain=ipopt_gain(context, state),
-        share=state.roughness(tolerance),
+        share=tuning.FIRST_ROUGHNESS if context.holds_outages else state.roughness(tolerance),
         crawl=context.crawl(state.iterate.dispatch.state),
         mu=context.mu,
     )

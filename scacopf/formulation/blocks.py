@@ -1,11 +1,13 @@
 """The nonlinear terms of the network's rows, as blocks of a `Program`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from scacopf.arrays import Complexes, Floats, Ints
-from scacopf.optimize.program import Pattern
+from scacopf.optimize.program import Block, Pattern
 from scacopf.physics.flows import TO_BUS_VARIABLES, Ends
 
 SWAP_ENDS = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])
@@ -24,6 +26,29 @@ class Voltages:
 
     def of(self, ends: Ends) -> Ints:
         return np.array([self.v[ends.near], self.v[ends.far], self.theta[ends.near], self.theta[ends.far]])
+
+
+def _joined(ends: Sequence[Ends], voltages: Sequence[Voltages]) -> tuple[Ends, Voltages]:
+    """Of several networks as one, with all first halves of their ends before all second halves."""
+    offsets = np.cumsum([0, *(len(each.v) for each in voltages[:-1])])
+    shifted = [
+        (each.near + offset, each.far + offset, each.y_own, each.y_across, each.limits_current)
+        for each, offset in zip(ends, offsets, strict=True)
+    ]
+    v, theta = np.hstack([(each.v, each.theta) for each in voltages])
+    return Ends(*map(_by_halves, zip(*shifted, strict=True))), Voltages(v, theta)
+
+
+def _by_halves(parts: Sequence[np.ndarray]) -> np.ndarray:
+    return np.hstack([part.reshape(2, -1) for part in parts]).ravel()
+
+
+def merged(blocks: Sequence[Block]) -> list[Block]:
+    """One of each kind. A hundred small networks are evaluated far faster as one."""
+    kinds: dict[Any, list[Block]] = {}
+    for block in blocks:
+        kinds.setdefault(type(block), []).append(block)
+    return [kind.joined(own) for kind, own in kinds.items()]
 
 
 def _pattern(rows: Ints, columns: Ints) -> Pattern:
@@ -47,12 +72,17 @@ class BranchFlows:
 
     def __init__(self, ends: Ends, voltages: Voltages, balances: Ints) -> None:
         self._ends, self._voltages = ends, voltages
-        self._balances = balances[:, ends.near]
+        self._of_buses, self._balances = balances, balances[:, ends.near]
         variables = voltages.of(ends)
         per_branch = variables[:, : len(ends) // 2]
         self.rows = self._balances.ravel()
         self.jacobian_pattern = _pattern(self._balances[:, None], variables)
         self.hessian_pattern = _pattern(per_branch[:, None], per_branch)
+
+    @classmethod
+    def joined(cls, blocks: Sequence[Self]) -> Self:
+        network = _joined([each._ends for each in blocks], [each._voltages for each in blocks])
+        return cls(*network, np.hstack([each._of_buses for each in blocks]))
 
     def values(self, x: Floats) -> Floats:
         power = self._ends.power(*self._voltages.at(x))
@@ -79,6 +109,11 @@ class Shunts:
         self.rows = balances.ravel()
         self.jacobian_pattern = (np.concatenate([*balances, balances[1]]), np.concatenate([v, v, b]))
         self.hessian_pattern = (np.concatenate([v, v, b]), np.concatenate([v, b, v]))
+
+    @classmethod
+    def joined(cls, blocks: Sequence[Self]) -> Self:
+        parts = zip(*((each._fixed, each._v, each._b, each._balances) for each in blocks), strict=True)
+        return cls(*map(np.hstack, parts))
 
     def _admittance(self, x: Floats) -> Floats:
         return np.array([self._fixed.real, -self._fixed.imag - x[self._b]])
@@ -116,6 +151,13 @@ class FlowLimits:
         self.jacobian_pattern = _pattern(rows, variables)
         self.hessian_pattern = _pattern(variables[:, None], variables)
 
+    @classmethod
+    def joined(cls, blocks: Sequence[Self]) -> Self:
+        ends, voltages = _joined([each._ends for each in blocks], [each._voltages for each in blocks])
+        parts = zip(*((each._rating, each._overload, each.rows) for each in blocks), strict=True)
+        rating, overload, rows = map(_by_halves, parts)
+        return cls(ends, rating, voltages, overload, rows)
+
     def _room(self, x: Floats) -> Floats:
         return self._ends.limit(self._rating, x[self._voltages.v]) + x[self._overload]
 
@@ -139,3 +181,28 @@ class FlowLimits:
             return _transform(self._spread, _clip_eigenvalues(blocks * weight)).ravel()
         of_room = self._room_slope[:, None] * self._room_slope
         return ((_transform(self._spread, blocks) - of_room) * weight).ravel()
+
+
+class Products:
+    """factor·(x[first] − origin)·x[second] in each of some rows."""
+
+    def __init__(self, rows: Ints, factor: Floats, first: Ints, origin: Floats, second: Ints) -> None:
+        self.rows = rows
+        self._parts = (factor, first, origin, second)
+        self.jacobian_pattern = (np.tile(rows, 2), np.append(first, second))
+        self.hessian_pattern = (np.append(first, second), np.append(second, first))
+
+    @classmethod
+    def joined(cls, blocks: Sequence[Self]) -> Self:
+        return cls(*map(np.hstack, zip(*((each.rows, *each._parts) for each in blocks), strict=True)))
+
+    def values(self, x: Floats) -> Floats:
+        factor, first, origin, second = self._parts
+        return factor * (x[first] - origin) * x[second]
+
+    def jacobian(self, x: Floats) -> Floats:
+        factor, first, origin, second = self._parts
+        return np.append(factor * x[second], factor * (x[first] - origin))
+
+    def hessian(self, x: Floats, multipliers: Floats, convex: bool) -> Floats:
+        return np.tile(self._parts[0] * multipliers[self.rows] * (not convex), 2)

@@ -22,6 +22,8 @@ class Scope:
     """Monitored branches that may be overloaded, at a price."""
     unbalanced: Flags
     """Of shape (2, buses): the real and the reactive balances that may be violated, at a price."""
+    tiered: bool = True
+    """If not, every violation has the price of the first tier."""
 
     @classmethod
     def whole(cls, grid: Grid) -> "Scope":
@@ -83,7 +85,7 @@ def add_point(
 
     imbalance = np.array([violations.imbalance.real, violations.imbalance.imag])[scope.unbalanced]
     for sign in (1.0, -1.0):
-        priced = _add_tiers(builder, grid, np.maximum(sign * imbalance, 0.0), weight)
+        priced = _add_tiers(builder, grid, np.maximum(sign * imbalance, 0.0), weight, scope)
         builder.linear(balances[scope.unbalanced], priced, sign)
 
     monitored = np.flatnonzero(scope.monitored & situation.live_branches & np.isfinite(situation.rating))
@@ -91,7 +93,7 @@ def add_point(
     overload = builder.variables(np.where(soft, -np.inf, 0.0), np.where(soft, np.inf, 0.0), amount)
     sums = builder.rows(np.zeros(soft.sum()), 0.0)
     builder.linear(sums, overload[soft], -1.0)
-    builder.linear(sums, _add_tiers(builder, grid, amount[soft], weight), 1.0)
+    builder.linear(sums, _add_tiers(builder, grid, amount[soft], weight, scope), 1.0)
 
     limits = builder.rows(-np.inf, np.zeros((2, len(monitored))))
     ends = np.concatenate([monitored, monitored + len(grid.branches)])
@@ -103,6 +105,8 @@ def add_point(
     return OperatingPoint(voltages, at, b, p, q, balances, monitored, limits, sums)
 
 
-def _add_tiers(builder: Builder, grid: Grid, start: Floats, weight: float) -> Ints:
+def _add_tiers(builder: Builder, grid: Grid, start: Floats, weight: float, scope: Scope) -> Ints:
     widths, prices = tiers(grid)
+    if not scope.tiered:
+        return builder.variables(0.0, np.inf, start[None], weight * prices[0])
     return builder.variables(0.0, widths[:, None], split_into_tiers(grid, start), weight * prices[:, None])

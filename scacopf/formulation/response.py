@@ -6,11 +6,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from scacopf.arrays import Floats, Ints
+from scacopf.formulation.blocks import Products
 from scacopf.formulation.network import OperatingPoint, Scope, add_point
 from scacopf.grid import State
 from scacopf.optimize.program import Builder, Program
-from scacopf.physics.response import ramp_range, unit_deltas
+from scacopf.physics.response import ramp_range, unit_deltas, within_ramps
+from scacopf.physics.score import legal_response
 from scacopf.physics.situation import Situation
+from scacopf.physics.violations import POWER_PER_VOLTAGE
+
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,7 @@ def _tie_fixed_q(builder: Builder, situation: Situation, point: OperatingPoint, 
 class ResponseRows(Protocol):
     """An operating point after an outage, and the rows that tie it to base values by one response rule."""
 
+    situation: Situation
     point: OperatingPoint
 
     def __init__(
@@ -64,6 +69,13 @@ class ResponseRows(Protocol):
     ) -> None: ...
 
     def state(self, x: Floats) -> State: ...
+
+    def legal(self, x: Floats, base: State) -> State:
+        """The response to `base` that is nearest to x, which keeps the rule only to a solver's tolerance."""
+
+    def saturate(self, builder: Builder, base: State, start: State) -> Ints: ...
+
+    def unpin(self, program: Program) -> None: ...
 
     def impose(self, program: Program, regimes: Regimes) -> None: ...
 
@@ -106,14 +118,15 @@ class DroopRows:
         self._pick_ups = builder.variables(
             -span, span, np.full(max(len(groups), 1), start.delta * self._scale)
         )
-        of_unit = self._pick_ups[np.searchsorted(groups, group).clip(max=len(self._pick_ups) - 1)]
+        self._pick_up_of_unit = self._pick_ups[np.searchsorted(groups, group).clip(max=len(self._pick_ups) - 1)]
         self._pick_up = self._pick_ups[shares[groups].argmax() if len(groups) else 0]
 
         self.units = np.flatnonzero(situation.live_units)
         self.droop = builder.rows(np.zeros(len(self.units)), 0.0)
         builder.linear(self.droop, self.point.p[self.units], 1.0)
         builder.linear(self.droop, base.p[self.units], -1.0)
-        builder.linear(self.droop, of_unit[self.units], -alpha[self.units] / self._scale)
+        builder.linear(self.droop, self._pick_up_of_unit[self.units], -alpha[self.units] / self._scale)
+        self._reach = 1 + units.p_max - units.p_min + alpha * span / self._scale
         self._moves = (alpha[self.units] > 0) | np.isin(self.units, situation.confined)
 
         self.buses = np.flatnonzero(situation.by_bus((units.q_max - units.q_min) * units.regulating) > 0)
@@ -133,12 +146,49 @@ class DroopRows:
         ):
             program.lower[variables] = np.where(regime > 0, high, low)
             program.upper[variables] = np.where(regime < 0, low, high)
-        # A unit that does not move is pinned by its row. Its bounds would repeat that, and leave no interior.
-        pinned = np.append(self.point.p[live[~self._moves]], self._fixed_q)
-        program.lower[pinned], program.upper[pinned] = -np.inf, np.inf
+        self.unpin(program)
         for rows, regime in ((self.droop, regimes.real[live]), (self.control, regimes.reactive[self.buses])):
             program.row_lower[rows] = np.where(regime > 0, -np.inf, 0.0)
             program.row_upper[rows] = np.where(regime < 0, np.inf, 0.0)
+
+    def saturate(self, builder: Builder, base: State, start: State) -> Ints:
+        """In place of regimes: each rule's row may miss, but only where its output is at a limit.
+
+        Returns the rows room·miss ≤ 0 that say so.
+        """
+        situation, units = self.situation, self.situation.grid.units
+        movers = self.units[self._moves]
+        picked_up = units.participation * situation.responding * unit_deltas(situation, base.p, start)
+        beyond = (base.p + picked_up - start.p)[movers]
+        real = _add_misses(builder, self.droop[self._moves], beyond, self._reach[movers] + abs(beyond), 1.0)
+        beyond = POWER_PER_VOLTAGE * (base.v - start.v)[self.buses]
+        reactive = _add_misses(builder, self.control, beyond, POWER_PER_VOLTAGE, 1 / POWER_PER_VOLTAGE)
+
+        holding = np.flatnonzero(situation.live_units & units.regulating & (units.q_max > units.q_min))
+        misses = np.hstack([real, reactive[:, np.searchsorted(self.buses, units.bus[holding])]])
+        limits = np.hstack([(units.p_max[movers], units.p_min[movers]), (units.q_max[holding], units.q_min[holding])])
+        ranged = limits[0] > limits[1]
+        outputs = np.append(self.point.p[movers], self.point.q[holding])[ranged]
+        rows = builder.rows(-np.inf, np.zeros(2 * len(outputs)))
+        signs = np.repeat([-1.0, 1.0], len(outputs))
+        origins = limits[:, ranged].ravel()
+        builder.blocks.append(Products(rows, signs, np.tile(outputs, 2), origins, misses[:, ranged].ravel()))
+        return rows
+
+    def legal(self, x: Floats, base: State) -> State:
+        """Each bus keeps to the nearer side of its corner: its voltage is held, or its output at a limit."""
+        situation, units, state = self.situation, self.situation.grid.units, self.state(x)
+        below, above = (situation.by_bus(room * units.regulating) for room in (state.q - units.q_min, units.q_max - state.q))
+        sunk = base.v - state.v
+        is_held = POWER_PER_VOLTAGE * np.abs(sunk) < np.where(sunk > 0, above, below)
+        v = np.where(is_held, base.v, state.v)
+        deltas = x[self._pick_up_of_unit] / self._scale
+        return legal_response(situation, base, v, state.theta, state.b, state.delta, deltas)
+
+    def unpin(self, program: Program) -> None:
+        """A unit that does not move is pinned by its row. Its bounds would repeat that, and leave no interior."""
+        pinned = np.append(self.point.p[self.units[~self._moves]], self._fixed_q)
+        program.lower[pinned], program.upper[pinned] = -np.inf, np.inf
 
     def better_regimes(
         self, regimes: Regimes, x: Floats, multipliers: Floats, noise: float
@@ -170,6 +220,7 @@ class RampRows:
         scope: Scope,
         base: BaseVariables,
     ) -> None:
+        self.situation = situation
         self.point: OperatingPoint = add_point(builder, situation, start, weight, scope)
         units = situation.grid.units
         (down, ramp), span = ramp_range(situation), units.p_max - units.p_min
@@ -184,12 +235,28 @@ class RampRows:
     def state(self, x: Floats) -> State:
         return self.point.state(x)
 
+    def legal(self, x: Floats, base: State) -> State:
+        return within_ramps(self.situation, base, self.state(x))
+
+    def saturate(self, builder: Builder, base: State, start: State) -> Ints:
+        return np.empty(0, dtype=np.int64)
+
     def impose(self, program: Program, regimes: Regimes) -> None:
+        self.unpin(program)
+
+    def unpin(self, program: Program) -> None:
         """A unit without a ramp is pinned by its row. Its bounds would leave no interior."""
         program.lower[self._pinned], program.upper[self._pinned] = -np.inf, np.inf
 
     def better_regimes(self, regimes: Regimes, x: Floats, multipliers: Floats, noise: float) -> None:
         return None
+
+
+def _add_misses(builder: Builder, rules: Ints, start: Floats, most: Floats | float, slope: float) -> Ints:
+    """By how much each rule asks for more than the upper limit, and for less than the lower."""
+    misses = builder.variables(0.0, most, [start, -start])
+    builder.linear(rules, misses, [[slope], [-slope]])
+    return misses
 
 
 def _switched(regime: Ints, room_below: Floats, room_above: Floats, multiplier: Floats, noise: float) -> Ints:

@@ -28,61 +28,66 @@ def minimum_degree(matrix: csc_array) -> Ints:
     ).perm_c.astype(np.int64)
 
 
-class Ldl:
+class Pattern:
+    """Where the factors of a symmetric matrix have entries, if its rows are eliminated in a given order."""
+
+    def __init__(self, matrix: csc_array, order: Ints) -> None:
+        above = csc_array(sparse.triu(matrix[order][:, order], 1))
+        parent, _ = _tree(above.indptr.astype(np.uint32), above.indices.astype(np.uint32))
+        self.order = order[_postorder(parent)]
+        self.position = np.argsort(self.order)
+        places = csc_array((np.arange(1.0, matrix.nnz + 1), matrix.indices, matrix.indptr), matrix.shape)
+        upper = csc_array(sparse.triu(places[self.order][:, self.order], 1))
+        self.upper = (upper.indptr.astype(np.uint32), upper.indices.astype(np.uint32))
+        self.source = upper.data.astype(np.int64) - 1
+        """Of each entry of the reordered upper triangle, its place in the matrix's data."""
+        self.parent, counts = _tree(*self.upper)
+        self.starts = np.concatenate([[0], np.cumsum(counts)]).astype(np.uint32)
+        self.rows, self.row_starts, self.row_columns = _patterns(*self.upper, self.parent, self.starts)
+
+
+class Ldl(Pattern):
     """Of a symmetric matrix plus any diagonal."""
 
     def __init__(self, matrix: csc_array, positive: int | None) -> None:
         """Pivots are made positive in the first `positive` rows, and negative after.
         With None, any will do."""
-        self._order = np.argsort(minimum_degree(matrix))
-        above = csc_array(sparse.triu(matrix[self._order][:, self._order], 1))
-        parent, _ = _tree(above.indptr.astype(np.uint32), above.indices.astype(np.uint32))
-        self._order = self._order[_postorder(parent)]
-        self._position = np.argsort(self._order)
-        places = csc_array((np.arange(1.0, matrix.nnz + 1), matrix.indices, matrix.indptr), matrix.shape)
-        upper = csc_array(sparse.triu(places[self._order][:, self._order], 1))
-        self._source = upper.data.astype(np.int64) - 1
-        self._upper = (upper.indptr.astype(np.uint32), upper.indices.astype(np.uint32), upper.data)
+        super().__init__(matrix, np.argsort(minimum_degree(matrix)))
         self._signs = (
-            np.zeros(len(self._order)) if positive is None else np.where(self._order < positive, 1.0, -1.0)
+            np.zeros(len(self.order)) if positive is None else np.where(self.order < positive, 1.0, -1.0)
         )
         self.refill(matrix)
-        self._parent, counts = _tree(*self._upper[:2])
-        self._starts = np.concatenate([[0], np.cumsum(counts)]).astype(np.uint32)
-        self._rows, self._row_starts, self._row_columns = _patterns(
-            *self._upper[:2], self._parent, self._starts
-        )
-        self._values, self._inverse = np.empty(len(self._rows)), np.empty(len(counts))
+        self._values, self._inverse = np.empty(len(self.rows)), np.empty(len(self.order))
 
     def refill(self, matrix: csc_array) -> None:
         """With other numbers in the same pattern."""
-        self._upper[2][:], self._diagonal = matrix.data[self._source], matrix.diagonal()
+        self._entries, self._diagonal = matrix.data[self.source], matrix.diagonal()
 
     def factor(self, diagonal: Floats) -> int:
         """Returns the number of positive pivots."""
-        pivots = (self._diagonal + diagonal)[self._order]
-        by_row = (self._row_starts, self._row_columns)
+        pivots = (self._diagonal + diagonal)[self.order]
+        by_row = (self.row_starts, self.row_columns)
         _factor(
-            *self._upper, pivots, self._signs, *by_row, self._starts, self._rows, self._values, self._inverse
+            *self.upper, self._entries, pivots, self._signs, *by_row, self.starts, self.rows, self._values, self._inverse
         )
         return int(np.count_nonzero(self._inverse > 0))
 
     def solve(self, right: Floats) -> Floats:
-        x = right[self._order]
-        _solve(self._starts, self._rows, self._values, self._inverse, x)
-        return x[self._position]
+        x = right[self.order]
+        _solve(self.starts, self.rows, self._values, self._inverse, x)
+        return x[self.position]
 
     def ancestors(self, rows: Ints) -> tuple[Index, Index]:
         """For `solve_among`: the part of the factors that these rows need, and each row's place in it."""
-        slots = _slots(self._parent, self._position[rows])
-        return slots, slots[self._position[rows]]
+        slots = _slots(self.parent, self.position[rows])
+        return slots, slots[self.position[rows]]
 
     def solve_among(self, ancestors: tuple[Index, Index], rights: Floats) -> Floats:
         """Right-hand sides that are zero but in some rows, and the solutions in those rows. A column each."""
         slots, places = ancestors
         (nodes,), solutions = np.nonzero(slots < len(slots)), np.empty_like(rights)
         work = aligned_rows(len(nodes), WIDE)
-        factors = (self._starts, slots[self._rows], self._values, self._inverse)
+        factors = (self.starts, slots[self.rows], self._values, self._inverse)
         _solve_many(*factors, nodes.astype(np.uint32), places, rights, work, solutions)
         return solutions
 

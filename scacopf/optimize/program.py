@@ -43,37 +43,45 @@ class Builder:
         self.offset = 0.0
         self.blocks: list[Block] = []
         self.polynomials: list[tuple[Ints, Floats, Floats]] = []
-        self._variables: list[Floats] = [np.empty((4, 0))]
-        self._rows: list[Floats] = [np.empty((2, 0))]
-        self._linear: list[Floats] = [np.empty((3, 0))]
+        self._variables, self._rows, self._linear = _Table(4), _Table(2), _Table(3)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The rows and the variables so far."""
+        return self._rows.length, self._variables.length
 
     def variables(
         self, lower: ArrayLike, upper: ArrayLike, start: ArrayLike = 0.0, cost: ArrayLike = 0.0
     ) -> Ints:
         """New variables, as many and in the shape that the arguments broadcast to."""
-        return _append(self._variables, lower, upper, start, cost)
+        return self._variables.append(lower, upper, start, cost)
 
     def rows(self, lower: ArrayLike, upper: ArrayLike) -> Ints:
-        return _append(self._rows, lower, upper)
+        return self._rows.append(lower, upper)
 
     def linear(self, rows: ArrayLike, variables: ArrayLike, coefficients: ArrayLike) -> None:
         """Add coefficient·variable to each row."""
-        _append(self._linear, rows, variables, coefficients)
+        self._linear.append(rows, variables, coefficients)
 
     def polynomial(self, variables: Ints, coefficients: Floats, centre: ArrayLike = 0.0) -> None:
         """Add Σ_j coefficients[j]·(variable − centre)**j to the objective, for each variable."""
         self.polynomials.append((variables, coefficients, np.asarray(centre, dtype=float)))
 
     def build(self) -> "Program":
-        variables, rows, linear = (np.hstack(table) for table in (self._variables, self._rows, self._linear))
+        variables, rows, linear = (np.hstack(table.parts) for table in (self._variables, self._rows, self._linear))
         return Program(self, variables, rows, linear)
 
 
-def _append(table: list[Floats], *columns: ArrayLike) -> Ints:
-    part = np.array(np.broadcast_arrays(*columns), dtype=float)
-    first = sum(earlier.shape[1] for earlier in table)
-    table.append(part.reshape(len(columns), -1))
-    return first + np.arange(part[0].size).reshape(part[0].shape)
+class _Table:
+    def __init__(self, columns: int) -> None:
+        self.parts: list[Floats] = [np.empty((columns, 0))]
+        self.length = 0
+
+    def append(self, *columns: ArrayLike) -> Ints:
+        part = np.array(np.broadcast_arrays(*columns), dtype=float)
+        self.parts.append(part.reshape(len(columns), -1))
+        self.length += part[0].size
+        return np.arange(self.length - part[0].size, self.length).reshape(part[0].shape)
 
 
 class Assembly:

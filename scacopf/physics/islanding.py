@@ -1,7 +1,10 @@
 """The load that an outage separates from the rest of its island."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from scacopf.arrays import Floats
 from scacopf.grid import Outage
 from scacopf.physics.situation import Situation
 
@@ -32,3 +35,20 @@ def unsupplied_mw(intact: Situation, outage: Outage) -> float:
         np.bincount(intact.island, each.by_bus(each.sources.astype(float))) > 0 for each in (intact, after)
     )
     return float(intact.load.real.clip(0.0) @ (fed_before & ~fed)[intact.island] * intact.grid.base_mva)
+
+
+def energised_part(situation: Situation) -> tuple[Situation, Floats]:
+    """Without the islands that no regulating unit reaches; and by bus, the real load that is lost with them."""
+    grid, island = situation.grid, situation.island
+    live = np.bincount(island, situation.by_bus(grid.units.regulating.astype(float)))[island] > 0
+    shunts = {name: getattr(grid.buses, name) * live for name in ("g_shunt", "b_shunt", "b_min", "b_max")}
+    running = situation.live_units & live[grid.units.bus]
+    part = replace(
+        situation,
+        grid=replace(grid, buses=replace(grid.buses, **shunts)),
+        live_branches=situation.live_branches & live[grid.branches.from_bus],
+        live_units=running,
+        responding=situation.responding & running,
+        load=situation.load * live,
+    )
+    return part, situation.load.real.clip(0.0) * ~live

@@ -88,3 +88,15 @@ def ramp_violation(situation: Situation, p_base: Floats, p: Floats) -> Floats:
     """Per unit: by how much it has moved too far. A lost unit has no ramp."""
     down, up = ramp_range(situation)
     return np.maximum(np.maximum(p - p_base - up, down - p + p_base), 0.0) * situation.live_units
+
+
+def within_ramps(situation: Situation, base: State, state: State) -> State:
+    """The legal redispatch nearest to a state, which a solver has kept within limits only to a tolerance."""
+    buses, units, live = situation.grid.buses, situation.grid.units, situation.live_units
+    return State(
+        np.clip(state.v, situation.v_min, situation.v_max),
+        state.theta,
+        np.clip(state.b, buses.b_min, buses.b_max),
+        np.clip(state.p, *ramp_window(situation, base.p)) * live,
+        np.clip(state.q, *reactive_range(units, base.q)) * live,
+    )

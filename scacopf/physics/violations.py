@@ -125,9 +125,9 @@ class TrueFlow:
     def near_limits(self, threshold: float, margin: float, most: int) -> np.ndarray:
         """Of type ROW: branches loaded above a share, with that share, and buses within a margin, with v."""
         beyond = self.beyond_voltage_limits()
-        parts = [_rows("overload", self.loading, self.loading > threshold)]
+        parts = [rows_of("overload", self.loading, self.loading > threshold)]
         parts += [
-            _rows(kind, self.state.v, sizes > HARD_TOLERANCE - margin) for kind, sizes in beyond.items()
+            rows_of(kind, self.state.v, sizes > HARD_TOLERANCE - margin) for kind, sizes in beyond.items()
         ]
         excess = [
             self.loading[parts[0]["element"]] - 1,
@@ -143,18 +143,18 @@ def examine(
     situation, grid = true.situation, true.situation.grid
     least = LEAST_MW / grid.base_mva
     overloaded = true.soft.overload > np.minimum(least, LEAST_OVERLOAD * situation.rating)
-    parts = [_rows("overload", true.soft.overload, overloaded & (true.loading > 0), "overload" in hard)]
+    parts = [rows_of("overload", true.soft.overload, overloaded & (true.loading > 0), "overload" in hard)]
     parts += [
-        _rows(kind, sizes, sizes > least * (kind not in COLLAPSES))
+        rows_of(kind, sizes, sizes > least * (kind not in COLLAPSES))
         for kind, sizes in true.missing.items()
         if kind not in hard
     ]
     outside = hard.get("voltage", np.zeros(len(state.v))) > HARD_TOLERANCE
     for kind, sizes in true.beyond_voltage_limits().items():
-        parts.append(rows := _rows(kind, sizes, sizes > HARD_TOLERANCE))
+        parts.append(rows := rows_of(kind, sizes, sizes > HARD_TOLERANCE))
         rows["hard"] = outside[rows["element"]]
     parts += [
-        _rows(kind, sizes, sizes > HARD_TOLERANCE, True)
+        rows_of(kind, sizes, sizes > HARD_TOLERANCE, True)
         for kind, sizes in hard.items()
         if kind not in ("voltage", "overload")
     ]
@@ -165,7 +165,7 @@ def examine(
     return Finding(soft.penalty(grid), state.delta, imbalance, len(rows), worst, unserved)
 
 
-def _rows(kind: str, sizes: Floats, chosen: Flags, hard: bool = False) -> np.ndarray:
+def rows_of(kind: str, sizes: Floats, chosen: Flags, hard: bool = False) -> np.ndarray:
     if not len(elements := chosen.nonzero()[0]):
         return NO_ROWS
     rows = np.empty(len(elements), ROW)

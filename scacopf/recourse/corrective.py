@@ -13,7 +13,7 @@ from scacopf.arrays import Ints
 from scacopf.formulation.response import RampRows
 from scacopf.grid import Grid, Outage, State
 from scacopf.optimize.ipopt import IpoptOptions
-from scacopf.physics.response import ramp_limits, ramp_window, reactive_range
+from scacopf.physics.response import ramp_limits, ramp_window, within_ramps
 from scacopf.physics.rules import CORRECTIVE, DROOP, Rules
 from scacopf.physics.situation import Situation
 from scacopf.recourse.flow import Equations, Supplies
@@ -73,7 +73,7 @@ class CorrectiveResponder(Responder):
         best = replace(start, program=None)
         for mu in dict.fromkeys([np.inf, last_mu]):
             if (solution := self._subproblem(start, mu, tolerance, max(tuning.IPOPT_SOLVES))) is not None:
-                legal = _legal(best.situation, self.screen.base, solution.state)
+                legal = within_ramps(best.situation, self.screen.base, solution.state)
                 found = replace(Response.of_state(best.situation, legal, Method.IPOPT), watched=best.watched)
                 return replace(min(best, found, key=lambda response: response.penalty), ipopt=solution)
         return best
@@ -118,13 +118,3 @@ def _narrowed(intact: Situation, base: State) -> Grid:
     )
 
 
-def _legal(situation: Situation, base: State, state: State) -> State:
-    """Ipopt keeps limits only to its tolerance, and with a finite μ the ramps are those of z."""
-    buses, units, live = situation.grid.buses, situation.grid.units, situation.live_units
-    return State(
-        np.clip(state.v, situation.v_min, situation.v_max),
-        state.theta,
-        np.clip(state.b, buses.b_min, buses.b_max),
-        np.clip(state.p, *ramp_window(situation, base.p)) * live,
-        np.clip(state.q, *reactive_range(units, base.q)) * live,
-    )

@@ -1,5 +1,7 @@
 """The base case in the products of voltages, in which flows and balances are linear."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from scacopf.arrays import Complexes, Floats, Ints
@@ -12,9 +14,15 @@ from scacopf.relaxation.conic import Cone, ConicProgram
 from scacopf.relaxation.costs import add_outputs
 from scacopf.relaxation.products import Products
 
+Prices = Sequence[tuple[float, float]]
+"""Each tier's width and price."""
 
-def relax(grid: Grid, costs: Costs, semidefinite: bool) -> ConicProgram:
-    """A convex program whose optimum is at most cost + ½·penalty of every base case within hard limits."""
+
+def relax(grid: Grid, costs: Costs, semidefinite: bool, prices: Prices | None = None) -> ConicProgram:
+    """A convex program whose optimum is at most cost + ½·penalty of every base case within hard limits.
+
+    With `prices`, imbalances and overloads have those instead, whatever the grid's rules.
+    """
     program, intact = ConicProgram(), Situation.intact(grid)
     buses, units, live = grid.buses, grid.units, grid.units.in_service
     products = Products(program, grid, semidefinite)
@@ -39,11 +47,13 @@ def relax(grid: Grid, costs: Costs, semidefinite: bool) -> ConicProgram:
     rated = np.isfinite(rating)
     limits = _add_limits(program, buses, products, ends[rated], rating[rated])
 
-    if Rules.of(grid).limits.price(grid) < np.inf:
+    if prices is None and Rules.of(grid).limits.price(grid) < np.inf:
+        prices = [(width, BASE_WEIGHT * price) for width, price in zip(*tiers(grid), strict=True)]
+    if prices is not None:
         ceiling = _greatest_violation(grid, ends)
         for sign in (1.0, -1.0):
-            _add_priced_slack(program, grid, balances.reshape(1, -1), sign, ceiling)
-        _add_priced_slack(program, grid, limits.reshape(2, -1), 1.0, ceiling)
+            _add_priced_slack(program, prices, balances.reshape(1, -1), sign, ceiling)
+        _add_priced_slack(program, prices, limits.reshape(2, -1), 1.0, ceiling)
     return program
 
 
@@ -84,10 +94,10 @@ def _add_limits(program: ConicProgram, buses: Buses, products: Products, ends: E
     return limit
 
 
-def _add_priced_slack(program: ConicProgram, grid: Grid, rows: Ints, sign: float, ceiling: float) -> None:
+def _add_priced_slack(program: ConicProgram, prices: Prices, rows: Ints, sign: float, ceiling: float) -> None:
     """One violation, in tiers, for each column of `rows`."""
-    for width, price in zip(*tiers(grid), strict=True):
-        slope = np.full(rows.shape[1], BASE_WEIGHT * price)
+    for width, price in prices:
+        slope = np.full(rows.shape[1], price)
         slack = program.variables(0.0, min(width, ceiling), slope, loose_upper=bool(np.isinf(width)))
         program.add(rows, slack, sign)
 

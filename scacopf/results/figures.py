@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from scacopf.decomposition.state import Ending
+from scacopf.decomposition.state import Ending, Reason
 from scacopf.physics.score import unit_costs
+from scacopf.results.obstacles import reasons
 from scacopf.results.scenarios import scenario_figures
 from scacopf.results.solved import Solved
-from scacopf.results.verdict import check_feasible, check_responses, not_checked, sentences, unsecurable
+from scacopf.results.verdict import check_feasible, check_responses, not_checked, sentences
 
 UNSECURABLE_NAMED = 30
 Warn = Callable[[str], None]
@@ -24,6 +25,7 @@ def figures_of(
     return {
         "status": str(ending.reason),
         "message": ending.message,
+        "residual": solved.residual if ending.reason == Reason.CONVERGED else None,
         "verdict": sentences(solved, feasible, load_range, may_secure),
         "not_checked": not_checked(solved),
         "unsecurable": _unsecurable(solved, warn),
@@ -39,9 +41,9 @@ def figures_of(
 
 
 def _unsecurable(solved: Solved, warn: Warn) -> dict[str, str]:
-    named = {solved.case.outages[k].label: str(violation) for k, violation in unsecurable(solved).items()}
-    for label, violation in list(named.items())[:UNSECURABLE_NAMED]:
-        warn(f"Outage {label} cannot be secured near this dispatch. The least violation found: {violation}.")
+    named = reasons(solved)
+    for label, reason in list(named.items())[:UNSECURABLE_NAMED]:
+        warn(f"Outage {label} is given up: {reason}.")
     if len(named) > UNSECURABLE_NAMED:
-        warn(f"In all, {len(named):,} outages cannot be secured. summary.json lists them under unsecurable.")
+        warn(f"In all, {len(named):,} outages are given up. summary.json lists them under unsecurable.")
     return named

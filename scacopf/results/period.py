@@ -130,5 +130,5 @@ class _Slicer:
             ),
             incumbent=whole.incumbent and Incumbent(own, np.inf),
             baseline=baseline and Baseline(self.dispatch(baseline.dispatch), self.entries(baseline.findings)),
-            least_violations=self.entries(whole.least_violations),
+            obstacles=self.entries(whole.obstacles),
         )

@@ -14,6 +14,7 @@ import numpy as np
 from scacopf import tuning
 from scacopf.arrays import Floats
 from scacopf.decomposition.context import Context
+from scacopf.decomposition.incumbent import Held
 from scacopf.decomposition.master import Master
 from scacopf.decomposition.state import SearchState
 from scacopf.decomposition.working_set import OutageTerm, WorkingSet, term_effort
@@ -46,6 +47,8 @@ def begin_prices(context: Context, state: SearchState) -> Callable[[], Prices | 
         context.scheduler.weights,
         context.clock.spare,
     )
+    if (held := best.held) is not None:
+        return lambda: Prices(held.load_prices, _held_shares(state, Coupling(grid), held))
     tolerance = context.tolerance(best.dispatch.state)
     coupling, ranked = Coupling(grid, with_loads=True), state.working_set(best, tolerance, context.periods)
     if not (state.rounds or len(ranked)):
@@ -112,6 +115,16 @@ def _by_qp(
             break
         model.learn(step, (x + step.d)[problem.coupled], tuple(trial))
     return found
+
+
+def _held_shares(state: SearchState, coupling: Coupling, held: Held) -> Floats | None:
+    if state.baseline is None:
+        return None
+    way_back = coupling.of(state.baseline.dispatch.state) - coupling.of(state.best.dispatch.state)
+    rises = np.zeros(len(state.factors))
+    rises[list(held.slopes)] = [max(float(slopes @ way_back), 0.0) for slopes in held.slopes.values()]
+    rises[rises < 1e-5 * rises.sum()] = 0.0  # An interior point has a little of every multiplier.
+    return rises / (rises.sum() or 1.0)
 
 
 def _shares(

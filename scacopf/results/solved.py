@@ -36,6 +36,10 @@ class Solved:
     def baseline(self) -> Baseline | None:
         return self.state.baseline
 
+    @property
+    def residual(self) -> float | None:
+        return self.state.incumbent and self.state.incumbent.residual
+
     @cached_property
     def weights(self) -> Floats:
         return self.case.grid.periods * outage_weights(self.case.outages)

@@ -5,13 +5,15 @@ from collections.abc import Callable
 import numpy as np
 
 from scacopf.decomposition.level_scan import Scan
+from scacopf.decomposition.state import Reason
 from scacopf.physics.islanding import unsupplied_mw
 from scacopf.physics.score import HARD_TOLERANCE
 from scacopf.physics.violations import gravity
 from scacopf.recourse.power_flow import ANY_VOLTAGE
 from scacopf.recourse.tasks import Method
+from scacopf.results.obstacles import overview
 from scacopf.results.solved import Solved
-from scacopf.results.violations import Violation, ViolationRecord, worst_of
+from scacopf.results.violations import ViolationRecord, some, worst_of
 
 NAMED_OUTAGES = 5
 
@@ -68,23 +70,14 @@ def check_responses(solved: Solved, warn: Callable[[str], None]) -> dict[str, fl
 def sentences(solved: Solved, feasible: bool, load_range: tuple[float, float] | None, hint: bool) -> str:
     """What was found, what was not checked, and with `hint` how to do better."""
     parts = [finding_of(solved, feasible, load_range)]
-    if named := [solved.case.outages[k].label for k in unsecurable(solved)]:
-        parts.append(f"No dispatch was found that secures {some(named)}; that finding is local.")
+    if not (feasible or solved.state.base_converged) and solved.state.reason == Reason.TIME_LIMIT:
+        parts.append("Time ran out before the base case was solved, so a feasible dispatch may exist.")
+    parts += overview(solved)
     if unchecked := not_checked(solved):
         parts.append(f"Not checked: {'; '.join(unchecked)}.")
     if hint and feasible and (solved.violated_outages or solved.base_finding.count):
         parts.append("solve --secure looks for the cheapest dispatch without violations.")
     return " ".join(parts)
-
-
-def unsecurable(solved: Solved) -> dict[int, Violation]:
-    """The outages that even their highest price did not secure, with the least violation that was found."""
-    found, least = solved.responses.findings, solved.state.least_violations
-    return {
-        k: worst_of(solved.case.grid, min(found[k], least[k] or found[k], key=lambda f: f.penalty))
-        for k in sorted(least, key=lambda k: (-found[k].penalty, k))
-        if found[k].count
-    }
 
 
 def not_checked(solved: Solved) -> list[str]:
@@ -115,10 +108,6 @@ def not_checked(solved: Solved) -> list[str]:
     if count := int(np.sum(solved.responses.method == Method.FALLBACK)):
         clauses.append(f"{counted(count, 'outage')} for which no power flow was solved")
     return clauses
-
-
-def some(names: list[str], most: int = NAMED_OUTAGES) -> str:
-    return ", ".join(names[:most]) + f", and {len(names) - most:,} more" * (len(names) > most)
 
 
 def finding_of(solved: Solved, feasible: bool, load_range: tuple[float, float] | None) -> str:

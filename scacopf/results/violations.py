@@ -78,6 +78,10 @@ def listed(grid: Grid, finding: Finding, outage: str | None) -> list[Violation]:
     return [named(grid, _KIND_NAMES[kind], position, outage, size) for kind, position, size, _ in rows]
 
 
+def some(names: list[str], most: int = 5) -> str:
+    return ", ".join(names[:most]) + f", and {len(names) - most:,} more" * (len(names) > most)
+
+
 def worst_of(grid: Grid, finding: Finding) -> Violation:
     return listed(grid, replace(finding, worst=finding.worst[:1]), None)[0]
 

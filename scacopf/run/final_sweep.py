@@ -10,7 +10,7 @@ import numpy as np
 
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.ranking import lost_power, worst_first
-from scacopf.decomposition.state import SearchState
+from scacopf.decomposition.state import Reason, SearchState
 from scacopf.grid import Grid
 from scacopf.recourse.tasks import Job, Method, Task, final_effort
 from scacopf.recourse.true_flow import has_free_shunts
@@ -42,9 +42,12 @@ def final_sweep(
     if _leaves_no_choice(context.case.grid):
         effort = effort.up_to(Method.SCREEN)
 
+    optimal = best.held.slopes if best.held and state.reason == Reason.CONVERGED else {}
+
     def job(k: int) -> Job:
         kept, factor = best.responses.get(k), max(state.factors[k], 1.0)
         as_kept = bool(kept and kept.is_settled and factor * best.penalties[k] < effort.polish)
+        as_kept |= k in optimal
         return Job(k, best.warm_starts.get(k), kept=kept, factor=factor, as_kept=as_kept)
 
     jobs = [job(k) for k in order.tolist()]

@@ -143,7 +143,7 @@ class Run:
         context, store = self.context, self.store
         base = context.as_written(state.best.dispatch.state)
         solved = Solved(context.case, context.intact, base, store.responses, state, store.prices)
-        lost = state.incumbent and solved.score > state.incumbent.score + context.resolution(base)
+        lost = state.incumbent and solved.score > state.incumbent.score + context.resolution(state.best)
         if lost and state.reason == Reason.CONVERGED:
             state = state.ended(endings.RESPONSES_LOST)
         for trouble in kernel_cache.troubles:

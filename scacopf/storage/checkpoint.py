@@ -32,9 +32,9 @@ from scacopf.storage.archive import (
 )
 from scacopf.storage.migrations import migrated_checkpoint
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
-_PLAIN = ("objective", "rho", "rounds", "published_iterations", "escapes", "restarted_at", "base_converged")
+_PLAIN = ("objective", "rho", "rounds", "published_iterations", "escapes", "restarted_at", "base_converged", "repriced_after")
 _WRITTEN = ("done", "penalty", "hard_violation", "method")
 
 
@@ -61,9 +61,8 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         "reason": state.reason,
         "ending": state.ending and vars(state.ending),
         "master": state.master and vars(state.master),
-        "incumbent": state.incumbent and (state.incumbent.score, state.incumbent.surcharge),
+        "incumbent": state.incumbent and (state.incumbent.score, state.incumbent.surcharge, state.incumbent.residual),
         "stages": list(map(vars, state.stages)),
-        "given_up": list(state.least_violations),
         "near": written.near,
         "text": {"size": written.size, "checksum": written.checksum},
         "record": checkpoint.record.to_dict(),
@@ -82,7 +81,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
 def _of_search(state: SearchState) -> dict[str, np.ndarray]:
     arrays = {"severity": state.severity, "factors": state.factors}
     arrays |= prefixed("iterate", codecs.of_candidate(state.iterate))
-    arrays |= prefixed("least", codecs.of_findings({k: f for k, f in state.least_violations.items() if f}))
+    arrays |= prefixed("obstacles", codecs.of_obstacles(state.obstacles))
     if state.incumbent is not None and state.incumbent.candidate is not state.iterate:
         arrays |= prefixed("incumbent", codecs.of_candidate(state.incumbent.candidate))
     if state.queued is not None:
@@ -150,6 +149,6 @@ def _search(header: Header, arrays: Arrays) -> SearchState:
         queued=codecs.to_candidate(stored) if (stored := under("queued", arrays)) else None,
         baseline=baseline,
         stages=tuple(Stage(**stage) for stage in header["stages"]),
-        least_violations=dict.fromkeys(header["given_up"]) | codecs.to_findings(under("least", arrays)),
+        obstacles=codecs.to_obstacles(under("obstacles", arrays)),
         **header["state"],
     )

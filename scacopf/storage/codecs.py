@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from scacopf.decomposition.base_case import Dispatch
-from scacopf.decomposition.incumbent import Candidate
+from scacopf.decomposition.incumbent import Candidate, Held
 from scacopf.decomposition.levels import Level
+from scacopf.decomposition.obstacle import Obstacle
 from scacopf.formulation.response import Regimes
 from scacopf.grid import State
 from scacopf.physics.violations import ROW, Finding
@@ -95,6 +96,7 @@ def of_candidate(candidate: Candidate) -> dict[str, np.ndarray]:
         | prefixed("warm_starts", of_warm_starts(candidate.warm_starts))
         | prefixed("responses", of_responses(candidate.responses))
         | prefixed("violations", of_findings(candidate.violations))
+        | prefixed("held", _of_held(candidate.held) if candidate.held else {})
     )
 
 
@@ -109,7 +111,43 @@ def to_candidate(arrays: Arrays) -> Candidate:
         warm_starts,
         responses,
         to_findings(under("violations", arrays)),
+        _held(stored) if (stored := under("held", arrays)) else None,
     )
+
+
+def _of_held(held: Held) -> dict[str, np.ndarray]:
+    return {
+        "outages": np.array(list(held.slopes), dtype=np.int64),
+        "penalties": np.array(list(held.penalties.values())),
+        "slopes": np.array(list(held.slopes.values())),
+        "load_prices": held.load_prices,
+    }
+
+
+def _held(arrays: Arrays) -> Held:
+    outages = arrays["outages"].tolist()
+    penalties = dict(zip(outages, arrays["penalties"].tolist(), strict=True))
+    return Held(penalties, dict(zip(outages, arrays["slopes"], strict=True)), arrays["load_prices"])
+
+
+def of_obstacles(obstacles: Mapping[int, Obstacle]) -> dict[str, np.ndarray]:
+    every = list(obstacles.values())
+    return (
+        {"outages": np.array(list(obstacles), dtype=np.int64)}
+        | {"flags": np.array([(each.proven, each.is_known) for each in every], dtype=bool)}
+        | packed("needs", [each.needs for each in every], ROW)
+        | packed("limits", [each.limits for each in every], ROW)
+        | packed("conflicts", [np.array(each.conflicts, dtype=np.int64) for each in every])
+    )
+
+
+def to_obstacles(arrays: Arrays) -> dict[int, Obstacle]:
+    columns = [unpacked(name, arrays) for name in ("needs", "limits", "conflicts")]
+    rows = zip(arrays["outages"].tolist(), *columns, arrays["flags"].tolist(), strict=True)
+    return {
+        k: Obstacle(needs, limits, tuple(conflicts.tolist()), *flags)
+        for k, needs, limits, conflicts, flags in rows
+    }
 
 
 def of_findings(findings: Mapping[int, Finding]) -> dict[str, np.ndarray]:

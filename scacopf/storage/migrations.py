@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from scacopf.decomposition.obstacle import Obstacle
 from scacopf.storage import codecs
 from scacopf.storage.archive import Arrays, Header, prefixed, under
 
@@ -15,7 +16,25 @@ _RENAMED = {
 def migrated_checkpoint(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
     """Version 1 is version 2 without its optional parts: baseline, prices, findings, extremes, load
     levels."""
-    return _from_version_2(header, arrays) if header["format_version"] <= 2 else (header, arrays)
+    if header["format_version"] <= 2:
+        header, arrays = _from_version_2(header, arrays)
+    if header["format_version"] <= 3:
+        header, arrays = _from_version_3(header, arrays)
+    return header, arrays
+
+
+def _from_version_3(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
+    """It gave outages up without a reason, and kept the least violation of each.
+
+    It had no test of stationarity either, so a search that was about to end runs its master once more.
+    """
+    least = codecs.to_findings(under("least", arrays))
+    obstacles = {k: Obstacle(least[k].worst[:1], is_known=False) if k in least else Obstacle(is_known=False) for k in header["given_up"]}
+    header = header | {
+        "master": header["master"] and header["master"] | {"converged": False},
+        "reason": "swept" if header["reason"] == "confirmed" else header["reason"],
+    }
+    return header, dict(arrays) | prefixed("obstacles", codecs.of_obstacles(obstacles))
 
 
 def _from_version_2(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:

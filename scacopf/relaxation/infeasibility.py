@@ -1,0 +1,35 @@
+"""Proves that a network has no operating point within its limits, whatever the units do."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scacopf.errors import ScacopfError
+from scacopf.grid import Costs
+from scacopf.physics.situation import Situation
+from scacopf.relaxation.base_case import relax
+
+
+def least_violation(situation: Situation, with_angle_limits: bool = False) -> float:
+    """A lower bound on the sum of its imbalances and overloads, per unit, by the cone relaxation.
+
+    Every unit is free within its limits, so the bound holds for any dispatch and any response rule.
+    """
+    grid, count = situation.grid, len(situation.live_units)
+    load = situation.load
+    buses = replace(
+        grid.buses, p_load=load.real, q_load=load.imag, v_min=situation.v_min, v_max=situation.v_max
+    )
+    branches = replace(
+        grid.branches,
+        in_service=situation.live_branches,
+        rating=situation.rating,
+        angle_limits=grid.branches.angle_limits if with_angle_limits else None,
+    )
+    units = replace(grid.units, in_service=situation.live_units)
+    free = Costs(np.zeros((count, 1)), (np.empty((0, 2)),) * count)
+    alone = replace(grid, buses=buses, branches=branches, units=units, links=None, ties=None)
+    try:
+        return max(relax(alone, free, semidefinite=False, prices=[(np.inf, 1.0)]).prove().value, 0.0)
+    except ScacopfError:
+        return 0.0  # The solver has failed, and zero is a bound all the same.

@@ -1,0 +1,96 @@
+"""In words: why an outage is given up, or why a base case has no solution."""
+
+from scacopf.decomposition.obstacle import Obstacle
+from scacopf.grid import Grid
+from scacopf.physics.violations import KINDS
+from scacopf.results.solved import Solved
+from scacopf.results.violations import element_name, named, some, worst_of
+
+NAMED = 3
+_KIND_NAMES = list(KINDS)
+_LIMITS = {
+    "overload": ("the rating of", "branch"),
+    "undervoltage": ("the lower voltage limit of", "bus"),
+    "overvoltage": ("the upper voltage limit of", "bus"),
+    "angle difference": ("the angle limit of", "branch"),
+}
+_REMEDIES = {
+    ("overload", True): "more rating on",
+    ("real imbalance", False): "less load at",
+    ("real imbalance", True): "more load at",
+    ("reactive imbalance", False): "of reactive supply at",
+    ("reactive imbalance", True): "of reactive absorption at",
+    ("unsupplied load", True): "of supply at",
+}
+"""By the kind of a need, and whether it is positive."""
+
+
+def given_up(solved: Solved) -> dict[int, Obstacle]:
+    """Those that still have a violation as they are written, worst first."""
+    found, obstacles = solved.responses.findings, solved.state.obstacles
+    return {k: obstacles[k] for k in sorted(obstacles, key=lambda k: (-found[k].penalty, k)) if found[k].count}
+
+
+def reasons(solved: Solved) -> dict[str, str]:
+    """By label."""
+    return {solved.case.outages[k].label: _reason(solved, k, each) for k, each in given_up(solved).items()}
+
+
+def overview(solved: Solved) -> list[str]:
+    """The verdict's sentences: all outages that are given up by their cause, and the worst one's reason."""
+    if not (obstacles := given_up(solved)):
+        return []
+    causes: dict[str, list[str]] = {}
+    for k, obstacle in obstacles.items():
+        if not obstacle.is_known:
+            words = "The search did not secure {}, and found no limit that rules that out."
+        elif obstacle.conflicts:
+            words = "No dispatch was found that secures {} beside the outages that are kept; that finding is local."
+        elif obstacle.proven:
+            words = "No dispatch secures {}, even alone; that is proven."
+        else:
+            words = "No dispatch was found that secures {}, even alone; that finding is local."
+        causes.setdefault(words, []).append(solved.case.outages[k].label)
+    label, reason = next(iter(reasons(solved).items()))
+    return [*(words.format(some(labels)) for words, labels in causes.items()), f"For {label}, {reason}."]
+
+
+def _reason(solved: Solved, k: int, obstacle: Obstacle) -> str:
+    grid = solved.case.grid
+    if not obstacle.is_known:
+        left = worst_of(grid, solved.responses.findings[k])
+        if len(obstacle.needs):
+            kind, element, size, _ = obstacle.needs[0].tolist()
+            left = named(grid, _KIND_NAMES[kind], element, None, size)
+        return f"the search did not secure it and found no reason, so a secure dispatch may exist; it left {left}"
+    if obstacle.conflicts:
+        others = some([solved.case.outages[j].label for j in obstacle.conflicts])
+        return f"it conflicts with {others} (a local finding): {limit_and_remedy(grid, obstacle)}"
+    cause = "secures it even alone (proven)" if obstacle.proven else "was found that secures it even alone (a local finding)"
+    return f"no dispatch {cause}: {limit_and_remedy(grid, obstacle)}"
+
+
+def limit_and_remedy(grid: Grid, obstacle: Obstacle) -> str:
+    needs = [(_KIND_NAMES[kind], at, size) for kind, at, size, _ in obstacle.needs.tolist()]
+    limits = []
+    for kind, at, _, _ in obstacle.limits.tolist():
+        words, element = _LIMITS[_KIND_NAMES[kind]]
+        limits.append(f"{words} {element_name(grid, element, at)}")
+    if limits:
+        cause = f"{some(limits, NAMED)} cannot be met"
+    elif needs[0][0] == "unsupplied load":
+        cause = "load is cut off from every unit"
+    else:
+        cause = "the power cannot be balanced within the units' limits"
+    remedies = []
+    for kind, at, size in needs:
+        need = named(grid, kind, at, None, abs(size))
+        remedies.append(f"{need.size:,.4g} {need.unit} {_REMEDIES[kind, size > 0]} {need.element}")
+    remedy = " and ".join(remedies)
+    if len(remedies) > NAMED:
+        totals: dict[str, float] = {}
+        for kind, _, size in needs:
+            totals[KINDS[kind][1]] = totals.get(KINDS[kind][1], 0.0) + grid.base_mva * abs(size)
+        in_all = " and ".join(f"{total:,.4g} {unit}" for unit, total in totals.items())
+        remedy = f"{in_all} in all ({some(remedies, NAMED)})"
+    return f"{cause}, and the least remedy found is {remedy}"
