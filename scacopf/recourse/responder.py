@@ -228,14 +228,22 @@ class Responder:
         return repaired
 
     def _subproblem(
-        self, start: Response, mu: float, tolerance: float, most_solves: int, unsaturated: bool = False
+        self,
+        start: Response,
+        mu: float,
+        tolerance: float,
+        most_solves: int,
+        unsaturated: bool = False,
+        precise: bool = False,
     ) -> Solution | None:
         """Every call of Ipopt for an outage is made here."""
         if self._budget() <= 0:
             return None
         base, started = self.screen.base, timing.now()
         hint = start.program.considered() if start.program and start.program.solved else None
-        subproblem = Subproblem(start.situation, self.coupling, base, mu, self._ipopt_options, self.rows)
+        subproblem = Subproblem(
+            start.situation, self.coupling, base, mu, self._ipopt_options, self.rows, precise
+        )
         solution = subproblem.solve(
             start.state(),
             tolerance,
@@ -261,11 +269,14 @@ class Responder:
         if effort.span >= 1 and not effort.spans_first:
             solution = self._subproblem(legal, effort.mu, tolerance, solves, unsaturated=True)
         if solution is None or solution.value > legal.penalty:
-            solution = self._subproblem(legal, effort.mu, tolerance, solves)
+            solution = self._subproblem(legal, effort.mu, tolerance, solves, precise=effort.precise)
         if solution is None or (legal.has_slopes and solution.value > legal.penalty + tolerance):
             return legal
         value = min(solution.value, legal.penalty)
-        unregularised = value + float(solution.subgradient @ solution.subgradient) / (2 * effort.mu)
+        proximal = float(solution.subgradient @ solution.subgradient) / (2 * effort.mu)
+        if effort.precise and value <= proximal + tolerance:
+            unsettled = 0.0  # With no penalty at z, the slope says nothing of the penalty at u.
+        unregularised = value + proximal
         return replace(
             legal,
             penalty=value,

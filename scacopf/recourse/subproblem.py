@@ -16,6 +16,7 @@ from scacopf.formulation.response import BaseVariables, DroopRows, Regimes, Resp
 from scacopf.grid import State
 from scacopf.optimize.barrier import solve_by_barrier
 from scacopf.optimize.ipopt import IpoptOptions, IpoptResult, solve_with_ipopt
+from scacopf.optimize.parametric import value_hessian
 from scacopf.optimize.program import Builder, Program
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import excess, soft_violations, tiers
@@ -44,6 +45,8 @@ WARM: IpoptOptions = {
     "warm_start_mult_bound_push": 1e-7,
 }
 """A warm start that takes longer than a cold one is given up."""
+PRECISE: IpoptOptions = {"mu_strategy": "adaptive", "mu_min": 1e-16, "tol": 1e-10, "compl_inf_tol": 1e-9}
+"""The barrier keeps z off its limits, and μ multiplies that distance in the subgradient."""
 MONITORED_ROOM = 0.25
 """Branches with less than this share of their rating to spare have their limits in the program."""
 ZERO_PENALTY = 1e-2
@@ -59,6 +62,8 @@ class Solution:
     load_prices: Floats
     """The value's slopes in each bus's load, of shape (2, buses)."""
     start: IpoptStart
+    curvature: Floats | None = None
+    """The value's Hessian in u, from a precise solve."""
 
 
 class Subproblem:
@@ -72,6 +77,7 @@ class Subproblem:
         mu: float,
         options: IpoptOptions,
         rows: type[ResponseRows] = DroopRows,
+        precise: bool = False,
     ) -> None:
         self._situation, self._coupling, self._base, self._mu, self._rows = (
             situation,
@@ -82,6 +88,9 @@ class Subproblem:
         )
         self._u, self._price = coupling.of(base), float(tiers(situation.grid)[1][0])
         self._options, self._own_options = {**IPOPT_OPTIONS, "obj_scaling_factor": 1 / self._price}, options
+        self._precise = precise
+        if precise:
+            self._own_options = {**PRECISE, **options}
         self.solves = 0
 
     def solve(
@@ -107,7 +116,8 @@ class Subproblem:
         )
         if unsaturated:
             regimes = replace(regimes, real=0 * regimes.real)
-        first, may_switch = None, earlier is None or earlier.gain_of_switching >= tolerance
+        first = None
+        may_switch = self._precise or earlier is None or earlier.gain_of_switching >= tolerance
         for _ in range(most_solves):
             rows, result, solution = self._solve_once(start, regimes, scope, earlier, budget())
             if not result.solved and earlier is not None:
@@ -190,6 +200,9 @@ class Subproblem:
             by_element[name][elements] = result.multipliers[at]
         again = IpoptStart(subgradient, scope, by_element)
         prices = result.multipliers[rows.point.balances]
+        if self._precise and result.solved:
+            curvature = value_hessian(program, result, z)
+            return rows, result, Solution(result.objective, subgradient, state, prices, again, curvature)
         if value < ZERO_PENALTY:
             value, subgradient, prices = 0.0, np.zeros(len(u)), np.zeros_like(prices)
         return rows, result, Solution(value, subgradient, state, prices, again)

@@ -87,6 +87,8 @@ class Effort:
     repair has no slopes."""
     regularised: bool = False
     """Whether it does so for every penalty."""
+    precise: bool = False
+    """Whether it solves that subproblem to rounding, and returns the Hessian of its value."""
     spans_first: bool = False
     """Whether it still leaves to the repair an outage whose slopes depend on the span."""
     seconds: float = np.inf
@@ -163,6 +165,8 @@ class Answer:
     """Whether the subgradient is Ipopt's."""
     subgradient: Floats | None = None
     """In u; None for zero, or if it is not known."""
+    curvature: Floats | None = None
+    """The Hessian in u, if the effort is `precise` and Ipopt gave the subgradient."""
     slope_unknown: bool = False
     model: Polyhedron | None = None
     warm_start: WarmStart | None = None

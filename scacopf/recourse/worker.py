@@ -190,6 +190,7 @@ class Worker:
             answer = replace(
                 answer,
                 subgradient=response.slopes(coupling, span),
+                curvature=response.ipopt.curvature if response.ipopt else None,
                 slope_unknown=matters and not response.has_slopes,
                 model=response.model(coupling, span, job.model_rows) if job.model_rows else None,
                 legal_penalty=response.legal_penalty or response.penalty,
