@@ -1,4 +1,4 @@
-"""The masters of the papers: one run on all outages, with one summed subgradient."""
+"""The masters of the papers: one run on all outages, each regularised by μ."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from scacopf import timing, tuning
+from scacopf.arrays import Floats
 from scacopf.decomposition import endings
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.incumbent import Candidate
@@ -16,7 +17,7 @@ from scacopf.grid import State
 from scacopf.optimize.majorization import esqm, sl1qp
 from scacopf.optimize.outcome import QP_FAILED, Iteration, Status
 from scacopf.optimize.problem import Iterate, Problem, Term
-from scacopf.optimize.secant import SecantCurvature
+from scacopf.optimize.second_order import MOST_DENSE, CurvedTerm, SecondOrder
 from scacopf.optimize.settings import Settings
 from scacopf.optimize.sqp import nonsmooth_sqp
 from scacopf.physics.coupling import Coupling
@@ -24,7 +25,7 @@ from scacopf.recourse.tasks import Effort, IpoptStart, Job, Task, WarmStart
 
 
 class AllOutages:
-    """The weighted sum of all outages, as one term."""
+    """The weighted outages as terms: one each, or a few added up where there are many."""
 
     def __init__(self, context: Context, effort: Effort, budget: timing.Budget, start: Candidate) -> None:
         self._context, self._effort, self._budget = context, effort, budget
@@ -53,18 +54,29 @@ class AllOutages:
             answers = scheduler.all_answers(Task(base, jobs, self._effort, slopes=True), self._budget)
         if answers is None:
             return None
-        value, subgradient, self.gap = 0.0, np.zeros(self._size), 0.0
+        count = min(len(jobs), tuning.MODELLED_OUTAGES)
+        values = np.zeros(count)
+        subgradients = np.zeros((count, self._size))
+        hessians: dict[int, Floats] = {}
+        self.gap = 0.0
         for k, answer in sorted(answers.items()):
+            weight = factor * scheduler.weights[k]
+            term = k % count
             self._ipopt_starts[k] = answer.ipopt_start
             self._context.log.counts["ipopt_subgradients"] += answer.from_ipopt
-            self.gap += factor * scheduler.weights[k] * (answer.legal_penalty - answer.penalty)
-            value += factor * scheduler.weights[k] * answer.penalty
+            self.gap += weight * (answer.legal_penalty - answer.penalty)
+            values[term] += weight * answer.penalty
             if answer.subgradient is not None:
-                subgradient += factor * scheduler.weights[k] * answer.subgradient
+                subgradients[term] += weight * answer.subgradient
+            if answer.curvature is not None:
+                hessians[term] = hessians.get(term, 0.0) + weight * answer.curvature
             if answer.warm_start is not None:
                 self.warm_starts[k] = answer.warm_start
         self.without_slopes = sorted(k for k, answer in answers.items() if answer.slope_unknown)
-        return [Term(value, subgradient)]
+        return [
+            CurvedTerm(values[term], subgradients[term], floor=0.0, hessian=hessians.get(term))
+            for term in range(count)
+        ]
 
 
 def run_published(
@@ -72,19 +84,24 @@ def run_published(
     state: SearchState,
     observe: Callable[[Iteration, Iterate, Problem], None] = lambda _row, _iterate, _problem: None,
 ) -> SearchState:
-    """`context.method` is "paper", whose outages are regularised by μ, or "esqm" or "sl1qp"."""
+    """`context.method` is "paper", "esqm" or "sl1qp"."""
     start, done, log = state.iterate, state.published_iterations, context.log
     effort = term_effort(context.tolerance(start.dispatch.state), len(context.case.outages))
-    effort = replace(effort, mu=context.mu, regularised=context.method == "paper")
+    coupling = Coupling(context.case.grid)
+    effort = replace(effort, mu=context.mu, regularised=True, precise=len(coupling) <= MOST_DENSE)
     latest = state
 
     def budget() -> float:
         return context.clock.spare() if latest is state else context.clock.for_descent()
 
     outages = AllOutages(context, effort, budget, start)
-    master = Master(context.intact, start.dispatch, outages, Coupling(context.case.grid))
-    usual = master.curvature(state.rho if done else tuning.FIRST_RHO)
-    curvature = SecantCurvature(**vars(usual), largest=context.mu * context.violation_price)
+    master = Master(context.intact, start.dispatch, outages, coupling)
+    # A θ below the first QP's multipliers would grow tenfold, and the line search pays θ for every step.
+    first_penalty = 2 * float(np.abs(master.multipliers).max()) + 1
+    usual = replace(master.curvature(state.rho if done else tuning.FIRST_RHO), diagonal=1.0)
+    curvature = SecondOrder(
+        **vars(usual), largest=context.mu * context.violation_price, penalty=first_penalty, budget=budget
+    )
     if done >= tuning.FIXED_AFTER:
         curvature.fix(tuning.FIXED_RHO)
     settings = Settings(tuning.PUBLISHED_ITERATIONS - done, first_penalty=master.first_penalty, budget=budget)
@@ -93,11 +110,10 @@ def run_published(
         nonlocal latest
         with log.interruptible(False):
             log.counts["qp_failures"] += row.event == QP_FAILED
-            log.record_iteration(
-                "sqp", row, len(context.case.outages), context.mu if effort.regularised else None
-            )
+            log.record_iteration("sqp", row, len(context.case.outages), context.mu)
             observe(row, iterate, master.problem)
-            if done + row.number == tuning.FIXED_AFTER:
+            curvature.follow(iterate, row.penalty)
+            if done + row.number >= tuning.FIXED_AFTER:
                 curvature.fix(tuning.FIXED_RHO)
             dispatch = master.base.dispatch(iterate.x, master.multipliers)
             moved = state.moved_to(Candidate(dispatch, start.penalties, dict(outages.warm_starts)))
@@ -107,19 +123,14 @@ def run_published(
 
     with log.phase("master"), log.interruptible():
         if context.method == "paper":
-            plain = replace(
-                settings,
-                corrections=0,
-                max_trials=10,
-                first_penalty=float(np.abs(master.multipliers).max()) + 1,
-            )
+            plain = replace(settings, corrections=0, max_trials=10, first_penalty=first_penalty)
             outcome = nonsmooth_sqp(
                 master.problem, master.start, plain, model=curvature, curvature=curvature,
                 multipliers=master.multipliers, callback=on_iteration,
             )  # fmt: skip
         else:
             solver = esqm if context.method == "esqm" else sl1qp
-            outcome = solver(master.problem, master.start, settings, callback=on_iteration)
+            outcome = solver(master.problem, master.start, settings, callback=on_iteration, second_order=True)
     if outcome.status in (Status.STOPPED, Status.UNDEFINED):
         return latest  # Only time stops it, or leaves the outages undefined.
     dispatch = master.base.dispatch(outcome.x, outcome.multipliers)

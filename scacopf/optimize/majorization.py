@@ -20,6 +20,7 @@ from scacopf.optimize.models import CutsPerTerm, Model, OneSubgradient
 from scacopf.optimize.outcome import Iteration, Outcome, Status
 from scacopf.optimize.problem import Iterate, Problem
 from scacopf.optimize.qp import OutOfTime, elastic_step
+from scacopf.optimize.second_order import KinksAhead, definite_hessian
 from scacopf.optimize.settings import Settings
 from scacopf.optimize.sqp import PENALTY_GROWTH, inconsistent
 
@@ -66,9 +67,14 @@ def esqm(
     *,
     lipschitz: Lipschitz | None = None,
     callback: Callback | None = None,
+    second_order: bool = False,
 ) -> Outcome:
-    """Section 2.2: the penalty is on the largest violation. β_0 is `first_penalty`, δ `penalty_margin`."""
-    return _minimise(_Penalised(problem, settings or Settings(), lipschitz, np.inf), start, callback)
+    """Section 2.2: the penalty is on the largest violation. β_0 is `first_penalty`, δ `penalty_margin`.
+
+    With `second_order`, the model has the exact Hessians of a `Program` and of any `CurvedTerm`.
+    """
+    majorant = _Penalised(problem, settings or Settings(), lipschitz, np.inf, second_order)
+    return _minimise(majorant, start, callback)
 
 
 def sl1qp(
@@ -78,9 +84,11 @@ def sl1qp(
     *,
     lipschitz: Lipschitz | None = None,
     callback: Callback | None = None,
+    second_order: bool = False,
 ) -> Outcome:
     """Section 2.3: as `esqm`, with the penalty on the sum of the violations."""
-    return _minimise(_Penalised(problem, settings or Settings(), lipschitz, 1), start, callback)
+    majorant = _Penalised(problem, settings or Settings(), lipschitz, 1, second_order)
+    return _minimise(majorant, start, callback)
 
 
 @dataclass(frozen=True)
@@ -168,12 +176,19 @@ class _Penalised(_Majorant):
     """The model h_β, with violations in the norm of the given `order`. Backtracking fits λ + β·λ′ as one."""
 
     def __init__(
-        self, problem: Problem, settings: Settings, lipschitz: Lipschitz | None, order: float
+        self,
+        problem: Problem,
+        settings: Settings,
+        lipschitz: Lipschitz | None,
+        order: float,
+        second_order: bool,
     ) -> None:
         super().__init__(problem, settings, lipschitz)
         self.order, self.penalty = order, settings.first_penalty
         self.kept_rows = np.zeros(len(self.multipliers), dtype=bool)
-        self.terms: Model = OneSubgradient() if self.given else CutsPerTerm()
+        self.second_order = second_order
+        cuts = KinksAhead() if second_order else CutsPerTerm()
+        self.terms: Model = OneSubgradient() if self.given else cuts
         """No constant lifts a plane above a convex kink. The cuts that trials leave behind do."""
 
     def size(self, per_row: Floats) -> float:
@@ -182,18 +197,21 @@ class _Penalised(_Majorant):
     def merit(self, objective: float, rows: Floats) -> float:
         return objective + self.penalty * self.size(self.problem.violations(rows))
 
-    def matrix(self, x: Floats) -> csc_array:
+    def matrix(self, iterate: Iterate) -> csc_array:
+        x = iterate.x
         identity = sparse.eye_array(len(x), format="csc")
         if self.given:
             self.rho = self.constant + self.penalty * self.size(self.row_constants)
             return self.rho * identity
         self.rho = self.constant
+        if self.second_order:
+            return definite_hessian(self.problem, iterate, self.multipliers, np.full(len(x), self.rho))
         return csc_array(self.problem.smooth.convex_hessian(x, self.multipliers) + self.rho * identity)
 
     def attempt(self, iterate: Iterate) -> _Trial:
         problem, settings, x = self.problem, self.settings, iterate.x
         self.kept_rows |= near_rows(problem, iterate.rows) | self.given
-        matrix, gradient = self.matrix(x), problem.smooth.gradient(x)
+        matrix, gradient = self.matrix(iterate), problem.smooth.gradient(x)
         terms = self.terms.around(x[problem.coupled], iterate.terms)
         step = elastic_step(
             problem, x, gradient, matrix, terms, self.penalty, self.kept_rows, settings.qp_gap,
@@ -208,9 +226,12 @@ class _Penalised(_Majorant):
 
         d, norm, self.multipliers = step.d, float(np.linalg.norm(step.d)), step.multipliers
         change = float(gradient @ d) + step.model_value - sum(term.value for term in iterate.terms)
-        linear = self.merit(iterate.objective + change, iterate.rows + problem.smooth.jacobian(x) @ d)
+        jacobian = problem.smooth.jacobian(x)
+        linear = self.merit(iterate.objective + change, iterate.rows + jacobian @ d)
         predicted = float(self.merit(iterate.objective, iterate.rows) - linear)
-        small = norm <= settings.step_tolerance or abs(change) < settings.decrease_tolerance
+        # Rejected trials raise the constant, and a large one makes any step short.
+        residual = norm if self.given else norm * max(self.rho, 1.0)
+        small = residual <= settings.step_tolerance or abs(change) < settings.decrease_tolerance
         if small and iterate.violation <= settings.violation_tolerance:
             return _Trial(final=Status.CONVERGED)
         if norm <= settings.step_tolerance and self.penalty >= LARGEST_PENALTY:
@@ -230,7 +251,11 @@ class _Penalised(_Majorant):
             self.constant *= PENALTY_GROWTH
             return self.rejected("safeguard" if unsafe else "evaluation failed")
         self.terms.learn(step, y[problem.coupled], trial.terms)
-        model = linear + 0.5 * d @ (matrix @ d)
+        # No constant removes the rows' rounding, or a violation that is too small to be corrected.
+        forgiven = ROUNDING * self.size(abs(jacobian) @ np.abs(x))
+        if trial.violation <= settings.violation_tolerance:
+            forgiven += self.size(problem.violations(trial.rows))
+        model = linear + 0.5 * d @ (matrix @ d) + self.penalty * forgiven
         if not (self.given or self.lies_above(model, self.merit(trial.objective, trial.rows), norm)):
             return _Trial()
         if step.violation > settings.violation_tolerance:

@@ -133,3 +133,10 @@ def test_follows_a_convex_kink_to_the_minimum(formulas, method):
 
     problem = Problem(formulas(2, lambda x: (x - 3) @ (x - 3)), terms, np.arange(2))
     assert method(problem, np.array([1.0, 0.0]), LOOSE).x == pytest.approx([3, 3], abs=1e-4)
+
+
+@pytest.mark.parametrize("method", PENALISED)
+def test_a_step_that_only_a_large_constant_makes_short_is_not_convergence(formulas, method):
+    """The slope has the wrong sign, so every trial is rejected and raises the constant."""
+    problem = Problem(formulas(1, lambda x: 0.0), lambda x: [Term(x @ x, -2 * x)], np.arange(1))
+    assert method(problem, np.ones(1), Settings(max_iterations=5)).status != Status.CONVERGED

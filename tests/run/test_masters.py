@@ -3,18 +3,18 @@ import json
 import pytest
 
 import scacopf
-from scacopf import InputError, Options
+from scacopf import InputError, Options, tuning
 
 OPTIMUM = 4_735
 
 
 @pytest.mark.parametrize("method", ["paper", "esqm", "sl1qp"])
-def test_each_master_writes_a_legal_solution_and_its_true_score(data, tmp_path, monkeypatch, method):
-    monkeypatch.setattr("scacopf.tuning.PUBLISHED_ITERATIONS", 50)
+def test_each_master_converges_and_writes_its_true_score(data, tmp_path, method):
     result = scacopf.solve(data / "ieee14", tmp_path, Options(workers=1, method=method))
     verdict = scacopf.evaluate(data / "ieee14", tmp_path)
     assert verdict.feasible and result.score == pytest.approx(verdict.score, rel=1e-12)
-    assert 0.999 * OPTIMUM < result.score < 1.01 * OPTIMUM
+    assert result.status == "converged" and result.iterations < tuning.FIXED_AFTER
+    assert result.score == pytest.approx(OPTIMUM, abs=1)
 
 
 def test_an_unknown_method_is_refused():
