@@ -12,13 +12,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", nargs="?", default=Path(__file__).parent.parent / "data" / "ieee14")
     parser.add_argument("seconds", nargs="?", type=float, help="the time limit of each")
+    parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     print("| `--method` | Score | Iterations | Seconds | Status |\n|---|---|---|---|---|")
     for method in METHODS:
+        options = scacopf.Options(method=method, time_limit=arguments.seconds, workers=arguments.workers)
         with TemporaryDirectory() as out:
-            run = scacopf.solve(
-                arguments.case, out, scacopf.Options(method=method, time_limit=arguments.seconds)
-            )
+            run = scacopf.solve(arguments.case, out, options)
         print(f"| `{method}` | {run.score:,.2f} | {run.iterations} | {run.seconds:.0f} | {run.status} |")
 
 

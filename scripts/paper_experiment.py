@@ -25,6 +25,7 @@ from scacopf.optimize.models import OneSubgradient
 from scacopf.optimize.outcome import Iteration
 from scacopf.optimize.problem import Iterate, Problem
 from scacopf.optimize.qp import elastic_step
+from scacopf.optimize.settings import Settings
 from scacopf.run.log import RunLog
 from scacopf.run.opening import open_run
 
@@ -72,19 +73,19 @@ def main() -> None:
     def observe(row: Iteration, iterate: Iterate, problem: Problem) -> None:
         problems[:] = [problem]
         points.append(Point(row, iterate, fixed_step(problem, iterate, row.penalty)))
-        if row.number == 1 or row.number % 20 == 0:
-            figures = (row.step_norm, row.step_length, points[-1].kkt_residual, row.violation)
-            print(
-                f"| {row.number} | {row.objective:,.4f} | " + " | ".join(f"{x:.2e}" for x in figures) + " |"
-            )
+        figures = (row.step_norm, row.step_length, row.rho, points[-1].kkt_residual, row.violation)
+        print(f"| {row.number} | {row.objective:,.6f} | " + " | ".join(f"{x:.1e}" for x in figures) + " |")
 
-    print("| Iteration | Objective | ‖d‖ | Step length | KKT residual | Violation |\n" + "|---" * 6 + "|")
+    print("| Iteration | Objective | ‖d‖ | Step length | ρ | KKT residual | Violation |\n" + "|---" * 7 + "|")
     with open_run(case, out / "paper", published, RunLog(scacopf.Observer())) as run:
         state = run_published(run.context, first_state(run.context, None, lambda _base: None), observe)
-        ending = (
-            state.ending.message if state.ending else "It converged." if state.master else "Time ran out."
-        )
-        print(f"\n{ending}")
+        if state.ending:
+            print(f"\n{state.ending.message}")
+        elif state.master:
+            print(f"\nIt converged: the next ‖d‖ is at most {Settings().step_tolerance:.0e}.")
+        else:
+            print("\nTime ran out.")
+        print(f"With B = b·I, the last iterate has ‖d‖ = {np.linalg.norm(points[-1].d):.1e}.")
         check_assumptions(problems[0], points)
     (out / "dispatch.txt").write_bytes(format_solution1(case.grid, state.iterate.dispatch.state))
     print(
@@ -112,7 +113,8 @@ def check_assumptions(problem: Problem, points: list[Point]) -> None:
     x, rho = last.iterate.x, 0.0
     for here, there in permutations([point.iterate for point in points], 2):
         move = (there.x - here.x)[problem.coupled]
-        rise = there.terms[0].value - here.terms[0].value - here.terms[0].subgradient @ move
+        tangent = OneSubgradient().around(here.x[problem.coupled], here.terms)
+        rise = sum(term.value for term in there.terms) - tangent.offset - tangent.gradient @ move
         if rise > NOISE:
             rho = max(rho, 2 * rise / (move @ move))
     jacobian, curvature = smooth.jacobian(x), 0.0
@@ -126,20 +128,6 @@ def check_assumptions(problem: Problem, points: list[Point]) -> None:
         f"Assumption 5.14, b > θ·m·H: θ = {last.row.penalty:.1e}, m = {len(last.iterate.rows):,} and "
         f"H ≥ {curvature:.1e} give {needed:.1e}."
     )
-    fixed = [point.row for point in points if point.row.number > tuning.FIXED_AFTER]
-    if len(later := fixed[len(fixed) // 2 :]) > 1:
-        rate = np.exp(
-            np.polyfit([row.number for row in later], np.log([row.step_norm for row in later]), 1)[0]
-        )
-        full = sum(row.step_length == 1 for row in fixed)
-        print(
-            f"With B = b·I, {full} of {len(fixed)} steps are full. ‖d‖ changes by a factor "
-            f"{rate:.5f} per iteration."
-        )
-        print(
-            f"So the curvature along the remaining path is about {B * (1 - rate):.0f} $/h per "
-            "p.u.², beside b."
-        )
 
 
 def draw(path: Path, points: list[Point]) -> None:
@@ -149,7 +137,7 @@ def draw(path: Path, points: list[Point]) -> None:
     axes.semilogy(number, [point.kkt_residual for point in points], label="KKT residual, $/h per p.u.")
     axes.semilogy(number[:-1], errors, label="distance to the last iterate")
     axes.semilogy(number, [point.row.step_norm for point in points], ".", label="‖d‖")
-    axes.axvline(tuning.FIXED_AFTER, color="grey", linestyle=":", label="B = 1e6·I from here")
+    axes.axhline(Settings().step_tolerance, color="grey", linestyle=":", label="tolerance on ‖d‖")
     axes.set(xlabel="iteration")
     axes.legend()
     figure.savefig(path, dpi=110)
