@@ -11,7 +11,7 @@ from scacopf.decomposition.state import Reason, SearchState
 from scacopf.optimize.homotopy import P, Path
 from scacopf.physics.rules import Rules
 
-PATHS = (Path(100.0, 0.0, softness=0.3), Path(1.0, 0.0, softness=1e-3), Path(10.0, 0.0), Path(0.1, 0.0, softness=0.1), Path(0.01, 0.0, softness=10))
+PATHS = (Path(10.0, 0.1), Path(1.0, 100.0), Path(100.0, 1.0), Path(0.1, 0.01))
 
 
 def may_escape(context: Context, state: SearchState) -> bool:
@@ -19,7 +19,7 @@ def may_escape(context: Context, state: SearchState) -> bool:
     if context.method != "default" or not Rules.of(context.case.grid).response.saturates:
         return False
     if context.holds_outages:
-        return best.held is not None and state.escapes < min(len(PATHS), P("ESC", 8000) // (context.buses * max(len(best.held.slopes), 1)))
+        return best.held is not None and state.escapes < len(PATHS) and state.work < P("ESC", 1e7)
     if state.escapes >= len(tuning.ESCAPE_SPANS):
         return False
     worth = tuning.ESCAPE_WORTH[state.escapes] * max(context.least_gain(base), context.tolerance(base))
@@ -45,4 +45,4 @@ def escape(context: Context, state: SearchState) -> SearchState:
         return after
     if after.master.cut_short:
         return state.ended(endings.OUT_OF_TIME) if context.holds_outages else state
-    return replace(state, escapes=start.escapes, rounds=after.rounds)
+    return replace(state, escapes=start.escapes, rounds=after.rounds, work=after.work)

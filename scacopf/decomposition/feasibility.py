@@ -39,13 +39,13 @@ def obstacle_to(case: Case, k: int, start: State, kept: Collection[int], seconds
         return Obstacle(rows[np.argsort(-rows["size"], kind="stable")], proven=True)
     others: list[int] = []
     while True:
-        base, obstacle = question.least_beside(others, start, Path(P("AFIRST", 10), 0.0, 1e-3))
+        base, obstacle = question.least_beside(others, start, Path(10.0, 10.0, last_share=1e-3))
         if obstacle and not others and least_violation(question.situation) > question.least:
             return replace(obstacle, proven=True)
         if obstacle:
-            other, again = question.least_beside(others, flat_start(question.intact), Path(100.0, 0.0, 1e-3, 0.3))
-            if again:
-                return min(obstacle, again, key=lambda each: np.abs(each.needs["size"]).sum())
+            other, again = question.least_beside(others, flat_start(question.intact), Path(100.0, 0.3, last_share=1e-3))
+            if again or other is None:
+                return min(obstacle, again or obstacle, key=lambda each: np.abs(each.needs["size"]).sum())
             base = other
         if base is None or not (violated := question.violated([j for j in kept if j not in others], base)):
             return None
@@ -76,15 +76,14 @@ class _Question:
         joint = JointProgram(self.intact, dispatch, self._scope, copies, floor)
         rows = joint.responses[self._k]
 
-        def stops(point: Point) -> bool:
-            is_secure = point.violation < 1e-5 and point.share < 1e-2 and point.objective < 1.02 * floor
-            return is_secure or self._budget() <= 0
+        def is_secure(point: Point) -> bool:
+            return point.violation < 1e-5 and point.share < 1e-3 and point.objective < 1.002 * floor
 
-        point = joint.solve(path, stops)
+        point = joint.solve(path, lambda point: is_secure(point) or self._budget() <= 0)
         if P("V", 0) or P("AV", 0): print("ask", self._k, others, point.iterations, point.converged, (point.objective - floor) / 1e3)
         base = joint.base.point.state(point.x)
         if not point.converged:
-            return base if point.violation < 1e-5 else None, None
+            return base if is_secure(point) else None, None
         obstacle = obstacle_at(joint.base.program, rows.point, rows.situation, point, self._price)
         pull = {j: np.abs(point.multipliers[joint.responses[j].point.balances]).max() for j in others}
         conflicts = tuple(j for j in sorted(others, key=lambda j: -pull[j]) if pull[j] > BINDING * self._price)

@@ -12,7 +12,7 @@ from scacopf.decomposition.joint import Copy, JointProgram, base_scope
 from scacopf.decomposition.ranking import worst_first
 from scacopf.decomposition.state import MasterValue, SearchState
 from scacopf.optimize.homotopy import P, Path, Point
-from scacopf.physics.score import base_score, soft_violations
+from scacopf.physics.score import base_score
 from scacopf.recourse.tasks import Effort, KeptResponse, Method
 
 
@@ -20,10 +20,13 @@ def hold(context: Context, state: SearchState, path: Path | None = None, phase: 
     """Returns a state that has moved, with a response to each outage that was held."""
     start, log, weights = state.iterate, context.log, context.scheduler.weights
     outages, own_path = _plan(context, state)
-    path = replace(own_path, first_share=path.first_share, softness=path.softness) if path else own_path
+    path = replace(own_path, first_share=path.first_share, stiffness=path.stiffness) if path else own_path
 
     def stops(point: Point) -> bool:
         log.activity(f"Solving the base case with {len(outages):,} outages: iteration {point.iterations}")
+        if point.is_central and point.share < 1e-3 and point.violation < 1e-5:
+            if any(weights[k] * joint.penalty(k, point) > 30 * context.margins[k] for k in outages if not copies[k].tiered):
+                return True
         return context.clock.for_descent() <= 0
 
     with log.phase("master"), log.interruptible():
@@ -36,7 +39,7 @@ def hold(context: Context, state: SearchState, path: Path | None = None, phase: 
         responses, penalties = {}, {}
         for k, rows in joint.responses.items():
             responses[k] = KeptResponse(Method.IPOPT, rows.legal(point.x, base))
-            penalties[k] = weights[k] * soft_violations(rows.situation, rows.state(point.x)).penalty(context.case.grid)
+            penalties[k] = weights[k] * joint.penalty(k, point)
         held = Held(penalties, joint.slopes(point), dispatch.load_prices + joint.load_prices(point))
 
     estimates = start.penalties * 0.0
@@ -47,7 +50,7 @@ def hold(context: Context, state: SearchState, path: Path | None = None, phase: 
     log.record(phase, objective, len(outages), violation=point.violation, event=f"{point.iterations} Newton steps" + " rough" * is_rough + " failed" * (not point.converged))
     value = MasterValue(objective, point.converged and not is_rough, context.clock.for_descent() <= 0, residual=point.residual)
     after = state.moved_to(moved, value)
-    return replace(after, iterate=replace(after.iterate, responses=responses), rounds=state.rounds + 1)
+    return replace(after, iterate=replace(after.iterate, responses=responses), rounds=state.rounds + 1, work=state.work + point.iterations * len(point.x))
 
 
 def _plan(context: Context, state: SearchState) -> tuple[list[int], Path]:
@@ -70,8 +73,8 @@ def _plan(context: Context, state: SearchState) -> tuple[list[int], Path]:
         gap = abs(state.objective - state.master.objective)
         share = float(np.clip(P("GAIN", 10) * gap / abs(state.objective), P("LEAST", 1e-2), P("FIRST", 10)))
     if len(waiting) > room:
-        return held + joining, Path(share, 0.0, P("ROUGH", 1e-2))
-    return held + joining, Path(share, 0.5 * context.tolerance(start.dispatch.state), 0.5 * context.tolerance_share * (not state.stages))
+        return held + joining, Path(share, P("STIFF", 10), last_share=P("ROUGH", 1e-2))
+    return held + joining, Path(share, P("STIFF", 10), context.tolerance(start.dispatch.state), context.tolerance_share)
 
 
 def _copies(context: Context, state: SearchState, outages: list[int]) -> dict[int, Copy]:
@@ -82,5 +85,5 @@ def _copies(context: Context, state: SearchState, outages: list[int]) -> dict[in
         effort = Effort(0.0, Method.SCREEN)
         response = responder.respond(context.case.outages[k], 1.0, None, effort, kept=start.responses.get(k))
         weight = state.factors[k] * context.scheduler.weights[k]
-        copies[k] = Copy(response.situation, response.state(), weight, state.factors[k] <= context.violation_price)
+        copies[k] = Copy(response.situation, response.state(), weight, not state.stages or k in state.obstacles)
     return copies

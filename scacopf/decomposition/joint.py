@@ -11,11 +11,11 @@ from scacopf.formulation.blocks import merged
 from scacopf.formulation.network import OperatingPoint, Scope
 from scacopf.formulation.response import DroopRows, RampRows, ResponseRows, base_variables
 from scacopf.grid import State
-from scacopf.optimize.homotopy import Path, Point, follow, P
+from scacopf.optimize.homotopy import Path, Point, follow
 from scacopf.optimize.program import Builder
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.rules import Rules
-from scacopf.physics.score import excess
+from scacopf.physics.score import excess, soft_violations, tiers
 from scacopf.physics.situation import Situation
 
 MONITORED_LOADING = 0.4
@@ -42,13 +42,13 @@ class JointProgram:
     ) -> None:
         self.responses: dict[int, ResponseRows] = {}
         rule = RampRows if intact.grid.corrective else DroopRows
-        relaxed, shapes = [np.empty(0, dtype=np.int64)], [(0, 0)]
+        products, shapes = [np.empty(0, dtype=np.int64)], [(0, 0)]
 
         def extend(builder: Builder, base: OperatingPoint) -> None:
             shapes.append(builder.shape)
             for k, copy in copies.items():
                 rows = rule(builder, copy.situation, copy.start, copy.weight, _scope(copy), base_variables(base))
-                relaxed.append(rows.saturate(builder, start.state, copy.start))
+                products.append(rows.saturate(builder, start.state, copy.start))
                 shapes.append(builder.shape)
                 self.responses[k] = rows
             builder.blocks = merged(builder.blocks)
@@ -57,20 +57,27 @@ class JointProgram:
         self.base = BaseCase(intact, start.state, scope, extend=extend)
         for rows in self.responses.values():
             rows.unpin(self.base.program)
-        self._multipliers, self._relaxed = self.base.multipliers(start), np.concatenate(relaxed)
+        self._multipliers, self._products = self.base.multipliers(start), np.concatenate(products)
         self._part_of_row, self._part_of_variable = (
             np.repeat(np.arange(len(counts)), counts) for counts in np.diff(shapes, axis=0).T
         )
+        price = max((copy.weight for copy in copies.values()), default=0.0) * tiers(intact.grid)[1][0]
+        self._scale = 1 / max(1 / OBJECTIVE_SCALE, price / 100)
         self._coupling = Coupling(intact.grid)
 
     def solve(self, path: Path, stops: Callable[[Point], bool]) -> Point:
         apart = len(self._coupling) <= MOST_COUPLED
         parts = (self._part_of_row * apart, self._part_of_variable * apart)
         program = self.base.program
-        return follow(program, self._relaxed, parts, path, self._multipliers, OBJECTIVE_SCALE, stops)
+        return follow(program, self._products, parts, path, self._multipliers, self._scale, stops)
 
     def dispatch(self, point: Point) -> Dispatch:
         return self.base.dispatch(point.x, point.multipliers)
+
+    def penalty(self, k: int, point: Point) -> float:
+        """Unweighted, and without what is left of the response rule's errors."""
+        rows = self.responses[k]
+        return soft_violations(rows.situation, rows.state(point.x)).penalty(rows.situation.grid)
 
     def load_prices(self, point: Point) -> Floats:
         """What more load adds to the outages' penalties, of shape (2, buses)."""
@@ -89,7 +96,7 @@ class JointProgram:
 def _scope(copy: Copy) -> Scope:
     situation, start = copy.situation, copy.start
     room = -excess(situation, start.v, situation.flows(start.v, start.theta))
-    loaded = (room < (1 - P("LOAD", MONITORED_LOADING)) * situation.end_rating).reshape(2, -1).any(axis=0)
+    loaded = (room < (1 - MONITORED_LOADING) * situation.end_rating).reshape(2, -1).any(axis=0)
     return replace(Scope.whole(situation.grid), monitored=loaded | copy.everywhere, tiered=copy.tiered)
 
 

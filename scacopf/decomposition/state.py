@@ -119,6 +119,8 @@ class SearchState:
     stages: tuple[Stage, ...] = ()
     obstacles: Mapping[int, Obstacle] = field(default_factory=dict)
     """Of the outages that are given up."""
+    work: int = 0
+    """The Newton steps of all joint programs, each times its variables."""
     repriced_after: int = 0
     """The rounds before the prices last changed."""
 

@@ -1,11 +1,12 @@
 """A primal-dual barrier method for a program of many parts with complementarity conditions.
 
-It is the filter line search of Wächter and Biegler, with three changes.
+It is the filter line search of Wächter and Biegler, "On the implementation of an interior-point filter
+line-search algorithm for large-scale nonlinear programming", with three changes.
 
-- A condition a·b = 0 is relaxed to a·b ≤ τ, and τ falls with the barrier's μ. So early iterates see past the
-  corners, and the last ones keep to them.
-- Each part has its own shift of the Hessian, and one that is blocked by a bound takes a shorter step than the
-  others. One hard part then does not slow a hundred easy ones.
+- A condition a·b = 0 is a term π·a·b of the objective. The barrier keeps a·b near μ/π, so early iterates see
+  past the corner, and the last ones keep to it. π grows where the objective pulls harder than that.
+- Each part has its own shift of the Hessian, and one that a bound blocks takes a shorter step than the others.
+  One hard part then does not slow a hundred easy ones.
 - Progress is measured in the objective's units. The *share* is μ times the number of bounds, over the objective.
 """
 
@@ -16,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scacopf.arrays import Floats, Ints
+from scacopf.optimize.barrier import LARGEST_SLOPE
 from scacopf.optimize.kkt import Kkt
 from scacopf.optimize.logarithms import Box
 from scacopf.optimize.program import Program
@@ -25,13 +27,9 @@ def P(name, default):
     return float(os.environ.get(name, default))
 
 MOST_ITERATIONS = 300
-FEASIBLE = 1e-8
-REACH = 0.1
+"""The hardest programs of the textbook grids take 110 on average. One in ten takes over 200."""
+REACH = 0.01
 """The residual is what the linearised Lagrangian can fall by, if no variable moves further than this."""
-INSIDE = 0.99
-"""The share of its gap to a bound that a variable may use in a step."""
-LARGEST_SLOPE = 100.0
-"""Rows with steeper ones are scaled down, as in Ipopt."""
 
 
 @dataclass(frozen=True)
@@ -39,15 +37,12 @@ class Path:
     """Where the homotopy begins and ends."""
 
     first_share: float
-    tolerance: float
+    stiffness: float
+    """The first π, in multiples of the least price in its part."""
+    tolerance: float = 0.0
     """It has converged when the residual is below this,"""
     last_share: float = 0.0
     """or below this share of the objective."""
-    softness: float = 0.01
-    """τ at a share of 1."""
-
-    def tau(self, share: float) -> float:
-        return self.softness * min(share, 1.0) ** P("TEXP", 1.3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +54,8 @@ class Point:
     residual: float
     """Of stationarity and complementarity, in the objective's units. No step or curvature enters it."""
     share: float
+    is_central: bool
+    """Whether it nearly solves the barrier problem at that share."""
     iterations: int
     converged: bool
 
@@ -71,9 +68,13 @@ class _Trial(NamedTuple):
     logarithms: float
 
 
+Direction = Callable[[Floats], tuple[Floats, Floats]]
+"""Given the rows' errors: the Newton step in v and in the multipliers."""
+
+
 def follow(
     program: Program,
-    relaxed: Ints,
+    products: Ints,
     parts: tuple[Ints, Ints],
     path: Path,
     multipliers: Floats,
@@ -82,10 +83,10 @@ def follow(
 ) -> Point:
     """From `program.start` until it converges, fails, or `stops` says so. Returns the last iterate.
 
-    The rows `relaxed` are the products a·b ≤ 0. `parts` are as for `Kkt`, and `scale` is the objective's.
+    The rows `products` hold a·b, and have no bounds. `parts` are as for `Kkt`, and `scale` is the objective's.
     """
     with np.errstate(all="ignore"):
-        method = _Method(program, relaxed, parts, path, multipliers, scale)
+        method = _Method(program, products, parts, path, multipliers, scale)
         for number in range(MOST_ITERATIONS + 1):
             point = method.point(number)
             if point.converged or stops(point) or number == MOST_ITERATIONS or not method.step():
@@ -99,13 +100,13 @@ class _Method:
     def __init__(
         self,
         program: Program,
-        relaxed: Ints,
+        products: Ints,
         parts: tuple[Ints, Ints],
         path: Path,
         multipliers: Floats,
         scale: float,
     ) -> None:
-        self._program, self._relaxed, self._path, self._weight = program, relaxed, path, scale
+        self._program, self._products, self._path, self._weight = program, products, path, scale
         self._size = size = len(program.lower)
         layout, slopes = program.jacobian_layout, program.jacobian_entries(program.start)
         steepest = np.full(len(program.row_lower), LARGEST_SLOPE)
@@ -119,59 +120,48 @@ class _Method:
         self._part = np.append(parts[1], parts[0])
         self._box = Box(lower, upper, self._part)
 
-        self._share, self._tau = path.first_share, path.tau(path.first_share)
-        self._mu = self._share * scale * abs(program.objective(program.start)) / self._box.count
+        self._share = path.first_share
+        self._mu = self._share * max(scale * abs(program.objective(program.start)), 1e-6) / self._box.count
+        prices = np.full(self._part.max() + 1, np.inf)
+        np.minimum.at(prices, parts[1][program.cost > 0], scale * program.cost[program.cost > 0])
+        self._pi = path.stiffness * np.maximum(prices[parts[0][products]], 10 * self._mu)
         self._y = multipliers * scale / self._scale
-        room = min(P("PUSH", 0.01) * self._share**0.5, 0.1) * np.minimum(upper - lower, 1.0)
+        self._y[products] = self._pi
+
+        # Each variable starts about as far from its bounds as the barrier will keep it.
+        room = min(0.01 * self._share**0.5, 0.1) * np.minimum(upper - lower, 1.0)
         room = np.minimum(room, self._mu / np.abs(self._lagrangian_gradient(program.start)))
-        room[size + relaxed] = self._tau / 2
         lower, upper = lower + room, upper - room
         x = np.clip(program.start, lower[:size], upper[:size])
-        self._now = self._trial(np.append(x, np.clip(self._rows(x), lower[size:], upper[size:])))
+        rows = np.clip(self._scale * program.constraints(x), lower[size:], upper[size:])
+        self._now = self._trial(np.append(x, rows))
         self._box.centre_duals(self._now.v, self._mu)
         self._y = np.where(self._box.moves[size:], np.diff(self._box.duals[:, size:], axis=0)[0], self._y)
+        self._y[products] = self._pi
 
         self._filter: list[tuple[float, float]] = []
         self._largest_violation = 100 * max(self._now.violation, 1.0)
         self._is_central = False
         self._least_shift = 0.0
-        self._inner = 0
-
-    def _rows(self, x: Floats) -> Floats:
-        rows = self._program.constraints(x)
-        rows[self._relaxed] -= self._tau
-        return self._scale * rows
 
     def _trial(self, v: Floats) -> _Trial:
         x = v[: self._size]
-        errors = self._rows(x) - v[self._size :]
-        objective = self._weight * self._program.objective(x)
+        rows = self._scale * self._program.constraints(x)
+        v[self._size + self._products] = rows[self._products]
+        errors = rows - v[self._size :]
+        objective = self._weight * self._program.objective(x) + self._pi @ rows[self._products]
         return _Trial(v, objective, errors, float(np.abs(errors).sum()), self._box.logarithms(v))
 
     def _lagrangian_gradient(self, x: Floats) -> Floats:
         """Without the bounds' duals."""
         self._slope = self._weight * self._program.gradient(x)
-        return np.append(self._slope + self._y @ self._jacobian, -self._y) * self._box.moves
+        gradient = np.append(self._slope + self._y @ self._jacobian, -self._y) * self._box.moves
+        gradient[self._size + self._products] = 0.0
+        return gradient
 
-    def point(self, number: int) -> Point:
-        """The current iterate. It also takes the derivatives there, for the next step."""
-        now, x = self._now, self._now.v[: self._size]
-        self._jacobian.data = self._entry_scale * self._program.jacobian_entries(x)
-        self._gradient = self._lagrangian_gradient(x)
-        violation, residual = float(np.abs(now.errors).max()), np.inf
-        if self._is_last:
-            residual = self._box.descent(now.v, self._gradient, REACH) + float(np.abs(self._y) @ np.abs(now.errors))
-            residual += self._tau * float(np.abs(self._y[self._relaxed]).sum())
-        return Point(
-            x,
-            self._scale * self._y / self._weight,
-            now.objective / self._weight,
-            violation,
-            residual / self._weight,
-            self._share,
-            number,
-            converged=violation < FEASIBLE and residual < self._tolerance,
-        )
+    @property
+    def _product_costs(self) -> Floats:
+        return self._pi * self._now.v[self._size + self._products]
 
     @property
     def _tolerance(self) -> float:
@@ -181,27 +171,49 @@ class _Method:
     def _is_last(self) -> bool:
         return self._mu * self._box.count < 0.3 * self._tolerance
 
-    def _lower_mu(self) -> None:
-        size = abs(self._now.objective) / self._box.count
-        fall = P("FALL", 0.2) if self._share > 1e-3 else P("FALL2", 0.1)
-        self._mu = max(min(fall * self._mu, 0.2 * size), 0.2 * self._tolerance / self._box.count)
-        self._share = self._mu / size
-        self._tau = min(self._tau, max(self._path.tau(self._share), 1e-12))
+    def point(self, number: int) -> Point:
+        """The current iterate. It also takes the derivatives there, for the next step."""
+        now, x = self._now, self._now.v[: self._size]
+        self._jacobian.data = self._entry_scale * self._program.jacobian_entries(x)
+        self._gradient = self._lagrangian_gradient(x)
+        violation, residual = float(np.abs(now.errors).max()), np.inf
+        if self._is_last:
+            residual = self._box.descent(now.v, self._gradient, REACH)
+            residual += float(np.abs(self._y) @ np.abs(now.errors) + self._product_costs.sum())
+        return Point(
+            x,
+            self._scale * self._y / self._weight,
+            now.objective / self._weight,
+            violation,
+            residual / self._weight,
+            self._share,
+            self._is_central,
+            number,
+            converged=violation < max(1e-8, 1e-3 * self._path.last_share) and residual < self._tolerance,
+        )
+
+    def _next_problem(self) -> None:
+        """Once a barrier problem is solved: π grows wherever a corner is not kept, or else μ falls."""
+        if (pulled := self._product_costs > P("PULL", 10) * self._mu).any():
+            self._pi[pulled] *= 10
+            self._y[self._products] = self._pi
+            self._gradient = self._lagrangian_gradient(self._now.v[: self._size])
+        elif not self._is_last:
+            whole = abs(self._now.objective) / self._box.count
+            lower = min((0.2 if self._share > 1e-3 else 0.1) * self._mu, 0.2 * whole)
+            self._mu = max(lower, 0.2 * self._tolerance / self._box.count)
+            self._share = self._mu / whole
+        else:
+            return
         self._now, self._filter = self._trial(self._now.v), []
-        self._inner = 0
 
     def step(self) -> bool:
         """Whether there was a Newton system with the inertia of a minimum."""
-        if self._is_central and not self._is_last:
-            self._lower_mu()
-        self._inner += 1
-        if self._inner > P("STUCK", 1000) and self._share < 0.01:
-            self._mu *= 10
-            self._share *= 10
-            self._filter, self._inner = [], 0
+        if self._is_central:
+            self._next_problem()
         now, size, box = self._now, self._size, self._box
         push, curvature = box.derivatives(now.v, self._mu)
-        softness = np.where(box.moves[size:], 1 / (curvature[size:] + 1e-14), 0.0)
+        softness = np.where(box.moves[size:], 1 / (curvature[size:] + 1e-30), 0.0)
         hessian = self._program.hessian_entries(now.v[:size], self._scale * self._y, self._weight)
         if not self._kkt.factor(hessian, self._jacobian.data, curvature[:size], softness, self._least_shift):
             return False
@@ -209,48 +221,50 @@ class _Method:
 
         def direction(errors: Floats) -> tuple[Floats, Floats]:
             dx, dy = self._kkt.solve(right[:size], softness * right[size:] - errors)
-            return np.append(dx, softness * (right[size:] + dy)), dy
+            dv = np.append(dx, softness * (right[size:] + dy))
+            dy[self._products] = 0.0
+            return dv, dy
 
         dv, dy = direction(now.errors)
-        decrement = abs(right @ dv) + abs(dy @ now.errors)
-        slope = float(self._slope @ dv[:size] - push @ dv)
-        if (found := self._search(dv, dy, slope, direction)) is None:
+        decrement = (abs(right @ dv) + abs(dy @ now.errors)) / (self._mu * box.count)
+        slope = float(self._slope @ dv[:size] - push @ dv + self._pi @ dv[size + self._products])
+        if (found := self._line_search(dv, dy, slope, direction)) is None:
             self._least_shift, self._filter = max(10 * self._least_shift, 1e-4), []
             self._is_central = False
-            if P("V", 0): print("   no step")
             return True
         self._now, dy, lengths = found
         self._least_shift = self._least_shift / 10 if self._least_shift > 1e-7 else 0.0
         box.follow(now.v, self._now.v, lengths, self._mu)
         self._y = self._y + lengths[self._part[size:]] * dy
-        self._is_central = decrement < P("KAPPA", 0.1) * self._mu * box.count and lengths[0] > 0.5
+        self._is_central = decrement < (0.1 if lengths.min() > 0.5 else 0.02)
         if P("V", 0):
-            print(f"f={now.objective/self._weight:.4f} sh={self._share:.0e} tau={self._tau:.0e} th={now.violation:.1e} dec={decrement/self._mu/box.count:.0e} a={lengths[0]:.0e} min={lengths.min():.0e}@{lengths.argmin()} shift={self._kkt.shift.max():.0e}@{self._kkt.shift.argmax()} res={box.descent(now.v, self._gradient, REACH)/now.objective:.0e}")
+            print(f"f={now.objective/self._weight:.4f} sh={self._share:.0e} pi={self._pi.max(initial=0):.0e} th={now.violation:.1e} dec={decrement:.0e} a={lengths[0]:.0e} min={lengths.min():.0e}@{lengths.argmin()} shift={self._kkt.shift.max():.0e}@{self._kkt.shift.argmax()} res={box.descent(now.v, self._gradient, REACH)/now.objective:.0e}")
         return True
 
-    def _search(
-        self, dv: Floats, dy: Floats, slope: float, direction: Callable[[Floats], tuple[Floats, Floats]]
+    def _line_search(
+        self, dv: Floats, dy: Floats, slope: float, direction: Direction
     ) -> tuple[_Trial, Floats, Floats] | None:
         """A trial that the filter accepts, with its step of the multipliers and each part's step length."""
         now = self._now
-        longest = self._box.longest_steps(now.v, dv, INSIDE)
+        longest = self._box.longest_steps(now.v, dv)
         length = float(longest.min())
-        most = min(longest[0], float(np.quantile(longest, P("PART", 0.9))), P("CAP", 30) * length)
+        most = min(longest[0], float(np.quantile(longest, 0.9)), 30 * length)
         if most > 1.5 * length:
+            # The parts that lag leave errors in the rows that tie them to part 0.
             lengths = np.minimum(longest, most)
             trial = self._trial(now.v + lengths[self._part] * dv)
-            if trial.violation < 2 * max(now.violation, 0.01 * self._share) and self._accepts(trial, most * slope):
+            is_near = trial.violation < 2 * max(now.violation, 0.01 * self._share)
+            if is_near and self._accepts(trial, most * slope):
                 return trial, dy, lengths
         for attempt in range(8):
             trial = self._trial(now.v + length * dv)
             if self._accepts(trial, length * slope):
                 return trial, dy, np.full(len(longest), length)
             errors, taken = now.errors, length
-            for _ in range(3 * (attempt == 0 and trial.violation >= now.violation)):
-                # Second-order corrections.
+            for _correction in range(3 if attempt == 0 and trial.violation >= now.violation else 0):
                 errors, before = taken * errors + trial.errors, trial.violation
                 corrected, corrected_dy = direction(errors)
-                taken = float(self._box.longest_steps(now.v, corrected, INSIDE).min())
+                taken = float(self._box.longest_steps(now.v, corrected).min())
                 trial = self._trial(now.v + taken * corrected)
                 if self._accepts(trial, length * slope):
                     return trial, corrected_dy, np.full(len(longest), taken)
@@ -260,7 +274,7 @@ class _Method:
         return None
 
     def _accepts(self, trial: _Trial, predicted: float) -> bool:
-        """`predicted` is the change of the barrier function to first order."""
+        """`predicted` is the change of the barrier function to first order. The margins are the paper's."""
         now = self._now
         before, after = (each.objective - self._mu * each.logarithms for each in (now, trial))
         is_new = all(trial.violation < violation or after < value for violation, value in self._filter)

@@ -38,6 +38,7 @@ class Kkt:
         in_rows, in_columns = size + layout.rows[self._of_kept], place[layout.columns[self._of_kept]]
         first = np.append(place[hessian.rows[self._across]], in_columns)
         second = np.append(place[hessian.columns[self._across]], in_rows)
+        self._of_equations = 0.01 * REGULARISATION * (program.row_lower == program.row_upper)
         self._part = np.append(parts[1][kept], parts[0])
         is_equation = (program.row_lower == program.row_upper)[in_rows - size]
         (eligible,) = np.nonzero(is_equation & (self._part[in_rows] == self._part[in_columns]))
@@ -62,7 +63,7 @@ class Kkt:
         self._slope = jacobian[self._of_folded]
         self._softness = 1 / (of_variables[self._folded] + curvature[self._folded].clip(0.0))
         of_rows = of_rows + np.bincount(self._host, self._slope**2 * self._softness, len(of_rows))
-        unshifted = np.append((of_variables + curvature)[self._kept] + REGULARISATION, -of_rows - REGULARISATION)
+        unshifted = np.append((of_variables + curvature)[self._kept] + REGULARISATION, -of_rows - self._of_equations)
         size = len(self._kept)
         shift = np.where(self.shift > 1e-8, self.shift / 10, 0.0).clip(least)
         while shift.max() < 1e12:

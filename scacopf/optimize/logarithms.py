@@ -7,8 +7,8 @@ import numpy as np
 from scacopf.arrays import Floats, Ints
 from scacopf.compiled import kernel_of_large_grids
 
-LEAST_DUAL, MOST_DUAL = 0.3, 1e8
-"""Times μ/gap. With a floor of 0.1, the textbook grids take half as many iterations again."""
+LEAST_DUAL = 0.3
+"""Times μ/gap. With a floor of 0.1, the textbook grids take up to twice the iterations."""
 
 
 class Box:
@@ -34,11 +34,11 @@ class Box:
         _derivatives(self._bounds, self.duals, v, mu, push, curvature)
         return push, curvature
 
-    def longest_steps(self, v: Floats, dv: Floats, inside: float) -> Floats:
-        """Per part, the share of a step that uses no more than the share `inside` of any gap."""
-        worst = np.full(self._part.max() + 1, inside)
+    def longest_steps(self, v: Floats, dv: Floats) -> Floats:
+        """Per part, the share of a step that leaves a hundredth of every gap."""
+        worst = np.full(self._part.max() + 1, 0.99)
         _closing(self._bounds, self._part, v, dv, worst)
-        return inside / worst
+        return 0.99 / worst
 
     def follow(self, before: Floats, after: Floats, lengths: Floats, mu: float) -> None:
         """Each dual takes its Newton step as far as its part went, and none holds the others back."""
@@ -92,4 +92,4 @@ def _follow(
                 moved = sign * (after[i] - before[i])
                 new = dual + (lengths[part[i]] * (mu - dual * gap) - dual * moved) / gap
                 central = mu / (gap + moved)
-                duals[side, i] = min(max(new, 0.01 * dual, LEAST_DUAL * central), MOST_DUAL * central)
+                duals[side, i] = min(max(new, 0.01 * dual, LEAST_DUAL * central), 1e8 * central)

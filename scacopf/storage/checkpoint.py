@@ -34,7 +34,7 @@ from scacopf.storage.migrations import migrated_checkpoint
 
 FORMAT_VERSION = 4
 
-_PLAIN = ("objective", "rho", "rounds", "published_iterations", "escapes", "restarted_at", "base_converged", "repriced_after")
+_PLAIN = ("objective", "rho", "rounds", "published_iterations", "escapes", "restarted_at", "base_converged", "repriced_after", "work")
 _WRITTEN = ("done", "penalty", "hard_violation", "method")
 
 
