@@ -53,18 +53,19 @@ FAR_ROUNDS = 2
 # A secure dispatch. Prices are those of the first MW of a violation, in $/h of the score.
 
 FIRST_SECURE_PRICE = 300.0
-"""Some ten times the price of energy, which is enough for most outages."""
-PRICE_GROWTH = 10.0
-HIGHEST_SECURE_PRICE = 1e5
-"""Beyond it, a redispatch of 1,000 MW would be bought to relieve less than one."""
+"""For the SQP, which steep penalties slow down. It secures every outage of net01 and net02 at once."""
+HELD_SECURE_PRICE = 1e5
+"""For outages that the master holds, whose program a high price hardly slows."""
+PRICE_RISES = 3
+"""Each is tenfold. An outage that the last does not secure is given up, even if no reason is found."""
+DOUBTED_PRICE = 1e4
+"""An outage that the SQP leaves violated at a higher price is asked whether it can be secured at all."""
 SECURE_BASE_FACTOR = 200.0
-"""Brings the base case's violations to that price at once. They have no variables unless they pay."""
+"""Brings the base case's violations to 100,000 $/h per MW at once. They have no variables unless they pay."""
 SECURE_MARGIN_MW = 0.003
 """An outage with a larger priced violation is not yet secured, though only one of 0.01 MW is reported."""
 SETTLED_SHARE = 0.1
 """Prices rise again once the master expects to remove less than this share of what they add."""
-HOPELESS_SHARE = 0.01
-"""Outages are given up together if their penalties are at least this share of the largest."""
 
 # The master.
 
@@ -104,8 +105,19 @@ LIMIT_MARGIN = 0.15
 ANGLE_MARGIN = 0.1
 """The same for a limit on an angle difference, in radians."""
 
+# Outages that the master holds.
+
 HELD_BUSES = 400
-HELD_SECURE_PRICE = 1e5
+"""The largest grid on which it does. At 500 buses the SQP is faster on the competition's cases."""
+FIRST_HELD_BUSES = 1500
+"""Outages times buses in the first program. Each later one may hold twice as many as the last."""
+ROUGH_SHARE, ROUGH_ITERATIONS = 1e-3, 120
+"""For a program that another must follow. Half of them take under 60 iterations."""
+SOFT_PRICE = 3e3
+"""$/h per p.u., the price of energy. From corners that are soft beside it, the secure program of
+case24_ieee_rts takes 43 iterations, and from stiff ones over 200."""
+ESCAPE_WORK = 1e7
+"""Newton steps times variables, about 4 s. A search that has done more joint work begins no escape."""
 
 # The published masters.
 

@@ -8,10 +8,15 @@ from scacopf.decomposition.context import Context
 from scacopf.decomposition.descent import descend
 from scacopf.decomposition.holding import hold
 from scacopf.decomposition.state import Reason, SearchState
-from scacopf.optimize.homotopy import P, Path
+from scacopf.optimize.homotopy import Path
 from scacopf.physics.rules import Rules
 
-PATHS = (Path(10.0, 0.1), Path(1.0, 100.0), Path(100.0, 1.0), Path(0.1, 0.01))
+PATHS = (
+    Path(10.0, 0.1, highest_price=tuning.SOFT_PRICE),
+    Path(1.0, 100.0, highest_price=tuning.SOFT_PRICE),
+    Path(100.0, 1.0, highest_price=tuning.SOFT_PRICE),
+    Path(0.1, 0.01, highest_price=tuning.SOFT_PRICE),
+)
 
 
 def may_escape(context: Context, state: SearchState) -> bool:
@@ -19,7 +24,7 @@ def may_escape(context: Context, state: SearchState) -> bool:
     if context.method != "default" or not Rules.of(context.case.grid).response.saturates:
         return False
     if context.holds_outages:
-        return best.held is not None and state.escapes < len(PATHS) and state.work < P("ESC", 1e7)
+        return best.held is not None and state.escapes < len(PATHS) and state.work < tuning.ESCAPE_WORK
     if state.escapes >= len(tuning.ESCAPE_SPANS):
         return False
     worth = tuning.ESCAPE_WORTH[state.escapes] * max(context.least_gain(base), context.tolerance(base))
@@ -35,7 +40,7 @@ def escape(context: Context, state: SearchState) -> SearchState:
         return state.ended(endings.OUT_OF_TIME)
     start = replace(state.back_at(incumbent), rho=tuning.FIRST_RHO, escapes=state.escapes + 1)
     if context.holds_outages:
-        after = hold(context, start, PATHS[state.escapes], "escape")
+        after = hold(context, start, PATHS[state.escapes])
     else:
         after = descend(context, start, tuning.ESCAPE_SPANS[state.escapes], "escape")
     if after.master is None:

@@ -3,18 +3,19 @@
 Each question is a small joint program without costs, which minimises that outage's violations.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from scacopf import timing, tuning
+from scacopf.arrays import Floats
 from scacopf.decomposition.base_case import Dispatch, flat_start
 from scacopf.decomposition.joint import Copy, JointProgram, base_scope
 from scacopf.decomposition.obstacle import Obstacle
 from scacopf.formulation.network import OperatingPoint
 from scacopf.grid import Case, State
-from scacopf.optimize.homotopy import P, Path, Point
+from scacopf.optimize.homotopy import Path, Point
 from scacopf.optimize.program import Program
 from scacopf.physics.islanding import energised_part
 from scacopf.physics.score import soft_violations, tiers
@@ -25,91 +26,104 @@ from scacopf.recourse.tasks import Effort, Method
 from scacopf.relaxation.infeasibility import least_violation
 
 KEPT_WEIGHT = 1000.0
-"""How much more a violation counts in an outage that is kept."""
+"""How much more a violation counts in the base case, and in an outage that is kept."""
 BINDING = 0.01
-"""A limit binds if relaxing it lowers the violation by this share as much."""
-JOINING = 4
+"""A limit or an outage binds if relaxing it lowers the violation by this share as much."""
+FIRST_PATH, SECOND_PATH = Path(10.0, 10.0, last_share=1e-3), Path(100.0, 0.3, last_share=1e-3)
+"""Remedies are given to three digits."""
 
 
-def obstacle_to(case: Case, k: int, start: State, kept: Collection[int], seconds: float) -> Obstacle | None:
-    """None if a dispatch secures outage `k` beside the `kept` ones, or if no more time is left to tell."""
-    question = _Question(case, k, seconds)
-    if (unsupplied := question.unsupplied).max() > question.least:
-        rows = rows_of("unsupplied load", unsupplied, unsupplied > 0)
-        return Obstacle(rows[np.argsort(-rows["size"], kind="stable")], proven=True)
-    others: list[int] = []
-    while True:
-        base, obstacle = question.least_beside(others, start, Path(10.0, 10.0, last_share=1e-3))
-        if obstacle and not others and least_violation(question.situation) > question.least:
-            return replace(obstacle, proven=True)
-        if obstacle:
-            other, again = question.least_beside(others, flat_start(question.intact), Path(100.0, 0.3, last_share=1e-3))
-            if again or other is None:
-                return min(obstacle, again or obstacle, key=lambda each: np.abs(each.needs["size"]).sum())
-            base = other
-        if base is None or not (violated := question.violated([j for j in kept if j not in others], base)):
-            return None
-        others, start = others + violated[: max(JOINING, len(others))], base
+class Feasibility:
+    """Of one case's outages. Every question begins at the dispatch `start`."""
 
-
-class _Question:
-    def __init__(self, case: Case, k: int, seconds: float) -> None:
+    def __init__(self, case: Case, start: State, budget: timing.Budget) -> None:
         grid = replace(case.grid, costs=None, base_price=KEPT_WEIGHT)
-        self._outages, self._k, self._budget = case.outages, k, timing.countdown(seconds)
-        self.intact = Situation.intact(grid)
-        self.situation, self.unsupplied = energised_part(self.intact.after(case.outages[k]))
-        self.least, self._price = LEAST_MW / grid.base_mva, float(tiers(grid)[1][0])
-        self._responder = responder_for(self.intact, {})
-        self._scope = None
+        self._outages, self._start, self._budget = case.outages, start, budget
+        self._intact = Situation.intact(grid)
+        self._least = LEAST_MW / grid.base_mva
+        self._price = float(tiers(grid)[1][0])
+        self._scope = base_scope(self._intact, Dispatch.unpriced(grid, start), is_priced=False)
+        self._responder = responder_for(self._intact, {})
+        self.witness: State | None = None
+        """The last dispatch that has secured an outage, with all that were kept beside it."""
 
-    def _copy(self, j: int, weight: float) -> Copy:
-        response = self._responder.respond(self._outages[j], 1.0, None, Effort(0.0, Method.SCREEN))
-        return Copy(energised_part(response.situation)[0], response.state(), weight, tiered=False, everywhere=True)
+    def obstacle_to(self, k: int, kept: Collection[int]) -> Obstacle | None:
+        """None unless one was found. The `kept` outages join the question as its dispatch violates them."""
+        situation, unsupplied = energised_part(self._intact.after(self._outages[k]))
+        if unsupplied.max() > self._least:
+            return Obstacle(_largest_first(rows_of("unsupplied load", unsupplied, unsupplied > 0)), proven=True)
+        if self.witness is not None and not self._violated([k], self.witness):
+            return None
+        others: list[int] = []
+        start = self._start
+        while self._budget() > 0:
+            base, obstacle = self._least_violation(k, others, start, FIRST_PATH)
+            if obstacle and not others and least_violation(situation) > self._least:
+                return replace(obstacle, proven=True)
+            if obstacle or base is None:
+                base, second = self._least_violation(k, others, flat_start(self._intact), SECOND_PATH)
+                if second or base is None:
+                    found = (each for each in (obstacle, second) if each)
+                    return min(found, key=lambda each: np.abs(each.needs["size"]).sum(), default=None)
+            if not (violated := self._violated((j for j in kept if j not in others), base)):
+                self.witness = base
+                break
+            others, start = others + violated[: max(len(others), 4)], base
+        return None
 
-    def least_beside(self, others: list[int], start: State, path: Path) -> tuple[State | None, Obstacle | None]:
-        """The dispatch with the least violation, and the obstacle if that is not zero. Neither, on failure."""
+    def _least_violation(
+        self, k: int, others: list[int], start: State, path: Path
+    ) -> tuple[State | None, Obstacle | None]:
+        """The dispatch that has it, and the obstacle unless it is zero. Neither, if the solve fails."""
         self._responder.move_to(start)
-        copies = {self._k: self._copy(self._k, 1.0), **{j: self._copy(j, KEPT_WEIGHT) for j in others}}
-        dispatch = Dispatch.unpriced(self.intact.grid, start)
-        self._scope = self._scope or base_scope(self.intact, dispatch, is_priced=False)
-        floor = self._price * 100 * self.least
-        joint = JointProgram(self.intact, dispatch, self._scope, copies, floor)
-        rows = joint.responses[self._k]
+        copies = {j: self._copy(j, 1.0 if j == k else KEPT_WEIGHT) for j in (k, *others)}
+        floor = 100 * self._least * self._price  # Without it, no share of the objective could be reached.
+        joint = JointProgram(self._intact, Dispatch.unpriced(self._intact.grid, start), self._scope, copies, floor)
 
         def is_secure(point: Point) -> bool:
             return point.violation < 1e-5 and point.share < 1e-3 and point.objective < 1.002 * floor
 
         point = joint.solve(path, lambda point: is_secure(point) or self._budget() <= 0)
-        if P("V", 0) or P("AV", 0): print("ask", self._k, others, point.iterations, point.converged, (point.objective - floor) / 1e3)
-        base = joint.base.point.state(point.x)
+        base, own = joint.base.point.state(point.x), joint.responses[k]
         if not point.converged:
             return base if is_secure(point) else None, None
-        obstacle = obstacle_at(joint.base.program, rows.point, rows.situation, point, self._price)
+        obstacle = obstacle_at(joint.base.program, own.point, own.situation, point.x, point.multipliers / self._price)
         pull = {j: np.abs(point.multipliers[joint.responses[j].point.balances]).max() for j in others}
-        conflicts = tuple(j for j in sorted(others, key=lambda j: -pull[j]) if pull[j] > BINDING * self._price)
-        return base, obstacle and replace(obstacle, conflicts=conflicts or tuple(others))
+        conflicts = [j for j in sorted(others, key=lambda j: -pull[j]) if pull[j] > BINDING * self._price]
+        return base, obstacle and replace(obstacle, conflicts=tuple(conflicts or others))
 
-    def violated(self, outages: list[int], base: State) -> list[int]:
+    def _copy(self, j: int, weight: float) -> Copy:
+        response = self._responder.respond(self._outages[j], 1.0, None, Effort(0.0, Method.SCREEN))
+        return Copy(energised_part(response.situation)[0], response.state(), weight, tiered=False, everywhere=True)
+
+    def _violated(self, outages: Iterable[int], base: State) -> list[int]:
         """Worst first."""
         self._responder.move_to(base)
-        effort, least = Effort(self._price * self.least, Method.REPAIR, share=0.1), self._price * self.least
+        effort = Effort(0.1 * self._price * self._least, Method.REPAIR, share=0.1)
         penalties = {j: self._responder.respond(self._outages[j], 1.0, None, effort).penalty for j in outages}
-        return sorted((j for j in outages if penalties[j] > least), key=lambda j: -penalties[j])
+        return sorted((j for j in penalties if penalties[j] > effort.tolerance), key=lambda j: -penalties[j])
 
 
 def obstacle_at(
-    program: Program, own: OperatingPoint, situation: Situation, point: Point, price: float
+    program: Program, own: OperatingPoint, situation: Situation, x: Floats, multipliers: Floats
 ) -> Obstacle | None:
-    """From a solution that minimises the violations of one operating point, each at this `price`."""
-    state = own.state(point.x)
-    soft, least = soft_violations(situation, state), tuning.SECURE_MARGIN_MW / situation.grid.base_mva
-    amounts = {"overload": soft.overload, "real imbalance": soft.imbalance.real, "reactive imbalance": soft.imbalance.imag}
+    """From a solution that minimises the sum of one operating point's violations, each at a price of 1."""
+    soft, least = soft_violations(situation, own.state(x)), tuning.SECURE_MARGIN_MW / situation.grid.base_mva
+    amounts = {
+        "overload": soft.overload,
+        "real imbalance": soft.imbalance.real,
+        "reactive imbalance": soft.imbalance.imag,
+    }
     needs = np.concatenate([rows_of(kind, sizes, np.abs(sizes) > least) for kind, sizes in amounts.items()])
     if not len(needs):
         return None
-    in_v = (point.multipliers @ program.jacobian(point.x))[own.voltages.v] / POWER_PER_VOLTAGE
+    in_voltage = (multipliers @ program.jacobian(x))[own.voltages.v] / POWER_PER_VOLTAGE
     in_rating = np.zeros(len(situation.rating))
-    in_rating[own.monitored] = point.multipliers[own.limits].sum(axis=0)
-    pulls = {"overload": in_rating / price, "undervoltage": in_v / price, "overvoltage": -in_v / price}
+    in_rating[own.monitored] = multipliers[own.limits].sum(axis=0)
+    pulls = {"overload": in_rating, "undervoltage": in_voltage, "overvoltage": -in_voltage}
     limits = np.concatenate([rows_of(kind, sizes, sizes > BINDING) for kind, sizes in pulls.items()])
-    return Obstacle(*(rows[np.argsort(-np.abs(rows["size"]), kind="stable")] for rows in (needs, limits)))
+    return Obstacle(_largest_first(needs), _largest_first(limits))
+
+
+def _largest_first(rows: np.ndarray) -> np.ndarray:
+    return rows[np.argsort(-np.abs(rows["size"]), kind="stable")]

@@ -11,79 +11,118 @@ from scacopf.decomposition.incumbent import Held
 from scacopf.decomposition.joint import Copy, JointProgram, base_scope
 from scacopf.decomposition.ranking import worst_first
 from scacopf.decomposition.state import MasterValue, SearchState
-from scacopf.optimize.homotopy import P, Path, Point
+from scacopf.optimize.homotopy import Path, Point
 from scacopf.physics.score import base_score
 from scacopf.recourse.tasks import Effort, KeptResponse, Method
 
 
-def hold(context: Context, state: SearchState, path: Path | None = None, phase: str = "joint") -> SearchState:
+def hold(context: Context, state: SearchState, escape: Path | None = None) -> SearchState:
     """Returns a state that has moved, with a response to each outage that was held."""
     start, log, weights = state.iterate, context.log, context.scheduler.weights
-    outages, own_path = _plan(context, state)
-    path = replace(own_path, first_share=path.first_share, stiffness=path.stiffness) if path else own_path
+    outages, is_rough = _outages(context, state)
+    path = escape or _path(state)
+    if is_rough:
+        path = replace(path, last_share=tuning.ROUGH_SHARE)
+    else:
+        path = replace(path, tolerance=context.tolerance(start.dispatch.state), last_share=context.tolerance_share)
+    kept = [k for k in outages if state.stages and k not in state.obstacles]
 
     def stops(point: Point) -> bool:
+        """Also once it is clear that an outage stays violated at its raised price."""
         log.activity(f"Solving the base case with {len(outages):,} outages: iteration {point.iterations}")
-        if point.is_central and point.share < 1e-3 and point.violation < 1e-5:
-            if any(weights[k] * joint.penalty(k, point) > 30 * context.margins[k] for k in outages if not copies[k].tiered):
-                return True
-        return context.clock.for_descent() <= 0
+        is_near = point.is_central and point.share < 0.01 and point.violation < 1e-4
+        return (
+            (is_near and any(weights[k] * joint.penalty(k, point) > 30 * context.margins[k] for k in kept))
+            or (is_rough and point.iterations >= tuning.ROUGH_ITERATIONS)
+            or context.clock.for_descent() <= 0
+        )
 
     with log.phase("master"), log.interruptible():
-        copies = _copies(context, state, outages)
         scope = base_scope(context.intact, start.dispatch, is_priced=not context.secure)
-        joint = JointProgram(context.intact, start.dispatch, scope, copies)
+        joint = JointProgram(context.intact, start.dispatch, scope, _copies(context, state, outages, kept))
         point = joint.solve(path, stops)
         dispatch = joint.dispatch(point)
         base = context.as_written(dispatch.state)
-        responses, penalties = {}, {}
-        for k, rows in joint.responses.items():
-            responses[k] = KeptResponse(Method.IPOPT, rows.legal(point.x, base))
-            penalties[k] = weights[k] * joint.penalty(k, point)
-        held = Held(penalties, joint.slopes(point), dispatch.load_prices + joint.load_prices(point))
+        responses = {k: KeptResponse(Method.IPOPT, rows.legal(point.x, base)) for k, rows in joint.responses.items()}
+        penalties = np.zeros(len(weights))
+        penalties[outages] = [weights[k] * joint.penalty(k, point) for k in outages]
+        held = Held(
+            dict(zip(outages, penalties[outages].tolist(), strict=True)),
+            joint.slopes(point),
+            dispatch.load_prices + joint.load_prices(point),
+        )
 
-    estimates = start.penalties * 0.0
-    estimates[outages] = list(penalties.values())
-    moved = replace(start, dispatch=dispatch, penalties=estimates, held=held)
-    objective = base_score(context.intact, base) + estimates.sum() + context.surcharge(moved, state.factors)
-    is_rough = path.tolerance > context.resolution(moved) or path.last_share > context.tolerance_share
-    log.record(phase, objective, len(outages), violation=point.violation, event=f"{point.iterations} Newton steps" + " rough" * is_rough + " failed" * (not point.converged))
-    value = MasterValue(objective, point.converged and not is_rough, context.clock.for_descent() <= 0, residual=point.residual)
+    moved = replace(start, dispatch=dispatch, penalties=penalties, held=held)
+    objective = base_score(context.intact, base) + penalties.sum() + context.surcharge(moved, state.factors)
+    event = f"{point.iterations} Newton steps" + ", unfinished" * (not point.converged)
+    log.record("escape" if escape else "joint", objective, len(outages), violation=point.violation, event=event)
+    value = MasterValue(
+        float(objective),
+        converged=point.converged and not is_rough,
+        cut_short=context.clock.for_descent() <= 0,
+        promise=0.0 if point.converged else point.share * abs(objective) if point.violation < 0.01 else np.inf,
+        residual=point.residual if point.converged else 0.0,
+    )
     after = state.moved_to(moved, value)
-    return replace(after, iterate=replace(after.iterate, responses=responses), rounds=state.rounds + 1, work=state.work + point.iterations * len(point.x))
+    work = state.work + point.iterations * len(point.x)
+    return replace(after, iterate=replace(after.iterate, responses=responses), rounds=state.rounds + 1, work=work)
 
 
-def _plan(context: Context, state: SearchState) -> tuple[list[int], Path]:
-    """The worst outages join first, as they often take the others' violations with them."""
+def _is_new(state: SearchState) -> bool:
+    """Whether the master has not run at these prices."""
+    assert state.incumbent is not None
+    return state.master is None and state.restarted_at is None and state.incumbent.residual is None
+
+
+def _outages(context: Context, state: SearchState) -> tuple[list[int], bool]:
+    """Those to hold; and whether another program must follow, so that a rough solution will do.
+
+    The worst join first, as they often take the others' violations with them. Those that are given up stay
+    out until the others are secure, as they have no say in that.
+    """
     start = state.iterate
-    assert state.objective is not None
     held = list(start.held.slopes) if start.held else []
-    tolerance = context.resolution(start) / tuning.CONFIRMATION
     excess = state.factors * start.penalties
     excess[held] = 0.0
-    waiting = [k for k in worst_first(excess).tolist() if excess[k] > 0.2 * tolerance / len(excess)]
-    room = max(len(held), int(P("ROOM", 1500)) // context.buses, 8)
-    joining = waiting[:room]
+    least = 0.1 * context.resolution(start) / len(excess)
+    outside = [k for k in worst_first(excess).tolist() if excess[k] > least]
+    given_up = [k for k in outside if k in state.obstacles]
+    waiting = [k for k in outside if k not in state.obstacles]
+    room = max(len(held), tuning.FIRST_HELD_BUSES // context.buses, 8)
+    is_rough = len(waiting) > room or (context.secure and not state.stages and bool(start.violations))
+    is_unsettled = _is_new(state) or bool(given_up and waiting)
     if not held:
-        bound = [k for k in worst_first(state.severity).tolist() if k in start.warm_starts]
-        joining = list(dict.fromkeys(joining + bound))[:room]
-    if state.master is None or not held:
-        share = P("FIRST", 10) if not held or state.restarted_at is None else 1e-3
-    else:
-        gap = abs(state.objective - state.master.objective)
-        share = float(np.clip(P("GAIN", 10) * gap / abs(state.objective), P("LEAST", 1e-2), P("FIRST", 10)))
-    if len(waiting) > room:
-        return held + joining, Path(share, P("STIFF", 10), last_share=P("ROUGH", 1e-2))
-    return held + joining, Path(share, P("STIFF", 10), context.tolerance(start.dispatch.state), context.tolerance_share)
+        waiting += [k for k in worst_first(state.severity).tolist() if k in start.warm_starts]
+    outages = held + list(dict.fromkeys(waiting))[:room]
+    kept = [k for k in outages if k not in state.obstacles]
+    if state.obstacles and kept and is_unsettled:
+        return kept, True
+    return outages + given_up, is_rough
 
 
-def _copies(context: Context, state: SearchState, outages: list[int]) -> dict[int, Copy]:
+def _path(state: SearchState) -> Path:
+    """It starts as far from the bounds as the dispatch is expected to move.
+
+    Stiff corners suit outages that conflict, and soft ones suit grids with many like units. After a failure,
+    the two take turns.
+    """
+    master, share = state.master, 10.0
+    assert state.objective is not None
+    if state.iterate.held is not None and not _is_new(state):
+        missed = abs(state.objective - master.objective) if master else 0.0
+        share = float(np.clip(10 * missed / abs(state.objective), 0.01, share))
+    has_failed = master is not None and master.promise > 0 and state.iterate.held is not None
+    is_stiff = (_is_new(state) and state.stages) or (has_failed and state.rounds % 2)
+    return Path(share, 10.0, highest_price=np.inf if is_stiff else tuning.SOFT_PRICE)
+
+
+def _copies(context: Context, state: SearchState, outages: list[int], kept: list[int]) -> dict[int, Copy]:
     """Each starts at its response in the last sweep."""
     start, responder, copies = state.iterate, context.responder, {}
     responder.move_to(context.as_written(start.dispatch.state))
+    effort = Effort(0.0, Method.SCREEN)
     for k in outages:
-        effort = Effort(0.0, Method.SCREEN)
         response = responder.respond(context.case.outages[k], 1.0, None, effort, kept=start.responses.get(k))
         weight = state.factors[k] * context.scheduler.weights[k]
-        copies[k] = Copy(response.situation, response.state(), weight, not state.stages or k in state.obstacles)
+        copies[k] = Copy(response.situation, response.state(), weight, tiered=k not in kept)
     return copies

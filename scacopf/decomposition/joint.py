@@ -75,9 +75,10 @@ class JointProgram:
         return self.base.dispatch(point.x, point.multipliers)
 
     def penalty(self, k: int, point: Point) -> float:
-        """Unweighted, and without what is left of the response rule's errors."""
+        """Unweighted. It counts only the limits that the program has."""
         rows = self.responses[k]
-        return soft_violations(rows.situation, rows.state(point.x)).penalty(rows.situation.grid)
+        soft = soft_violations(rows.situation, rows.state(point.x))
+        return replace(soft, overload=soft.overload[rows.point.monitored]).penalty(rows.situation.grid)
 
     def load_prices(self, point: Point) -> Floats:
         """What more load adds to the outages' penalties, of shape (2, buses)."""

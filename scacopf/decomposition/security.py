@@ -11,95 +11,116 @@ import numpy as np
 
 from scacopf import tuning
 from scacopf.arrays import Floats
-from scacopf.decomposition import endings
 from scacopf.decomposition.context import Context
-from scacopf.decomposition.feasibility import obstacle_to
+from scacopf.decomposition.feasibility import Feasibility
 from scacopf.decomposition.incumbent import Incumbent
 from scacopf.decomposition.obstacle import Obstacle
 from scacopf.decomposition.state import Reason, SearchState, Stage
+from scacopf.grid import State
 from scacopf.physics.score import TIER_PRICES_PER_MW, base_score
 
 
 def open_outages(context: Context, state: SearchState) -> list[int]:
-    """Those that the master has failed to secure at their prices, and has not given up. The least first."""
-    iterate, master = state.iterate, state.master
+    """Those that the master has failed to secure at their prices, and has not given up. The least first.
+
+    That need not wait for convergence, once the master has little more to gain.
+    """
+    iterate, master, incumbent = state.iterate, state.master, state.incumbent
+    assert state.objective is not None and incumbent is not None
+    found = {*iterate.violations, *np.flatnonzero(iterate.penalties > context.margins).tolist()}
     if state.reason == Reason.CONFIRMED:
-        found = {*iterate.violations, *np.flatnonzero(iterate.penalties > context.margins).tolist()}
-    elif not state.stages or master is None:
-        return []
-    elif iterate.held is not None:
+        is_settled = True
+    elif master is None:
+        is_settled = False
+    elif iterate.held is None:
+        is_near = bool(state.stages) and state.objective == incumbent.objective
+        is_settled = is_near and master.promise < tuning.SETTLED_SHARE * incumbent.surcharge
+    elif state.stages:
         found = {k for k, penalty in iterate.held.penalties.items() if penalty > 30 * context.margins[k]}
-    elif master.promise < tuning.SETTLED_SHARE * context.surcharge(iterate, state.factors) and state.objective == state.incumbent.objective:
-        found = {*iterate.violations, *np.flatnonzero(iterate.penalties > context.margins).tolist()}
+        is_settled = master.promise < np.inf
     else:
-        return []
-    return sorted(found - state.obstacles.keys(), key=lambda k: (iterate.penalties[k], k))
+        found = set(iterate.violations)
+        is_settled = abs(state.objective - master.objective) < 0.01 * abs(master.objective)
+    return sorted(found - state.obstacles.keys(), key=lambda k: (iterate.penalties[k], k)) * is_settled
 
 
 def tighten(context: Context, state: SearchState, outages: list[int]) -> SearchState:
     """Each of the open `outages` is given up, or gets a higher price."""
     assert state.incumbent is not None
     per_factor = context.scheduler.weights * TIER_PRICES_PER_MW[0]
-    prices = state.factors * per_factor
-    is_first = not state.stages
-    if is_first:
-        score = base_score(context.intact, state.iterate.dispatch.state) + float(state.iterate.penalties.sum())
-        state = replace(state, stages=(Stage(score, len(state.iterate.violations)),), escapes=0)
-    if not state.incumbent.candidate.violations:
-        obstacles = {}
-    elif is_first:
-        obstacles = _obstacles(context, state, outages, alone=True)
-    else:
-        doubted = [k for k in outages if context.holds_outages or prices[k] > 0.9 * tuning.HIGHEST_SECURE_PRICE / 100]
-        obstacles = _obstacles(context, state, doubted, alone=False)
+    prices, is_first = state.factors * per_factor, not state.stages
+    doubted = outages
+    if not context.holds_outages:
+        # On a large grid a question takes as long as a round, and most outages yield to a modest price.
+        doubted = [k for k in outages if prices[k] > tuning.DOUBTED_PRICE]
+    is_secure = not state.incumbent.candidate.violations
+    found, witness = _obstacles(context, state, [] if is_secure else doubted, alone=is_first)
     if context.clock.spare() <= 0:
-        return state.ended(endings.OUT_OF_TIME)
+        return state
+
+    first_price = tuning.HELD_SECURE_PRICE if context.holds_outages else tuning.FIRST_SECURE_PRICE
     if is_first:
+        score = base_score(context.intact, state.iterate.dispatch.state) + state.iterate.penalties.sum()
+        state = replace(state, stages=(Stage(float(score), len(state.iterate.violations)),), escapes=0)
         # The dispatch is about to move, and would trade the violations that it removes for cheaper new ones.
-        prices = prices.clip(tuning.HELD_SECURE_PRICE if context.holds_outages else tuning.FIRST_SECURE_PRICE)
-    elif not obstacles:
-        highest = tuning.HIGHEST_SECURE_PRICE * (100 if context.holds_outages else 1)
-        obstacles = {k: Obstacle(is_known=False) for k in outages if prices[k] > 0.9 * highest}
-        prices[outages] = (tuning.PRICE_GROWTH * prices[outages]).clip(max=highest)
-    obstacles = {**state.obstacles, **obstacles}
-    # A conflict with an outage that is now given up may be none.
-    stale = [k for k, each in obstacles.items() if not obstacles.keys().isdisjoint(each.conflicts)]
-    prices[stale] = np.maximum(prices[stale], prices.max() / tuning.PRICE_GROWTH if 0 else tuning.HELD_SECURE_PRICE if context.holds_outages else tuning.HIGHEST_SECURE_PRICE / 100)
-    obstacles = {k: each for k, each in obstacles.items() if k not in stale}
+        prices = prices.clip(first_price)
+    elif not found:
+        highest = first_price * 10**tuning.PRICE_RISES
+        found = {k: Obstacle(is_known=False) for k in outages if prices[k] > highest / 2}
+        prices[outages] *= 10
+    obstacles = {**state.obstacles, **found}
+    for k, obstacle in list(obstacles.items()):
+        if not found.keys().isdisjoint(obstacle.conflicts):
+            del obstacles[k]  # It may have no conflict any more.
+            prices[k] = first_price
     factors = prices / per_factor
     factors[list(obstacles)] = context.violation_price
-    event = f"{len(outages):,} open, {len(obstacles):,} given up"
-    return _repriced(context, replace(state, obstacles=obstacles), factors, event)
+    event = f"{len(outages):,} violated, {len(obstacles):,} given up"
+    state = _repriced(context, replace(state, obstacles=obstacles), factors, event)
+    if witness is None or found or is_first or not context.holds_outages:
+        return state
+    # The master has missed a dispatch that secures them all, so it goes on from there.
+    return state.moved_to(replace(state.iterate, dispatch=replace(state.iterate.dispatch, state=witness)))
 
 
-def _obstacles(context: Context, state: SearchState, outages: list[int], alone: bool) -> dict[int, Obstacle]:
-    """Unless they are asked `alone`, each that can be secured is kept when the next is asked."""
-    iterate, found = state.iterate, {}
+def _obstacles(
+    context: Context, state: SearchState, outages: list[int], alone: bool
+) -> tuple[dict[int, Obstacle], State | None]:
+    """Unless they are asked `alone`, each that can be secured is kept when the next is asked.
+
+    A schedule's outage is asked within its period. Also returns the last dispatch that secured one.
+    """
+    iterate, horizon = state.iterate, context.horizon
     watched = iterate.held.slopes if iterate.held else iterate.warm_starts
     kept = [k for k in watched if not (alone or k in outages or k in state.obstacles)]
+    each, base = len(state.factors) // context.periods, iterate.dispatch.state
+    questions: dict[int, Feasibility] = {}
+    found: dict[int, Obstacle] = {}
     with context.log.phase("obstacles"), context.log.interruptible():
         for done, k in enumerate(outages):
             context.log.progress("obstacles", done, len(outages))
-            if obstacle := obstacle_to(context.case, k, iterate.dispatch.state, kept, context.clock.spare()):
-                found[k] = obstacle
+            if (t := k // each) not in questions:
+                period = (horizon.period(t), horizon.state(base, t)) if horizon else (context.case, base)
+                questions[t] = Feasibility(*period, context.clock.spare)
+            if obstacle := questions[t].obstacle_to(k % each, [j % each for j in kept if j // each == t]):
+                found[k] = replace(obstacle, conflicts=tuple(t * each + j for j in obstacle.conflicts))
             elif not alone:
                 kept.append(k)
-    return found
+    return found, questions[0].witness if 0 in questions else None
 
 
 def _repriced(context: Context, state: SearchState, factors: Floats, event: str) -> SearchState:
     assert state.incumbent is not None and state.objective is not None
-    old, iterate = state.incumbent, state.iterate
-    incumbent = Incumbent(old.candidate, old.score, context.surcharge(old.candidate, factors))
-    objective = state.objective - context.surcharge(iterate, state.factors) + context.surcharge(iterate, factors)
-    context.log.record("prices", objective, len(factors), event=event)
+    best, iterate = state.incumbent.candidate, state.iterate
+    change = context.surcharge(iterate, factors) - context.surcharge(iterate, state.factors)
+    context.log.record("prices", state.objective + change, len(factors), event=event)
     return replace(
         state,
         reason=Reason.SWEPT,
         factors=factors,
         severity=np.maximum(factors * iterate.penalties, state.severity * factors / state.factors),
-        incumbent=incumbent,
-        objective=objective,
+        incumbent=Incumbent(best, state.incumbent.score, context.surcharge(best, factors)),
+        objective=state.objective + change,
         master=None,
         rho=tuning.FIRST_RHO,
         repriced_after=state.rounds - 1,

@@ -132,7 +132,7 @@ def _solve(context: Context, state: SearchState, base: State, found: PartialSwee
 def _job(state: SearchState, k: int) -> Job:
     """A joint program's response stands. Once that has converged, the repair looks for a better one."""
     kept, has_converged = state.iterate.responses.get(k), bool(state.master and state.master.converged)
-    as_kept = kept is not None and not has_converged
+    as_kept = (kept is not None or k in state.obstacles) and state.iterate.held is not None and not has_converged
     return Job(k, state.iterate.warm_starts.get(k), kept=kept, factor=state.factors[k], as_kept=as_kept)
 
 

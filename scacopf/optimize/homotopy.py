@@ -43,6 +43,8 @@ class Path:
     """It has converged when the residual is below this,"""
     last_share: float = 0.0
     """or below this share of the objective."""
+    highest_price: float = np.inf
+    """A higher one counts as this for the first π."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,13 +120,15 @@ class _Method:
         lower = np.append(program.lower, self._scale * program.row_lower)
         upper = np.append(program.upper, self._scale * program.row_upper)
         self._part = np.append(parts[1], parts[0])
+        self._one_sided = np.isinf(lower[size:]) & (upper[size:] == 0)
         self._box = Box(lower, upper, self._part)
 
         self._share = path.first_share
         self._mu = self._share * max(scale * abs(program.objective(program.start)), 1e-6) / self._box.count
         prices = np.full(self._part.max() + 1, np.inf)
         np.minimum.at(prices, parts[1][program.cost > 0], scale * program.cost[program.cost > 0])
-        self._pi = path.stiffness * np.maximum(prices[parts[0][products]], 10 * self._mu)
+        prices = prices[parts[0][products]].clip(max=scale * path.highest_price)
+        self._pi = path.stiffness * np.maximum(prices, 10 * self._mu)
         self._y = multipliers * scale / self._scale
         self._y[products] = self._pi
 
@@ -148,6 +152,8 @@ class _Method:
         x = v[: self._size]
         rows = self._scale * self._program.constraints(x)
         v[self._size + self._products] = rows[self._products]
+        # An inequality with room to spare needs no error.
+        np.copyto(v[self._size :], rows, where=self._one_sided & (rows < 0.3 * v[self._size :]))
         errors = rows - v[self._size :]
         objective = self._weight * self._program.objective(x) + self._pi @ rows[self._products]
         return _Trial(v, objective, errors, float(np.abs(errors).sum()), self._box.logarithms(v))
@@ -193,9 +199,10 @@ class _Method:
         )
 
     def _next_problem(self) -> None:
-        """Once a barrier problem is solved: π grows wherever a corner is not kept, or else μ falls."""
-        if (pulled := self._product_costs > P("PULL", 10) * self._mu).any():
-            self._pi[pulled] *= 10
+        """Once a barrier problem is solved: π grows in each part where a corner is not kept, or else μ falls."""
+        if (pulled := self._product_costs > 10 * self._mu).any():
+            part = self._part[self._size + self._products]
+            self._pi[np.isin(part, part[pulled])] *= 10
             self._y[self._products] = self._pi
             self._gradient = self._lagrangian_gradient(self._now.v[: self._size])
         elif not self._is_last:
@@ -236,7 +243,8 @@ class _Method:
         self._least_shift = self._least_shift / 10 if self._least_shift > 1e-7 else 0.0
         box.follow(now.v, self._now.v, lengths, self._mu)
         self._y = self._y + lengths[self._part[size:]] * dy
-        self._is_central = decrement < (0.1 if lengths.min() > 0.5 else 0.02)
+        is_near = np.abs(self._now.errors).max() < 0.1 * min(self._share, 1.0) ** 0.5
+        self._is_central = is_near and decrement < (0.1 if lengths.min() > 0.5 else 0.02)
         if P("V", 0):
             print(f"f={now.objective/self._weight:.4f} sh={self._share:.0e} pi={self._pi.max(initial=0):.0e} th={now.violation:.1e} dec={decrement:.0e} a={lengths[0]:.0e} min={lengths.min():.0e}@{lengths.argmin()} shift={self._kkt.shift.max():.0e}@{self._kkt.shift.argmax()} res={box.descent(now.v, self._gradient, REACH)/now.objective:.0e}")
         return True
