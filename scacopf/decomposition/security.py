@@ -41,7 +41,9 @@ def open_outages(context: Context, state: SearchState) -> list[int]:
     else:
         found = set(iterate.violations)
         is_settled = abs(state.objective - master.objective) < 0.01 * abs(master.objective)
-    return sorted(found - state.obstacles.keys(), key=lambda k: (iterate.penalties[k], k)) * is_settled
+    if not is_settled:
+        return []
+    return sorted(found - state.obstacles.keys(), key=lambda k: (iterate.penalties[k], k))
 
 
 def tighten(context: Context, state: SearchState, outages: list[int]) -> SearchState:
