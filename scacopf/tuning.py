@@ -113,9 +113,6 @@ FIRST_HELD_BUSES = 1500
 """Outages times buses in the first program. Each later one may hold twice as many as the last."""
 ROUGH_SHARE, ROUGH_ITERATIONS = 1e-3, 120
 """For a program that another must follow. Half of them take under 60 iterations."""
-SOFT_PRICE = 3e3
-"""$/h per p.u., the price of energy. From corners that are soft beside it, the secure program of
-case24_ieee_rts takes 43 iterations, and from stiff ones over 200."""
 ESCAPE_WORK = 1e7
 """Newton steps times variables, about 4 s. A search that has done more joint work begins no escape."""
 

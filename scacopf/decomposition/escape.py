@@ -11,12 +11,7 @@ from scacopf.decomposition.state import Reason, SearchState
 from scacopf.optimize.homotopy import Path
 from scacopf.physics.rules import Rules
 
-PATHS = (
-    Path(10.0, 0.1, highest_price=tuning.SOFT_PRICE),
-    Path(1.0, 100.0, highest_price=tuning.SOFT_PRICE),
-    Path(100.0, 1.0, highest_price=tuning.SOFT_PRICE),
-    Path(0.1, 0.01, highest_price=tuning.SOFT_PRICE),
-)
+PATHS = (Path(10.0, 0.3), Path(1.0, 1e-4), Path(100.0, 0.03), Path(0.1, 1.0))
 
 
 def may_escape(context: Context, state: SearchState) -> bool:

@@ -29,7 +29,7 @@ KEPT_WEIGHT = 1000.0
 """How much more a violation counts in the base case, and in an outage that is kept."""
 BINDING = 0.01
 """A limit or an outage binds if relaxing it lowers the violation by this share as much."""
-FIRST_PATH, SECOND_PATH = Path(10.0, 10.0, last_share=1e-3), Path(100.0, 0.3, last_share=1e-3)
+FIRST_PATH, SECOND_PATH = Path(10.0, last_share=1e-3), Path(100.0, 0.1, last_share=1e-3)
 """Remedies are given to three digits."""
 
 

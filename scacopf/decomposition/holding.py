@@ -101,19 +101,13 @@ def _outages(context: Context, state: SearchState) -> tuple[list[int], bool]:
 
 
 def _path(state: SearchState) -> Path:
-    """It starts as far from the bounds as the dispatch is expected to move.
-
-    Stiff corners suit outages that conflict, and soft ones suit grids with many like units. After a failure,
-    the two take turns.
-    """
+    """It starts as far from the bounds as the dispatch is expected to move."""
     master, share = state.master, 10.0
     assert state.objective is not None
     if state.iterate.held is not None and not _is_new(state):
         missed = abs(state.objective - master.objective) if master else 0.0
         share = float(np.clip(10 * missed / abs(state.objective), 0.01, share))
-    has_failed = master is not None and master.promise > 0 and state.iterate.held is not None
-    is_stiff = (_is_new(state) and state.stages) or (has_failed and state.rounds % 2)
-    return Path(share, 10.0, highest_price=np.inf if is_stiff else tuning.SOFT_PRICE)
+    return Path(share)
 
 
 def _copies(context: Context, state: SearchState, outages: list[int], kept: list[int]) -> dict[int, Copy]:

@@ -154,7 +154,7 @@ class DroopRows:
     def saturate(self, builder: Builder, base: State, start: State) -> Ints:
         """In place of regimes: each rule's row may miss, but only where its output is at a limit.
 
-        Returns the rows room·miss, which must vanish. They have no bounds.
+        Returns the rows room·miss ≤ 0 that say so.
         """
         situation, units = self.situation, self.situation.grid.units
         movers = self.units[self._moves]
@@ -169,7 +169,7 @@ class DroopRows:
         limits = np.hstack([(units.p_max[movers], units.p_min[movers]), (units.q_max[holding], units.q_min[holding])])
         ranged = limits[0] > limits[1]
         outputs = np.append(self.point.p[movers], self.point.q[holding])[ranged]
-        rows = builder.rows(-np.inf, np.full(2 * len(outputs), np.inf))
+        rows = builder.rows(-np.inf, np.zeros(2 * len(outputs)))
         signs = np.repeat([-1.0, 1.0], len(outputs))
         origins = limits[:, ranged].ravel()
         builder.blocks.append(Products(rows, signs, np.tile(outputs, 2), origins, misses[:, ranged].ravel()))

@@ -3,8 +3,8 @@
 It is the filter line search of Wächter and Biegler, "On the implementation of an interior-point filter
 line-search algorithm for large-scale nonlinear programming", with three changes.
 
-- A condition a·b = 0 is a term π·a·b of the objective. The barrier keeps a·b near μ/π, so early iterates see
-  past the corner, and the last ones keep to it. π grows where the objective pulls harder than that.
+- A condition a·b = 0 is relaxed to a·b ≤ τ, and τ falls with the barrier's μ. So early iterates see past the
+  corner, and the last ones keep to it. The product's curvature is cut to what its two bounds make up for.
 - Each part has its own shift of the Hessian, and one that a bound blocks takes a shorter step than the others.
   One hard part then does not slow a hundred easy ones.
 - Progress is measured in the objective's units. The *share* is μ times the number of bounds, over the objective.
@@ -22,10 +22,6 @@ from scacopf.optimize.kkt import Kkt
 from scacopf.optimize.logarithms import Box
 from scacopf.optimize.program import Program
 
-import os
-def P(name, default):
-    return float(os.environ.get(name, default))
-
 MOST_ITERATIONS = 300
 """The hardest programs of the textbook grids take 110 on average. One in ten takes over 200."""
 REACH = 0.01
@@ -37,14 +33,12 @@ class Path:
     """Where the homotopy begins and ends."""
 
     first_share: float
-    stiffness: float
-    """The first π, in multiples of the least price in its part."""
+    softness: float = 3e-3
+    """τ at a share of 1. With a third of it, or three times as much, hard programs take 4% more iterations."""
     tolerance: float = 0.0
     """It has converged when the residual is below this,"""
     last_share: float = 0.0
     """or below this share of the objective."""
-    highest_price: float = np.inf
-    """A higher one counts as this for the first π."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +79,8 @@ def follow(
 ) -> Point:
     """From `program.start` until it converges, fails, or `stops` says so. Returns the last iterate.
 
-    The rows `products` hold a·b, and have no bounds. `parts` are as for `Kkt`, and `scale` is the objective's.
+    The rows `products` are a·b ≤ 0, where b has the higher number.
+    `parts` are as for `Kkt`, and `scale` is the objective's.
     """
     with np.errstate(all="ignore"):
         method = _Method(program, products, parts, path, multipliers, scale)
@@ -116,6 +111,8 @@ class _Method:
         self._scale = LARGEST_SLOPE / steepest
         self._entry_scale = self._scale[layout.rows]
         self._jacobian = layout.matrix(self._entry_scale * slopes).tocsr()
+        self._factors = self._jacobian[products].indices.reshape(-1, 2)
+        self._sharing = np.bincount(self._factors[:, 1], minlength=size)[self._factors].clip(1)
         self._kkt = Kkt(program, slopes, parts)
         lower = np.append(program.lower, self._scale * program.row_lower)
         upper = np.append(program.upper, self._scale * program.row_upper)
@@ -125,49 +122,48 @@ class _Method:
 
         self._share = path.first_share
         self._mu = self._share * max(scale * abs(program.objective(program.start)), 1e-6) / self._box.count
-        prices = np.full(self._part.max() + 1, np.inf)
-        np.minimum.at(prices, parts[1][program.cost > 0], scale * program.cost[program.cost > 0])
-        prices = prices[parts[0][products]].clip(max=scale * path.highest_price)
-        self._pi = path.stiffness * np.maximum(prices, 10 * self._mu)
+        self._tau = path.softness * min(self._share, 1.0)
         self._y = multipliers * scale / self._scale
-        self._y[products] = self._pi
 
         # Each variable starts about as far from its bounds as the barrier will keep it.
         room = min(0.01 * self._share**0.5, 0.1) * np.minimum(upper - lower, 1.0)
         room = np.minimum(room, self._mu / np.abs(self._lagrangian_gradient(program.start)))
+        room[size + products] = self._tau / 2
         lower, upper = lower + room, upper - room
         x = np.clip(program.start, lower[:size], upper[:size])
-        rows = np.clip(self._scale * program.constraints(x), lower[size:], upper[size:])
+        rows = np.clip(self._rows(x), lower[size:], upper[size:])
         self._now = self._trial(np.append(x, rows))
         self._box.centre_duals(self._now.v, self._mu)
         self._y = np.where(self._box.moves[size:], np.diff(self._box.duals[:, size:], axis=0)[0], self._y)
-        self._y[products] = self._pi
 
         self._filter: list[tuple[float, float]] = []
         self._largest_violation = 100 * max(self._now.violation, 1.0)
         self._is_central = False
         self._least_shift = 0.0
 
+    def _rows(self, x: Floats) -> Floats:
+        rows = self._scale * self._program.constraints(x)
+        rows[self._products] -= self._tau
+        return rows
+
     def _trial(self, v: Floats) -> _Trial:
         x = v[: self._size]
-        rows = self._scale * self._program.constraints(x)
-        v[self._size + self._products] = rows[self._products]
+        rows = self._rows(x)
         # An inequality with room to spare needs no error.
         np.copyto(v[self._size :], rows, where=self._one_sided & (rows < 0.3 * v[self._size :]))
         errors = rows - v[self._size :]
-        objective = self._weight * self._program.objective(x) + self._pi @ rows[self._products]
+        objective = self._weight * self._program.objective(x)
         return _Trial(v, objective, errors, float(np.abs(errors).sum()), self._box.logarithms(v))
 
     def _lagrangian_gradient(self, x: Floats) -> Floats:
         """Without the bounds' duals."""
         self._slope = self._weight * self._program.gradient(x)
-        gradient = np.append(self._slope + self._y @ self._jacobian, -self._y) * self._box.moves
-        gradient[self._size + self._products] = 0.0
-        return gradient
+        return np.append(self._slope + self._y @ self._jacobian, -self._y) * self._box.moves
 
     @property
-    def _product_costs(self) -> Floats:
-        return self._pi * self._now.v[self._size + self._products]
+    def _softening(self) -> float:
+        """What the objective gains by τ, to first order."""
+        return self._tau * float(np.abs(self._y[self._products]).sum())
 
     @property
     def _tolerance(self) -> float:
@@ -185,7 +181,7 @@ class _Method:
         violation, residual = float(np.abs(now.errors).max()), np.inf
         if self._is_last:
             residual = self._box.descent(now.v, self._gradient, REACH)
-            residual += float(np.abs(self._y) @ np.abs(now.errors) + self._product_costs.sum())
+            residual += float(np.abs(self._y) @ np.abs(now.errors) + self._softening)
         return Point(
             x,
             self._scale * self._y / self._weight,
@@ -199,20 +195,25 @@ class _Method:
         )
 
     def _next_problem(self) -> None:
-        """Once a barrier problem is solved: π grows in each part where a corner is not kept, or else μ falls."""
-        if (pulled := self._product_costs > 10 * self._mu).any():
-            part = self._part[self._size + self._products]
-            self._pi[np.isin(part, part[pulled])] *= 10
-            self._y[self._products] = self._pi
-            self._gradient = self._lagrangian_gradient(self._now.v[: self._size])
-        elif not self._is_last:
+        """Once a barrier problem is solved, μ and τ fall. At the last μ, τ may have to fall further."""
+        if not self._is_last:
             whole = abs(self._now.objective) / self._box.count
             lower = min((0.2 if self._share > 1e-3 else 0.1) * self._mu, 0.2 * whole)
             self._mu = max(lower, 0.2 * self._tolerance / self._box.count)
             self._share = self._mu / whole
+            self._tau = min(self._tau, self._path.softness * self._share)
+        elif self._softening > 0.2 * self._tolerance:
+            self._tau /= 10
         else:
             return
         self._now, self._filter = self._trial(self._now.v), []
+
+    def _hessian(self, curvature: Floats) -> Floats:
+        """Left whole, the products' negative curvature needs shifts that freeze all other variables."""
+        multipliers = self._scale * self._y
+        bearable = 0.95 * np.sqrt((curvature[self._factors] / self._sharing).prod(axis=1))
+        multipliers[self._products] = np.minimum(multipliers[self._products], bearable)
+        return self._program.hessian_entries(self._now.v[: self._size], multipliers, self._weight)
 
     def step(self) -> bool:
         """Whether there was a Newton system with the inertia of a minimum."""
@@ -221,20 +222,18 @@ class _Method:
         now, size, box = self._now, self._size, self._box
         push, curvature = box.derivatives(now.v, self._mu)
         softness = np.where(box.moves[size:], 1 / (curvature[size:] + 1e-30), 0.0)
-        hessian = self._program.hessian_entries(now.v[:size], self._scale * self._y, self._weight)
+        hessian = self._hessian(curvature)
         if not self._kkt.factor(hessian, self._jacobian.data, curvature[:size], softness, self._least_shift):
             return False
         right = push - self._gradient
 
         def direction(errors: Floats) -> tuple[Floats, Floats]:
             dx, dy = self._kkt.solve(right[:size], softness * right[size:] - errors)
-            dv = np.append(dx, softness * (right[size:] + dy))
-            dy[self._products] = 0.0
-            return dv, dy
+            return np.append(dx, softness * (right[size:] + dy)), dy
 
         dv, dy = direction(now.errors)
         decrement = (abs(right @ dv) + abs(dy @ now.errors)) / (self._mu * box.count)
-        slope = float(self._slope @ dv[:size] - push @ dv + self._pi @ dv[size + self._products])
+        slope = float(self._slope @ dv[:size] - push @ dv)
         if (found := self._line_search(dv, dy, slope, direction)) is None:
             self._least_shift, self._filter = max(10 * self._least_shift, 1e-4), []
             self._is_central = False
@@ -245,8 +244,6 @@ class _Method:
         self._y = self._y + lengths[self._part[size:]] * dy
         is_near = np.abs(self._now.errors).max() < 0.1 * min(self._share, 1.0) ** 0.5
         self._is_central = is_near and decrement < (0.1 if lengths.min() > 0.5 else 0.02)
-        if P("V", 0):
-            print(f"f={now.objective/self._weight:.4f} sh={self._share:.0e} pi={self._pi.max(initial=0):.0e} th={now.violation:.1e} dec={decrement:.0e} a={lengths[0]:.0e} min={lengths.min():.0e}@{lengths.argmin()} shift={self._kkt.shift.max():.0e}@{self._kkt.shift.argmax()} res={box.descent(now.v, self._gradient, REACH)/now.objective:.0e}")
         return True
 
     def _line_search(
