@@ -80,10 +80,6 @@ SAFEGUARD = 0.1
 ITERATION_BUSES = 2000
 """On a grid of this size an iteration must promise the tolerance; on a larger one, where it is slower,
 more."""
-STALL_ITERATIONS = 3
-CREDIBLE_PROMISE = 10.0
-"""At a kink the model keeps promising a little. The master has converged there when STALL_ITERATIONS in a row
-gain no more than each should, and the last one promised less than this many times that."""
 MOST_QP_FAILURES = 4
 """Per round. Each failure makes ρ four times as large, and a QP that still fails will not recover."""
 WORST_OUTAGES = 20
@@ -113,8 +109,8 @@ FIRST_HELD_BUSES = 1500
 """Outages times buses in the first program. Each later one may hold twice as many as the last."""
 ROUGH_SHARE, ROUGH_ITERATIONS = 1e-3, 120
 """For a program that another must follow. Half of them take under 60 iterations."""
-ESCAPE_WORK = 1e7
-"""Newton steps times variables, about 4 s. A search that has done more joint work begins no escape."""
+ESCAPE_WORK = 8e6
+"""Newton steps times variables, about 3 s. A search that has done more joint work begins no escape."""
 
 # The published masters.
 

@@ -11,7 +11,7 @@ from scacopf.decomposition.master import Master
 from scacopf.decomposition.recourse_choice import first_span, ipopt_gain, regularised_outages, stage_mu
 from scacopf.decomposition.state import Ending, MasterValue, SearchState
 from scacopf.decomposition.working_set import WorkingSet, term_effort
-from scacopf.optimize.outcome import FAILURES, QP_FAILED, Iteration, Status
+from scacopf.optimize.outcome import QP_FAILED, Iteration, Status
 from scacopf.optimize.problem import Iterate
 from scacopf.optimize.settings import Settings
 from scacopf.optimize.sqp import nonsmooth_sqp
@@ -30,7 +30,6 @@ def descend(
         count * state.factors[k] * start.penalties[k] for k, count in outages.items()
     )
     progress = _Progress(
-        gain,
         tuning.ITERATIONS_PER_ROUND * (state.rounds_at_these_prices + 1),
         tuning.ESCAPE_REJECTIONS if phase == "escape" else math.inf,
     )
@@ -78,7 +77,7 @@ def descend(
     def on_iteration(row: Iteration, iterate: Iterate) -> bool:
         with log.interruptible(False):
             working.accept(iterate.terms)
-            progress.add(row, iterate.merit(master.first_penalty))
+            progress.add(row)
             log.counts["qp_failures"] += row.event == QP_FAILED
             log.record_iteration(phase, row, len(outages), effort.mu if working.uses_ipopt else None)
             if row.step_length:
@@ -94,7 +93,7 @@ def descend(
             model=working.model(negligible=0.4 * gain / context.periods), callback=on_iteration,
         )  # fmt: skip
 
-    converged = outcome.status == Status.CONVERGED or progress.rests_on_a_kink
+    converged = outcome.status == Status.CONVERGED
     # Until μ is final, or while its gap matters, the master has converged on another problem.
     unfinished = working.uses_ipopt and (
         effort.mu < context.mu
@@ -109,14 +108,17 @@ def descend(
         converged and not unfinished,
         cut_short,
         0.0 if converged else progress.promise,
+        outcome.residual if converged else 0.0,
     )
     ending = _ending(context, working, progress, outcome.status, converged, tolerance)
     if context.holds_outages:
         value, ending = replace(value, converged=False), None
     after = replace(state, rounds=state.rounds + 1, rho=min(curvature.rho, tuning.LARGEST_CARRIED_RHO))
-    if not progress.steps:
-        assert state.objective is not None
-        return replace(after, master=replace(value, objective=state.objective), ending=ending)
+    assert state.objective is not None
+    if not progress.steps and not (converged and value.objective < state.objective - context.resolution(start)):
+        # The sweep of this dispatch stands. A master that finds a higher value there has missed a response.
+        is_above = converged and value.objective > state.objective + context.resolution(start)
+        return replace(after, master=replace(value, converged=value.converged and not is_above), ending=endings.NOT_CONFIRMED if is_above else ending)
     moved = after.moved_to(working.candidate(master.base.dispatch(outcome.x, outcome.multipliers)), value)
     if any(level.switched for level in moved.iterate.dispatch.levels):
         # In their new regimes the load levels may allow more, unless this round has gained nothing.
@@ -149,17 +151,15 @@ def _ending(
 class _Progress:
     """The iterations of one round, and whether it is over."""
 
-    def __init__(self, least_gain: float, length: int, most_rejections: float) -> None:
+    def __init__(self, length: int, most_rejections: float) -> None:
         self._most_rejections, self._rejections = most_rejections, 0
-        self._least_gain, self._length = least_gain, length
+        self._length = length
         self._rows: list[Iteration] = []
-        self._merits: list[float] = []
         self.steps = 0
         self.events: Counter[str] = Counter()
 
-    def add(self, row: Iteration, merit: float) -> None:
+    def add(self, row: Iteration) -> None:
         self._rows.append(row)
-        self._merits.append(merit)
         self._rejections = 0 if row.step_length else self._rejections + 1
         self.steps += row.step_length > 0
         self.events[row.event] += 1
@@ -169,22 +169,10 @@ class _Progress:
         return next((row.predicted_decrease for row in reversed(self._rows) if row.event != QP_FAILED), 0.0)
 
     @property
-    def rests_on_a_kink(self) -> bool:
-        """An iteration in which a solver failed says nothing about the problem."""
-        count, gain = tuning.STALL_ITERATIONS, self._least_gain
-        return (
-            len(self._rows) > count
-            and not any(row.event in FAILURES for row in self._rows[-count:])
-            and self._merits[-1 - count] - self._merits[-1] < count * gain
-            and self._rows[-1].predicted_decrease < tuning.CREDIBLE_PROMISE * gain
-        )
-
-    @property
     def is_over(self) -> bool:
         """A round without a step goes on, as a sweep would have nothing new to say."""
         return (
-            self.rests_on_a_kink
-            or self._rejections >= self._most_rejections
+            self._rejections >= self._most_rejections
             or self.events[QP_FAILED] >= tuning.MOST_QP_FAILURES
             or (self.steps > 0 and len(self._rows) >= self._length)
         )

@@ -39,7 +39,7 @@ ABOVE_INCUMBENT = Ending(
     Reason.STALLED, "The master converged above an earlier dispatch, which is written but may not be optimal."
 )
 NOT_CONFIRMED = Ending(
-    Reason.STALLED, "The published master has converged, but the true score differs from its objective."
+    Reason.STALLED, "The master has converged, but the true score differs from its objective."
 )
 RESPONSES_LOST = Ending(Reason.STALLED, "Some responses failed as they were written, so the score has risen.")
 

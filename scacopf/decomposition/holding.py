@@ -27,13 +27,17 @@ def hold(context: Context, state: SearchState, escape: Path | None = None) -> Se
         path = replace(path, tolerance=context.tolerance(start.dispatch.state), last_share=context.tolerance_share)
     kept = [k for k in outages if state.stages and k not in state.obstacles]
 
+    was_lost = state.master is not None and state.master.promise == np.inf
+
+    def is_near(point: Point) -> bool:
+        return point.is_central and point.share < 0.01 and point.violation < 1e-4
+
     def stops(point: Point) -> bool:
         """Also once it is clear that an outage stays violated at its raised price."""
         log.activity(f"Solving the base case with {len(outages):,} outages: iteration {point.iterations}")
-        is_near = point.is_central and point.share < 0.01 and point.violation < 1e-4
         return (
-            (is_near and any(weights[k] * joint.penalty(k, point) > 30 * context.margins[k] for k in kept))
-            or (is_rough and point.iterations >= tuning.ROUGH_ITERATIONS)
+            (is_near(point) and any(weights[k] * joint.penalty(k, point) > 30 * context.margins[k] for k in kept))
+            or (is_rough and not was_lost and point.iterations >= tuning.ROUGH_ITERATIONS)
             or context.clock.for_descent() <= 0
         )
 
@@ -60,7 +64,7 @@ def hold(context: Context, state: SearchState, escape: Path | None = None) -> Se
         float(objective),
         converged=point.converged and not is_rough,
         cut_short=context.clock.for_descent() <= 0,
-        promise=0.0 if point.converged else point.share * abs(objective) if point.violation < 0.01 else np.inf,
+        promise=point.share * abs(objective) if point.converged or is_near(point) or was_lost else np.inf,
         residual=point.residual if point.converged else 0.0,
     )
     after = state.moved_to(moved, value)

@@ -1,6 +1,6 @@
 """Rules for the matrix B of the SQP's subproblem, which the paper leaves open."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +24,8 @@ class ScaledIdentity:
         Good steps do not lower ρ below this.
     doubted_above : float
         Above this, a ρ that no poor step has asked for may be all that keeps the predicted decrease small.
+    reference_rho : float or None
+        Stationarity is tested with a ρ no larger than this; by default the first one.
 
     Examples
     --------
@@ -38,6 +40,7 @@ class ScaledIdentity:
     adapt: bool = True
     smallest_rho: float = 1e-6
     doubted_above: float = np.inf
+    reference_rho: float | None = field(default=None, kw_only=True)
 
     def relax(self) -> bool:
         """Lower a ρ that is above `doubted_above`, before the method stops.
@@ -99,7 +102,7 @@ class ConvexifiedHessian(ScaledIdentity):
 
     Attributes
     ----------
-    rho, adapt, smallest_rho, doubted_above
+    rho, adapt, smallest_rho, doubted_above, reference_rho
         As in `ScaledIdentity`.
     metric : ndarray or float
         The weight of each coupled variable, or one for all.

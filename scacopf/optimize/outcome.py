@@ -110,6 +110,9 @@ class Outcome:
         One per constraint: positive at an upper limit, negative at a lower one.
     history : list of Iteration
         The log.
+    residual : float
+        Of the last test of stationarity of `nonsmooth_sqp`: the decrease that the model predicts with ρ at its
+        reference. NaN if there was none.
 
     Examples
     --------
@@ -125,6 +128,7 @@ class Outcome:
     violation: float
     multipliers: Floats
     history: list[Iteration] = field(default_factory=list)
+    residual: float = float("nan")
 
     @property
     def message(self) -> str:

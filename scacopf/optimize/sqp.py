@@ -26,11 +26,8 @@ from scacopf.optimize.outcome import (
 from scacopf.optimize.problem import Iterate, Problem
 from scacopf.optimize.qp import OutOfTime, Step, elastic_step
 from scacopf.optimize.settings import Settings
+from scacopf.optimize.stopping import StoppingTest, Verdict
 
-MOST_FAILURES = 12
-"""Iterations in a row without a step, before the method gives up."""
-LAST_STEP_SHARE = 0.1
-"""Of the decrease that an iteration must promise, what is still worth a step that is already computed."""
 ROUGH_GAP = 3e-4
 """With a decrease tolerance, a QP is solved to this share of what may be gained, if that is more."""
 HARMLESS_SHARE = 0.01
@@ -110,8 +107,9 @@ def nonsmooth_sqp(
         return Outcome(Status.UNDEFINED, start, np.nan, np.nan, multipliers)
     kept_rows = np.zeros(len(multipliers), dtype=bool)
     history: list[Iteration] = []
-    has_last_step = settings.last_step
-    status, failures, at_stake = Status.ITERATION_LIMIT, 0, sum(abs(term.value) for term in iterate.terms)
+    stopping = StoppingTest(settings, curvature)
+    status = Status.ITERATION_LIMIT
+    at_stake = sum(abs(term.value) for term in iterate.terms)
 
     for number in range(1, settings.max_iterations + 1):
         if settings.seconds_left() <= 0:
@@ -139,22 +137,14 @@ def nonsmooth_sqp(
             multipliers, norm = step.multipliers, float(np.linalg.norm(step.d))
             terms_value = sum(term.value for term in iterate.terms)
             predicted = terms_value - step.model_value - float(gradient @ step.d)
-            small = norm <= settings.step_tolerance or abs(predicted) < settings.decrease_tolerance
             at_stake = min(at_stake, 10 * abs(predicted))
-            has_moved = any(row.step_length for row in history)
-            if (
-                small
-                and has_moved
-                and has_last_step
-                and predicted > LAST_STEP_SHARE * settings.decrease_tolerance
-            ):
-                has_last_step = small = False  # The step is paid for already, so it is tried.
-            if small and iterate.violation <= settings.violation_tolerance:
-                if gap > 10 * settings.qp_gap or curvature.relax():
-                    at_stake = 0.0
-                    continue
+            verdict = stopping.judge(iterate, norm, predicted, history, gap > 10 * settings.qp_gap)
+            if verdict == Verdict.CONVERGED:
                 status = Status.CONVERGED
                 break
+            if verdict == Verdict.SOLVE_AGAIN:
+                at_stake = 0.0
+                continue
 
             # Step 7: the penalty.
             penalty = _next_penalty(problem, iterate, step, penalty, settings)
@@ -167,25 +157,25 @@ def nonsmooth_sqp(
 
         # Step 10: the next B.
         accepted = search.iterate or iterate
-        gain = (iterate.merit(penalty) - accepted.merit(penalty)) / predicted if predicted > 0 else 0.0
+        gain = iterate.merit(penalty) - accepted.merit(penalty)
         iterate, rho = accepted, curvature.rho
         doubted_above = curvature.doubted_above
         if step is not None and search.event == NO_STEP and isinstance(curvature, ConvexifiedHessian):
             curvature.shorten(problem, step.d, predicted)
-        curvature.update(search.length, gain)
+        curvature.update(search.length, gain / predicted if predicted > 0 else 0.0)
         if search.event in FAILURES:
             curvature.doubted_above = doubted_above  # A ρ that only a failure asked for proves nothing.
 
         row = (iterate.objective, iterate.violation, norm, search.length, predicted, penalty, rho)
         history.append(Iteration(number, *row, search.trials, search.event))
-        failures = 0 if search.iterate else failures + 1
+        stopping.note(history[-1], gain)
         if callback is not None and callback(history[-1], iterate):
             status = Status.STOPPED
             break
-        if failures >= MOST_FAILURES:
+        if stopping.has_stalled:
             status = Status.STALLED
             break
-    return Outcome(status, iterate.x, iterate.objective, iterate.violation, multipliers, history)
+    return Outcome(status, iterate.x, iterate.objective, iterate.violation, multipliers, history, stopping.residual)
 
 
 def inconsistent(iterate: Iterate, step: Step, settings: Settings) -> bool:
