@@ -31,6 +31,12 @@ DRAFT_SIZE = 1_000_000
 SUSPECT_SHARE, SUSPECT_PENALTY = 0.1, 0.01
 """Those that it solves before that: in a first sweep this share of the outages, and later those whose penalty
 was this share of what a sweep may differ from the master by."""
+SAMPLE = 64
+"""Outages that stand for the whole list, for the clock and for the first steps."""
+PILOT_SIZE = 10_000_000
+"""Outages times buses. From here on, the first steps need not wait for a sweep,"""
+PILOT_SHARE, PILOT_ROUNDS = 0.1, 3
+"""if this share of a sample is violated."""
 SEVERITY_MEMORY = 0.5
 """The share of an outage's rank that outlasts a sweep, so that one which has just been secured stays high."""
 

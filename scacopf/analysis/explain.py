@@ -140,6 +140,8 @@ class Explanation:
         Says so if the response that is described is not the one in the run's files.
     lowest_voltage, highest_voltage : BusVoltage or None
         After the outage; None if no bus has a voltage.
+    given_up : str or None
+        If the search for a secure dispatch gave the outage up, the reason.
 
     Examples
     --------
@@ -168,6 +170,7 @@ class Explanation:
     warnings: tuple[str, ...] = ()
     lowest_voltage: BusVoltage | None = None
     highest_voltage: BusVoltage | None = None
+    given_up: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data.
@@ -250,6 +253,7 @@ def explain(folder: str | PathLike[str], label: str, period: int | str | None = 
         warnings=tuple(warnings),
         lowest_voltage=_extreme_voltage(base, true, -1),
         highest_voltage=_extreme_voltage(base, true, 1),
+        given_up=replay.reasons.get(outage.label),
     )
 
 

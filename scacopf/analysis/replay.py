@@ -38,6 +38,7 @@ class Replay:
         self.state, self.responses = checkpoint.state, checkpoint.responses
         self.intact, self.weights = Situation.intact(self.case.grid), outage_weights(self.case.outages)
         self.base = as_written(self.case.grid, self.state.best.dispatch.state)
+        self.reasons: dict[str, str] = summary.get("unsecurable") or {}
         share = summary["options"]["tolerance"]
         self._tolerance = tuning.tolerance_at(share, base_score(self.intact, self.base))
         self._responder = responder_for(self.intact, {}, share)

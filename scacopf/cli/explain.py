@@ -67,6 +67,8 @@ def _say_response(it: "Explanation") -> None:
         if voltage is not None:
             figures[name] = f"{voltage.after:.4f} p.u. at {voltage.bus}, from {voltage.base:.4f}"
     say_figures(figures)
+    if it.given_up:
+        say(f"\nIt was given up: {it.given_up}.")
     for violation in it.violations:
         if figures_are := AFTER_A_COLLAPSE.get(violation.kind):
             say(f"\nNo power flow was found: {violation}. The figures are those {figures_are}.")

@@ -20,6 +20,7 @@ from scacopf.physics.dc import dc_angles
 from scacopf.physics.rules import Rules, base_violations
 from scacopf.physics.score import BASE_WEIGHT, base_score, soft_violations
 from scacopf.physics.situation import Situation
+from scacopf.relaxation.infeasibility import is_proven_infeasible
 
 OBJECTIVE_SCALE = 1e-3
 IPOPT_OPTIONS: IpoptOptions = {"obj_scaling_factor": OBJECTIVE_SCALE, "constr_viol_tol": 1e-8}
@@ -218,7 +219,8 @@ def _attempts(intact: Situation, start: State) -> Iterator[Attempt]:
     """Where the limits are hard, priced violations come last, to show which limits cannot be met."""
     whole, hard, flat = Scope.whole(intact.grid), hard_scope(intact), flat_start(intact)
     yield flat, hard, QUICK
-    if Rules.of(intact.grid).limits.price(intact.grid) == np.inf:
+    is_hard = Rules.of(intact.grid).limits.price(intact.grid) == np.inf
+    if is_hard and not is_proven_infeasible(intact, with_angle_limits=True):
         yield start, hard, CAREFUL
         yield flat, hard, {**CAREFUL, "mu_strategy": "monotone"}
     yield flat, whole, CAREFUL

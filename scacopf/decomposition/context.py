@@ -17,7 +17,14 @@ from scacopf.decomposition.state import SearchState
 from scacopf.grid import Case, Grid, State
 from scacopf.grid.horizon import Horizon
 from scacopf.optimize.ipopt import IpoptOptions
-from scacopf.physics.score import BASE_WEIGHT, HARD_TOLERANCE, TIER_PRICES_PER_MW, base_score, penalty, soft_violations
+from scacopf.physics.score import (
+    BASE_WEIGHT,
+    HARD_TOLERANCE,
+    TIER_PRICES_PER_MW,
+    base_score,
+    penalty,
+    soft_violations,
+)
 from scacopf.physics.situation import Situation
 from scacopf.recourse.corrective import responder_for
 from scacopf.recourse.responder import Responder

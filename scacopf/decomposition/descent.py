@@ -36,7 +36,7 @@ def descend(
 
     def budget() -> float:
         """Until there is a step, there is nothing that a sweep would have to check."""
-        return context.clock.for_descent() if progress.steps else context.clock.spare()
+        return context.clock.for_descent() if progress.steps and state.incumbent else context.clock.spare()
 
     span = first_span(context, state) if span is None else span
     effort = term_effort(max(gain, tolerance), len(outages), span, state.roughness(tolerance))
@@ -115,10 +115,16 @@ def descend(
         value, ending = replace(value, converged=False), None
     after = replace(state, rounds=state.rounds + 1, rho=min(curvature.rho, tuning.LARGEST_CARRIED_RHO))
     assert state.objective is not None
-    if not progress.steps and not (converged and value.objective < state.objective - context.resolution(start)):
+    if not progress.steps and not (
+        converged and value.objective < state.objective - context.resolution(start)
+    ):
         # The sweep of this dispatch stands. A master that finds a higher value there has missed a response.
         is_above = converged and value.objective > state.objective + context.resolution(start)
-        return replace(after, master=replace(value, converged=value.converged and not is_above), ending=endings.NOT_CONFIRMED if is_above else ending)
+        return replace(
+            after,
+            master=replace(value, converged=value.converged and not is_above),
+            ending=endings.NOT_CONFIRMED if is_above else ending,
+        )
     moved = after.moved_to(working.candidate(master.base.dispatch(outcome.x, outcome.multipliers)), value)
     if any(level.switched for level in moved.iterate.dispatch.levels):
         # In their new regimes the load levels may allow more, unless this round has gained nothing.

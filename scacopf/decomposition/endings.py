@@ -28,6 +28,9 @@ OUT_OF_ITERATIONS = Ending(Reason.ITERATION_LIMIT, "The published master used al
 INFEASIBLE = Ending(
     Reason.INFEASIBLE, "Ipopt found no base case within the hard limits; the finding is local."
 )
+PROVEN_INFEASIBLE = Ending(
+    Reason.INFEASIBLE, "No base case keeps the hard limits; a convex relaxation proves it."
+)
 BASE_CASE_FAILED = Ending(Reason.STALLED, "Ipopt did not converge on the base case.")
 RANGE_NOT_HELD = Ending(Reason.STALLED, "No dispatch was found that holds the whole load range.")
 QP_FAILED = Ending(Reason.STALLED, "The master's quadratic program failed repeatedly, so it cannot go on.")

@@ -13,17 +13,17 @@ from scacopf.arrays import Floats
 from scacopf.decomposition.base_case import Dispatch, flat_start
 from scacopf.decomposition.joint import Copy, JointProgram, base_scope
 from scacopf.decomposition.obstacle import Obstacle
-from scacopf.formulation.network import OperatingPoint
+from scacopf.formulation.network import OperatingPoint, Scope
 from scacopf.grid import Case, State
 from scacopf.optimize.homotopy import Path, Point
 from scacopf.optimize.program import Program
 from scacopf.physics.islanding import energised_part
-from scacopf.physics.score import soft_violations, tiers
+from scacopf.physics.score import BASE_WEIGHT, soft_violations, tiers
 from scacopf.physics.situation import Situation
 from scacopf.physics.violations import LEAST_MW, POWER_PER_VOLTAGE, rows_of
 from scacopf.recourse.corrective import responder_for
 from scacopf.recourse.tasks import Effort, Method
-from scacopf.relaxation.infeasibility import least_violation
+from scacopf.relaxation.infeasibility import is_proven_infeasible
 
 KEPT_WEIGHT = 1000.0
 """How much more a violation counts in the base case, and in an outage that is kept."""
@@ -42,6 +42,9 @@ class Feasibility:
         self._intact = Situation.intact(grid)
         self._least = LEAST_MW / grid.base_mva
         self._price = float(tiers(grid)[1][0])
+        self._floor = (
+            100 * self._least * self._price
+        )  # Without it, no share of the objective could be reached.
         self._scope = base_scope(self._intact, Dispatch.unpriced(grid, start), is_priced=False)
         self._responder = responder_for(self._intact, {})
         self.witness: State | None = None
@@ -51,14 +54,16 @@ class Feasibility:
         """None unless one was found. The `kept` outages join the question as its dispatch violates them."""
         situation, unsupplied = energised_part(self._intact.after(self._outages[k]))
         if unsupplied.max() > self._least:
-            return Obstacle(_largest_first(rows_of("unsupplied load", unsupplied, unsupplied > 0)), proven=True)
+            return Obstacle(
+                _largest_first(rows_of("unsupplied load", unsupplied, unsupplied > 0)), proven=True
+            )
         if self.witness is not None and not self._violated([k], self.witness):
             return None
         others: list[int] = []
         start = self._start
         while self._budget() > 0:
             base, obstacle = self._least_violation(k, others, start, FIRST_PATH)
-            if obstacle and not others and least_violation(situation) > self._least:
+            if obstacle and not others and is_proven_infeasible(situation):
                 return replace(obstacle, proven=True)
             if obstacle or base is None:
                 base, second = self._least_violation(k, others, flat_start(self._intact), SECOND_PATH)
@@ -71,30 +76,46 @@ class Feasibility:
             others, start = others + violated[: max(len(others), 4)], base
         return None
 
+    def obstacle_to_base_case(self) -> Obstacle | None:
+        """None unless one was found."""
+        grid = replace(self._intact.grid, base_price=1 / BASE_WEIGHT)
+        intact, scope = Situation.intact(grid), replace(Scope.whole(grid), tiered=False)
+        joint = JointProgram(intact, Dispatch.unpriced(grid, self._start), scope, {}, self._floor)
+        point, base = joint.solve(FIRST_PATH, lambda _point: self._budget() <= 0), joint.base
+        if not point.converged:
+            return None
+        obstacle = obstacle_at(base.program, base.point, intact, point.x, point.multipliers / self._price)
+        return obstacle and replace(obstacle, proven=is_proven_infeasible(intact, with_angle_limits=True))
+
     def _least_violation(
         self, k: int, others: list[int], start: State, path: Path
     ) -> tuple[State | None, Obstacle | None]:
         """The dispatch that has it, and the obstacle unless it is zero. Neither, if the solve fails."""
         self._responder.move_to(start)
         copies = {j: self._copy(j, 1.0 if j == k else KEPT_WEIGHT) for j in (k, *others)}
-        floor = 100 * self._least * self._price  # Without it, no share of the objective could be reached.
-        joint = JointProgram(self._intact, Dispatch.unpriced(self._intact.grid, start), self._scope, copies, floor)
+        joint = JointProgram(
+            self._intact, Dispatch.unpriced(self._intact.grid, start), self._scope, copies, self._floor
+        )
 
         def is_secure(point: Point) -> bool:
-            return point.violation < 1e-5 and point.share < 1e-3 and point.objective < 1.002 * floor
+            return point.violation < 1e-5 and point.share < 1e-3 and point.objective < 1.002 * self._floor
 
         point = joint.solve(path, lambda point: is_secure(point) or self._budget() <= 0)
         base, own = joint.base.point.state(point.x), joint.responses[k]
         if not point.converged:
             return base if is_secure(point) else None, None
-        obstacle = obstacle_at(joint.base.program, own.point, own.situation, point.x, point.multipliers / self._price)
+        obstacle = obstacle_at(
+            joint.base.program, own.point, own.situation, point.x, point.multipliers / self._price
+        )
         pull = {j: np.abs(point.multipliers[joint.responses[j].point.balances]).max() for j in others}
         conflicts = [j for j in sorted(others, key=lambda j: -pull[j]) if pull[j] > BINDING * self._price]
         return base, obstacle and replace(obstacle, conflicts=tuple(conflicts or others))
 
     def _copy(self, j: int, weight: float) -> Copy:
         response = self._responder.respond(self._outages[j], 1.0, None, Effort(0.0, Method.SCREEN))
-        return Copy(energised_part(response.situation)[0], response.state(), weight, tiered=False, everywhere=True)
+        return Copy(
+            energised_part(response.situation)[0], response.state(), weight, tiered=False, everywhere=True
+        )
 
     def _violated(self, outages: Iterable[int], base: State) -> list[int]:
         """Worst first."""

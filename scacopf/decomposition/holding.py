@@ -24,7 +24,9 @@ def hold(context: Context, state: SearchState, escape: Path | None = None) -> Se
     if is_rough:
         path = replace(path, last_share=tuning.ROUGH_SHARE)
     else:
-        path = replace(path, tolerance=context.tolerance(start.dispatch.state), last_share=context.tolerance_share)
+        path = replace(
+            path, tolerance=context.tolerance(start.dispatch.state), last_share=context.tolerance_share
+        )
     kept = [k for k in outages if state.stages and k not in state.obstacles]
 
     was_lost = state.master is not None and state.master.promise == np.inf
@@ -36,7 +38,10 @@ def hold(context: Context, state: SearchState, escape: Path | None = None) -> Se
         """Also once it is clear that an outage stays violated at its raised price."""
         log.activity(f"Solving the base case with {len(outages):,} outages: iteration {point.iterations}")
         return (
-            (is_near(point) and any(weights[k] * joint.penalty(k, point) > 30 * context.margins[k] for k in kept))
+            (
+                is_near(point)
+                and any(weights[k] * joint.penalty(k, point) > 30 * context.margins[k] for k in kept)
+            )
             or (is_rough and not was_lost and point.iterations >= tuning.ROUGH_ITERATIONS)
             or context.clock.for_descent() <= 0
         )
@@ -47,7 +52,9 @@ def hold(context: Context, state: SearchState, escape: Path | None = None) -> Se
         point = joint.solve(path, stops)
         dispatch = joint.dispatch(point)
         base = context.as_written(dispatch.state)
-        responses = {k: KeptResponse(Method.IPOPT, rows.legal(point.x, base)) for k, rows in joint.responses.items()}
+        responses = {
+            k: KeptResponse(Method.IPOPT, rows.legal(point.x, base)) for k, rows in joint.responses.items()
+        }
         penalties = np.zeros(len(weights))
         penalties[outages] = [weights[k] * joint.penalty(k, point) for k in outages]
         held = Held(
@@ -59,7 +66,9 @@ def hold(context: Context, state: SearchState, escape: Path | None = None) -> Se
     moved = replace(start, dispatch=dispatch, penalties=penalties, held=held)
     objective = base_score(context.intact, base) + penalties.sum() + context.surcharge(moved, state.factors)
     event = f"{point.iterations} Newton steps" + ", unfinished" * (not point.converged)
-    log.record("escape" if escape else "joint", objective, len(outages), violation=point.violation, event=event)
+    log.record(
+        "escape" if escape else "joint", objective, len(outages), violation=point.violation, event=event
+    )
     value = MasterValue(
         float(objective),
         converged=point.converged and not is_rough,
@@ -69,7 +78,9 @@ def hold(context: Context, state: SearchState, escape: Path | None = None) -> Se
     )
     after = state.moved_to(moved, value)
     work = state.work + point.iterations * len(point.x)
-    return replace(after, iterate=replace(after.iterate, responses=responses), rounds=state.rounds + 1, work=work)
+    return replace(
+        after, iterate=replace(after.iterate, responses=responses), rounds=state.rounds + 1, work=work
+    )
 
 
 def _is_new(state: SearchState) -> bool:

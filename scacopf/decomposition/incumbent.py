@@ -52,5 +52,5 @@ class Incumbent:
         return self.score + self.surcharge
 
     def challenged(self, other: "Incumbent") -> "Incumbent":
-        """Only a better complete score takes its place, and never a violated dispatch that of a secure one."""
+        """Only a better complete score takes its place, and no violated dispatch that of a secure one."""
         return min(self, other, key=lambda each: (bool(each.candidate.violations), each.objective))

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
-from scacopf.arrays import Floats
 from scacopf.grid import State
 from scacopf.optimize.outcome import Iteration
 from scacopf.recourse.tasks import Failure, Reply, Task
@@ -19,10 +18,9 @@ if time is up."""
 class Budgets(Protocol):
     """The run's clock, which `run/clock.py` describes. Every amount is in seconds."""
 
-    outage_seconds: Floats
+    def expected_seconds(self) -> list[float]: ...
 
-    @property
-    def wants_writing_time(self) -> bool: ...
+    def wants_writing_time(self, outage: int) -> bool: ...
 
     def spare(self) -> float: ...
 

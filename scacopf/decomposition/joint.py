@@ -38,7 +38,12 @@ class Copy:
 
 class JointProgram:
     def __init__(
-        self, intact: Situation, start: Dispatch, scope: Scope, copies: Mapping[int, Copy], offset: float = 0.0
+        self,
+        intact: Situation,
+        start: Dispatch,
+        scope: Scope,
+        copies: Mapping[int, Copy],
+        offset: float = 0.0,
     ) -> None:
         self.responses: dict[int, ResponseRows] = {}
         rule = RampRows if intact.grid.corrective else DroopRows
@@ -47,7 +52,9 @@ class JointProgram:
         def extend(builder: Builder, base: OperatingPoint) -> None:
             shapes.append(builder.shape)
             for k, copy in copies.items():
-                rows = rule(builder, copy.situation, copy.start, copy.weight, _scope(copy), base_variables(base))
+                rows = rule(
+                    builder, copy.situation, copy.start, copy.weight, _scope(copy), base_variables(base)
+                )
                 products.append(rows.saturate(builder, start.state, copy.start))
                 shapes.append(builder.shape)
                 self.responses[k] = rows
@@ -83,12 +90,16 @@ class JointProgram:
     def load_prices(self, point: Point) -> Floats:
         """What more load adds to the outages' penalties, of shape (2, buses)."""
         balances = [rows.point.balances for rows in self.responses.values()]
-        return point.multipliers[np.reshape(balances, (-1, *self.base.point.balances.shape)).astype(int)].sum(axis=0)
+        return point.multipliers[np.reshape(balances, (-1, *self.base.point.balances.shape)).astype(int)].sum(
+            axis=0
+        )
 
     def slopes(self, point: Point) -> dict[int, Floats]:
         """Of each outage's weighted penalty in u: those that make the point stationary."""
         base = self.base.point
-        in_u = self.base.program.jacobian(point.x)[:, self._coupling.pick(base.p, base.voltages.v, base.q)].tocoo()
+        in_u = self.base.program.jacobian(point.x)[
+            :, self._coupling.pick(base.p, base.voltages.v, base.q)
+        ].tocoo()
         slopes = np.zeros((len(self.responses) + 1, len(self._coupling)))
         np.add.at(slopes, (self._part_of_row[in_u.row], in_u.col), point.multipliers[in_u.row] * in_u.data)
         return dict(zip(self.responses, slopes[1:], strict=True))
@@ -97,7 +108,7 @@ class JointProgram:
 def _scope(copy: Copy) -> Scope:
     situation, start = copy.situation, copy.start
     room = -excess(situation, start.v, situation.flows(start.v, start.theta))
-    loaded = (room < (1 - MONITORED_LOADING) * situation.end_rating).reshape(2, -1).any(axis=0)
+    loaded = np.logical_or(*(room < (1 - MONITORED_LOADING) * situation.end_rating).reshape(2, -1))
     return replace(Scope.whole(situation.grid), monitored=loaded | copy.everywhere, tiered=copy.tiered)
 
 

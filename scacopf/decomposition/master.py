@@ -47,4 +47,6 @@ class Master:
         self._metric = np.append(coupling.typical_step**-2, np.zeros(coupling.loads))
 
     def curvature(self, rho: float) -> ConvexifiedHessian:
-        return ConvexifiedHessian(rho, smallest_rho=1e-2, doubted_above=1.0, metric=self._metric, reference_rho=tuning.FIRST_RHO)
+        return ConvexifiedHessian(
+            rho, smallest_rho=1e-2, doubted_above=1.0, metric=self._metric, reference_rho=tuning.FIRST_RHO
+        )

@@ -6,6 +6,9 @@ import numpy as np
 
 from scacopf.physics.violations import NO_ROWS
 
+BASE_CASE = -1
+"""Stands in place of an outage's number."""
+
 
 @dataclass(frozen=True, eq=False)
 class Obstacle:

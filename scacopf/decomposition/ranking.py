@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from scacopf import tuning
 from scacopf.arrays import Floats, Ints
 from scacopf.grid import Outage, State
 from scacopf.physics.situation import Situation
@@ -28,3 +29,11 @@ def lost_power(intact: Situation, outages: Sequence[Outage], base: State) -> Flo
 def worst_first(*measures: Floats) -> Ints:
     """Later measures break the ties of earlier ones."""
     return np.lexsort([-measure for measure in reversed(measures)])
+
+
+def sample(count: int, turn: int = 0) -> list[int]:
+    """Outages that stand for the whole list. The golden ratio spreads any first few of them over it."""
+    steps = np.arange(turn * tuning.SAMPLE, (turn + 1) * tuning.SAMPLE) + 1
+    return list(dict.fromkeys((count * (steps * (np.sqrt(5) - 1) / 2 % 1)).astype(int).tolist())) * bool(
+        count
+    )

@@ -7,6 +7,8 @@ from scacopf import tuning
 from scacopf.decomposition import endings
 from scacopf.decomposition.base_case import BaseCase, Dispatch, scope_for, within_limits
 from scacopf.decomposition.context import Context
+from scacopf.decomposition.feasibility import Feasibility
+from scacopf.decomposition.obstacle import BASE_CASE
 from scacopf.decomposition.state import Ending, Reason, SearchState
 from scacopf.formulation.ties import directions_of
 from scacopf.grid import State
@@ -57,7 +59,7 @@ def restore(context: Context, state: SearchState) -> SearchState:
         state = replace(state, iterate=replace(state.iterate, dispatch=dispatch, responses={}))
     state = replace(state, reason=Reason.RESTORED)
     if first and not is_admissible(context, dispatch.state):
-        return state.ended(_why_not(context, state))
+        return _explained(context, state.ended(_why_not(context, state)))
     if not context.case.outages:
         return state.ended(endings.BASE_CASE_SOLVED if state.base_converged else _why_not(context, state))
     return state
@@ -70,6 +72,18 @@ def _why_not(context: Context, state: SearchState) -> Ending:
     if context.clock.spare() <= 0:
         return endings.OUT_OF_TIME_IN_BASE_CASE
     return endings.RANGE_NOT_HELD if state.base_converged else endings.BASE_CASE_FAILED
+
+
+def _explained(context: Context, state: SearchState) -> SearchState:
+    """A schedule's periods have their own account of what is not served."""
+    if state.reason != Reason.INFEASIBLE or context.horizon:
+        return state
+    with context.log.phase("obstacles"), context.log.interruptible():
+        question = Feasibility(context.case, state.iterate.dispatch.state, context.clock.spare)
+        if (obstacle := question.obstacle_to_base_case()) is None:
+            return state
+    ending = endings.PROVEN_INFEASIBLE if obstacle.proven else endings.INFEASIBLE
+    return replace(state, obstacles={BASE_CASE: obstacle}).ended(ending)
 
 
 def _nearby(context: Context, dispatch: Dispatch) -> Iterator[Dispatch]:

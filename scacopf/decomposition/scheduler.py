@@ -91,20 +91,20 @@ class Scheduler:
                 yield reply
 
     def _batches(self, task: Task, waiting: deque[Job]) -> Iterator[Task]:
-        expected = self._clock.outage_seconds.tolist()
+        expected = self._clock.expected_seconds()
         left = sum(expected[job.outage] for job in waiting)
         while waiting:
             aim = tuning.batch_seconds(left, self.pool.size)
             jobs = [waiting.popleft()]
             seconds = expected[first := jobs[0].outage]
-            while waiting and seconds < aim and len(jobs) < self._most_jobs:
+            timed = task.keep and not task.score and self._clock.wants_writing_time(first)
+            while waiting and not timed and seconds < aim and len(jobs) < self._most_jobs:
                 if not self._may_share(first, waiting[0].outage):
                     break
                 jobs.append(waiting.popleft())
                 seconds += expected[jobs[-1].outage]
             left -= seconds
             effort = task.effort.up_to(AFTER_STRIKES[max(self._strikes[first] - 1, 0)][0])
-            timed = task.keep and self._clock.wants_writing_time
             yield self._for_worker(replace(task, jobs=tuple(jobs), effort=effort, time_writing=timed))
 
     def _queue(self, jobs: Iterable[Job]) -> deque[Job]:

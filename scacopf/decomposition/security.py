@@ -11,6 +11,7 @@ import numpy as np
 
 from scacopf import tuning
 from scacopf.arrays import Floats
+from scacopf.decomposition import endings
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.feasibility import Feasibility
 from scacopf.decomposition.incumbent import Incumbent
@@ -58,7 +59,7 @@ def tighten(context: Context, state: SearchState, outages: list[int]) -> SearchS
     is_secure = not state.incumbent.candidate.violations
     found, witness = _obstacles(context, state, [] if is_secure else doubted, alone=is_first)
     if context.clock.spare() <= 0:
-        return state
+        return state.ended(endings.OUT_OF_TIME)
 
     first_price = tuning.HELD_SECURE_PRICE if context.holds_outages else tuning.FIRST_SECURE_PRICE
     if is_first:

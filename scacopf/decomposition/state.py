@@ -118,7 +118,7 @@ class SearchState:
     baseline: Baseline | None = None
     stages: tuple[Stage, ...] = ()
     obstacles: Mapping[int, Obstacle] = field(default_factory=dict)
-    """Of the outages that are given up."""
+    """Of the outages that are given up, or of a base case that is infeasible."""
     work: int = 0
     """The Newton steps of all joint programs, each times its variables."""
     repriced_after: int = 0

@@ -12,7 +12,7 @@ from scacopf.arrays import Floats
 from scacopf.decomposition import endings
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.incumbent import Candidate, Incumbent
-from scacopf.decomposition.ranking import lost_power, worst_first
+from scacopf.decomposition.ranking import lost_power, sample, worst_first
 from scacopf.decomposition.recourse_choice import ipopt_gain
 from scacopf.decomposition.restoration import is_admissible
 from scacopf.decomposition.state import PartialSweep, Reason, SearchState
@@ -69,7 +69,16 @@ def sweep(context: Context, state: SearchState) -> SearchState:
     return state
 
 
-def _solve(context: Context, state: SearchState, base: State, found: PartialSweep) -> None:
+def solve_some(context: Context, state: SearchState, outages: list[int]) -> PartialSweep:
+    """Begins the iterate's sweep, or goes on with it."""
+    found, base = state.sweep or PartialSweep(), context.as_written(state.iterate.dispatch.state)
+    _solve(context, replace(state, sweep=found), base, found, outages)
+    return found
+
+
+def _solve(
+    context: Context, state: SearchState, base: State, found: PartialSweep, only: list[int] | None = None
+) -> None:
     """Add the outages that `found` lacks, for as long as there is time.
 
     If the master has converged, this sweep may be the last. The suspects then go first, and while they bear
@@ -77,7 +86,8 @@ def _solve(context: Context, state: SearchState, base: State, found: PartialSwee
     """
     iterate, drafts, count = state.iterate, context.drafts, len(context.case.outages)
     order = worst_first(state.severity, lost_power(context.intact, context.case.outages, base)).tolist()
-    jobs = [_job(state, k) for k in order if k not in found.penalties]
+    drawn = sample(count) if state.incumbent is None else []  # They tell the clock what the others will take.
+    jobs = [_job(state, k) for k in dict.fromkeys(only or drawn + order) if k not in found.penalties]
     at_baseline = state.baseline is not None and state.rounds == 0
     task = Task(base, (), _effort(context, state), keep=True, findings=at_baseline or context.secure)
     pace = context.clock.for_sweep(state.incumbent is None)
@@ -88,7 +98,7 @@ def _solve(context: Context, state: SearchState, base: State, found: PartialSwee
                 batch = replace(batch, score=True, text=drafts.text)
             return pace(batch, waiting + later)
 
-        part, done = replace(task, jobs=tuple(own)), (count - len(own) - later, count)
+        part, done = replace(task, jobs=tuple(own)), (len(found.penalties), count)
         for reply in context.scheduler.replies(part, paced, "sweep", drafting is not None, done):
             _add(found, reply, context.scheduler.weights, task.findings)
             context.save(state, 0.0)
@@ -102,11 +112,12 @@ def _solve(context: Context, state: SearchState, base: State, found: PartialSwee
                 later -= len(wave)
                 deque(solve(wave, later), 0)
             return
-        if not (drafts and master and master.converged and count * context.buses > tuning.DRAFT_SIZE):
+        if only or not (drafts and master and master.converged and count * context.buses > tuning.DRAFT_SIZE):
             deque(solve(jobs, 0), 0)
             return
         resolution, earlier = context.resolution(iterate), state.factors * iterate.penalties
         suspect = earlier > tuning.SUSPECT_PENALTY * resolution
+        suspect[drawn] = True
         suspect[order[: int(tuning.SUSPECT_SHARE * count) * (state.incumbent is None)]] = True
         others = [job for job in jobs if not suspect[job.outage]]
         deque(solve([job for job in jobs if suspect[job.outage]], len(others)), 0)
@@ -132,7 +143,9 @@ def _solve(context: Context, state: SearchState, base: State, found: PartialSwee
 def _job(state: SearchState, k: int) -> Job:
     """A joint program's response stands. Once that has converged, the repair looks for a better one."""
     kept, has_converged = state.iterate.responses.get(k), bool(state.master and state.master.converged)
-    as_kept = (kept is not None or k in state.obstacles) and state.iterate.held is not None and not has_converged
+    as_kept = (
+        (kept is not None or k in state.obstacles) and state.iterate.held is not None and not has_converged
+    )
     return Job(k, state.iterate.warm_starts.get(k), kept=kept, factor=state.factors[k], as_kept=as_kept)
 
 

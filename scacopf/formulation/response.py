@@ -16,7 +16,6 @@ from scacopf.physics.situation import Situation
 from scacopf.physics.violations import POWER_PER_VOLTAGE
 
 
-
 @dataclass(frozen=True, eq=False)
 class Regimes:
     """Which piece of each response rule holds: −1 at the lower limit, 0 in between, 1 at the upper."""
@@ -118,7 +117,9 @@ class DroopRows:
         self._pick_ups = builder.variables(
             -span, span, np.full(max(len(groups), 1), start.delta * self._scale)
         )
-        self._pick_up_of_unit = self._pick_ups[np.searchsorted(groups, group).clip(max=len(self._pick_ups) - 1)]
+        self._pick_up_of_unit = self._pick_ups[
+            np.searchsorted(groups, group).clip(max=len(self._pick_ups) - 1)
+        ]
         self._pick_up = self._pick_ups[shares[groups].argmax() if len(groups) else 0]
 
         self.units = np.flatnonzero(situation.live_units)
@@ -166,7 +167,9 @@ class DroopRows:
 
         holding = np.flatnonzero(situation.live_units & units.regulating & (units.q_max > units.q_min))
         misses = np.hstack([real, reactive[:, np.searchsorted(self.buses, units.bus[holding])]])
-        limits = np.hstack([(units.p_max[movers], units.p_min[movers]), (units.q_max[holding], units.q_min[holding])])
+        limits = np.hstack(
+            [(units.p_max[movers], units.p_min[movers]), (units.q_max[holding], units.q_min[holding])]
+        )
         ranged = limits[0] > limits[1]
         outputs = np.append(self.point.p[movers], self.point.q[holding])[ranged]
         rows = builder.rows(-np.inf, np.zeros(2 * len(outputs)))
@@ -178,7 +181,10 @@ class DroopRows:
     def legal(self, x: Floats, base: State) -> State:
         """Each bus keeps to the nearer side of its corner: its voltage is held, or its output at a limit."""
         situation, units, state = self.situation, self.situation.grid.units, self.state(x)
-        below, above = (situation.by_bus(room * units.regulating) for room in (state.q - units.q_min, units.q_max - state.q))
+        below, above = (
+            situation.by_bus(room * units.regulating)
+            for room in (state.q - units.q_min, units.q_max - state.q)
+        )
         sunk = base.v - state.v
         is_held = POWER_PER_VOLTAGE * np.abs(sunk) < np.where(sunk > 0, above, below)
         v = np.where(is_held, base.v, state.v)
@@ -186,7 +192,7 @@ class DroopRows:
         return legal_response(situation, base, v, state.theta, state.b, state.delta, deltas)
 
     def unpin(self, program: Program) -> None:
-        """A unit that does not move is pinned by its row. Its bounds would repeat that, and leave no interior."""
+        """A unit that does not move is pinned by its row. Its bounds would leave no interior."""
         pinned = np.append(self.point.p[self.units[~self._moves]], self._fixed_q)
         program.lower[pinned], program.upper[pinned] = -np.inf, np.inf
 

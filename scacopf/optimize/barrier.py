@@ -163,7 +163,7 @@ class _Iterate:
 def approach(
     program: Program, objective_scale: float, budget: Budget, watcher: Watcher, is_near: bool = False
 ) -> Approach | None:
-    """From `program.start`. None if it gets nowhere."""
+    """From `program.start`. None if it gets nowhere; its last point if time runs out."""
     with np.errstate(all="ignore"):
         point, short_steps = _Iterate(program, objective_scale, is_near), 0
         for number in range(MOST_ITERATIONS):
@@ -173,7 +173,9 @@ def approach(
             errors = point.violation, point.stationarity, point.complementarity
             if np.less(errors, (FEASIBLE, STATIONARY, COMPLEMENTARY)).all():
                 return Approach(point.x, point.multipliers, number)
-            if budget() <= 0 or short_steps >= MOST_SHORT_STEPS or not (length := point.step()):
+            if budget() <= 0:
+                return Approach(point.x, point.multipliers, number)
+            if short_steps >= MOST_SHORT_STEPS or not (length := point.step()):
                 break
             short_steps = short_steps + 1 if length < SHORT_STEP else 0
     return None
@@ -187,7 +189,7 @@ def solve_by_barrier(
     watcher: Watcher = lambda *_: None,
     is_near: bool = False,
 ) -> IpoptResult | None:
-    """None unless the method gets near a solution, and Ipopt converges from there.
+    """None unless the method gets near a solution, and Ipopt converges from there or time runs out.
     The user's `own` options win."""
     if (near := approach(program, float(defaults["obj_scaling_factor"]), budget, watcher, is_near)) is None:
         return None
@@ -198,4 +200,4 @@ def solve_by_barrier(
 
     result = solve_with_ipopt(program, {**defaults, **FINISH, **own}, budget(), watch, near.multipliers)
     program.start = start
-    return result if result.solved else None
+    return result if result.solved or budget() <= 0 else None

@@ -5,9 +5,10 @@ line-search algorithm for large-scale nonlinear programming", with three changes
 
 - A condition a·b = 0 is relaxed to a·b ≤ τ, and τ falls with the barrier's μ. So early iterates see past the
   corner, and the last ones keep to it. The product's curvature is cut to what its two bounds make up for.
-- Each part has its own shift of the Hessian, and one that a bound blocks takes a shorter step than the others.
-  One hard part then does not slow a hundred easy ones.
-- Progress is measured in the objective's units. The *share* is μ times the number of bounds, over the objective.
+- Each part has its own shift of the Hessian, and one that a bound blocks takes a shorter step than the
+  others. One hard part then does not slow a hundred easy ones.
+- Progress is measured in the objective's units. The *share* is μ times the number of bounds, over the
+  objective.
 """
 
 from collections.abc import Callable
@@ -34,7 +35,7 @@ class Path:
 
     first_share: float
     softness: float = 3e-3
-    """τ at a share of 1. With a third of it, or three times as much, hard programs take 4% more iterations."""
+    """τ at a share of 1. With a third, or three times as much, hard programs take 4% more iterations."""
     tolerance: float = 0.0
     """It has converged when the residual is below this,"""
     last_share: float = 0.0
@@ -242,7 +243,7 @@ class _Method:
         self._least_shift = self._least_shift / 10 if self._least_shift > 1e-7 else 0.0
         box.follow(now.v, self._now.v, lengths, self._mu)
         self._y = self._y + lengths[self._part[size:]] * dy
-        is_near = np.abs(self._now.errors).max() < 0.1 * min(self._share, 1.0) ** 0.5
+        is_near = float(np.abs(self._now.errors).max()) < 0.1 * min(self._share, 1.0) ** 0.5
         self._is_central = is_near and decrement < (0.1 if lengths.min() > 0.5 else 0.02)
         return True
 

@@ -53,7 +53,9 @@ class Kkt:
         self._upper = csr_array((np.arange(1.0, len(first) + 1), (first, second)), (size + rows,) * 2)
         self._source = self._upper.data.astype(np.int64) - 1
 
-    def factor(self, hessian: Floats, jacobian: Floats, of_variables: Floats, of_rows: Floats, least: float = 0.0) -> bool:
+    def factor(
+        self, hessian: Floats, jacobian: Floats, of_variables: Floats, of_rows: Floats, least: float = 0.0
+    ) -> bool:
         """Each part's Hessian gets the least shift that gives it the inertia of a minimum."""
         entries = np.append(hessian[self._across], jacobian[self._of_kept])
         self._factors.refill(entries)
@@ -63,7 +65,9 @@ class Kkt:
         self._slope = jacobian[self._of_folded]
         self._softness = 1 / (of_variables[self._folded] + curvature[self._folded].clip(0.0))
         of_rows = of_rows + np.bincount(self._host, self._slope**2 * self._softness, len(of_rows))
-        unshifted = np.append((of_variables + curvature)[self._kept] + REGULARISATION, -of_rows - self._of_equations)
+        unshifted = np.append(
+            (of_variables + curvature)[self._kept] + REGULARISATION, -of_rows - self._of_equations
+        )
         size = len(self._kept)
         shift = np.where(self.shift > 1e-8, self.shift / 10, 0.0).clip(least)
         while shift.max() < 1e12:
@@ -76,7 +80,9 @@ class Kkt:
                 self.shift = shift
                 return True
             wrong[0] &= not wrong[1:].any()
-            shift = np.where(wrong, np.where(shift > 0, 8 * shift, np.maximum(self._last_shift / 3, 1e-4)), shift)
+            shift = np.where(
+                wrong, np.where(shift > 0, 8 * shift, np.maximum(self._last_shift / 3, 1e-4)), shift
+            )
         return False
 
     def solve(self, of_variables: Floats, of_rows: Floats) -> tuple[Floats, Floats]:

@@ -68,7 +68,15 @@ class Ldl(Pattern):
         pivots = (self._diagonal + diagonal)[self.order]
         by_row = (self.row_starts, self.row_columns)
         _factor(
-            *self.upper, self._entries, pivots, self._signs, *by_row, self.starts, self.rows, self._values, self._inverse
+            *self.upper,
+            self._entries,
+            pivots,
+            self._signs,
+            *by_row,
+            self.starts,
+            self.rows,
+            self._values,
+            self._inverse,
         )
         return int(np.count_nonzero(self._inverse > 0))
 

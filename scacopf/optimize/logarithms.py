@@ -65,7 +65,9 @@ def _logarithms(bounds: Floats, v: Floats) -> float:
 
 
 @kernel_of_large_grids
-def _derivatives(bounds: Floats, duals: Floats, v: Floats, mu: float, push: Floats, curvature: Floats) -> None:
+def _derivatives(
+    bounds: Floats, duals: Floats, v: Floats, mu: float, push: Floats, curvature: Floats
+) -> None:
     for i in range(len(v)):
         below, above = 1 / (v[i] - bounds[0, i]), 1 / (bounds[1, i] - v[i])
         push[i] = mu * (below - above)

@@ -111,8 +111,8 @@ class Outcome:
     history : list of Iteration
         The log.
     residual : float
-        Of the last test of stationarity of `nonsmooth_sqp`: the decrease that the model predicts with ρ at its
-        reference. NaN if there was none.
+        Of the last test of stationarity of `nonsmooth_sqp`: the decrease that the model predicts with ρ at
+        its reference. NaN if there was none.
 
     Examples
     --------

@@ -94,7 +94,12 @@ def _factor(
             work[j, 0] = work[j, 1] = work[j, 2] = work[j, 3] = 0.0
             for entry in range(l_starts[j], free[j]):
                 i = l_rows[entry]
-                l0, l1, l2, l3 = l_values[entry, 0], l_values[entry, 1], l_values[entry, 2], l_values[entry, 3]
+                l0, l1, l2, l3 = (
+                    l_values[entry, 0],
+                    l_values[entry, 1],
+                    l_values[entry, 2],
+                    l_values[entry, 3],
+                )
                 work[i, 0] -= l0 * w0 + l1 * w2
                 work[i, 1] -= l0 * w1 + l1 * w3
                 work[i, 2] -= l2 * w0 + l3 * w2

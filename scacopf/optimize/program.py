@@ -68,7 +68,9 @@ class Builder:
         self.polynomials.append((variables, coefficients, np.asarray(centre, dtype=float)))
 
     def build(self) -> "Program":
-        variables, rows, linear = (np.hstack(table.parts) for table in (self._variables, self._rows, self._linear))
+        variables, rows, linear = (
+            np.hstack(table.parts) for table in (self._variables, self._rows, self._linear)
+        )
         return Program(self, variables, rows, linear)
 
 

@@ -175,7 +175,9 @@ def nonsmooth_sqp(
         if stopping.has_stalled:
             status = Status.STALLED
             break
-    return Outcome(status, iterate.x, iterate.objective, iterate.violation, multipliers, history, stopping.residual)
+    return Outcome(
+        status, iterate.x, iterate.objective, iterate.violation, multipliers, history, stopping.residual
+    )
 
 
 def inconsistent(iterate: Iterate, step: Step, settings: Settings) -> bool:

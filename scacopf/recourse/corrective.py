@@ -116,5 +116,3 @@ def _narrowed(intact: Situation, base: State) -> Grid:
         buses=replace(grid.buses, area=np.zeros_like(grid.buses.area)),
         units=replace(units, p_min=low, p_max=high, participation=span),
     )
-
-

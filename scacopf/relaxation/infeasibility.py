@@ -7,13 +7,14 @@ import numpy as np
 from scacopf.errors import ScacopfError
 from scacopf.grid import Costs
 from scacopf.physics.situation import Situation
+from scacopf.physics.violations import LEAST_MW
 from scacopf.relaxation.base_case import relax
 
 
-def least_violation(situation: Situation, with_angle_limits: bool = False) -> float:
-    """A lower bound on the sum of its imbalances and overloads, per unit, by the cone relaxation.
+def is_proven_infeasible(situation: Situation, with_angle_limits: bool = False) -> bool:
+    """Whether the cone relaxation bounds the sum of its imbalances and overloads above what counts as none.
 
-    Every unit is free within its limits, so the bound holds for any dispatch and any response rule.
+    Every unit is free within its limits, so that holds for any dispatch and any response rule.
     """
     grid, count = situation.grid, len(situation.live_units)
     load = situation.load
@@ -30,6 +31,7 @@ def least_violation(situation: Situation, with_angle_limits: bool = False) -> fl
     free = Costs(np.zeros((count, 1)), (np.empty((0, 2)),) * count)
     alone = replace(grid, buses=buses, branches=branches, units=units, links=None, ties=None)
     try:
-        return max(relax(alone, free, semidefinite=False, prices=[(np.inf, 1.0)]).prove().value, 0.0)
+        least = relax(alone, free, semidefinite=False, prices=[(np.inf, 1.0)]).prove().value
     except ScacopfError:
-        return 0.0  # The solver has failed, and zero is a bound all the same.
+        return False  # The solver has failed, which proves nothing.
+    return least > LEAST_MW / grid.base_mva

@@ -75,10 +75,10 @@ def _last_violations(summary: Mapping[str, Any]) -> Remark | None:
 def _unsecurable(summary: Mapping[str, Any]) -> Remark | None:
     if not (least := summary.get("unsecurable")):
         return None
-    items = [f"{label}: {violation}" for label, violation in list(least.items())[:MOST_UNSECURABLE]]
+    items = [f"{label}: {reason}" for label, reason in list(least.items())[:MOST_UNSECURABLE]]
     if len(least) > MOST_UNSECURABLE:
         items.append(f"And {len(least) - MOST_UNSECURABLE:,} more, which summary.json lists.")
-    text = "The search is local, so a very different dispatch might do better. The least violation found:"
+    text = "Unless a finding is proven, it is local, and a very different dispatch might do better."
     return Remark("Could not be secured.", text, tuple(items))
 
 

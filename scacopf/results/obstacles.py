@@ -1,6 +1,6 @@
 """In words: why an outage is given up, or why a base case has no solution."""
 
-from scacopf.decomposition.obstacle import Obstacle
+from scacopf.decomposition.obstacle import BASE_CASE, Obstacle
 from scacopf.grid import Grid
 from scacopf.physics.violations import KINDS
 from scacopf.results.solved import Solved
@@ -12,7 +12,6 @@ _LIMITS = {
     "overload": ("the rating of", "branch"),
     "undervoltage": ("the lower voltage limit of", "bus"),
     "overvoltage": ("the upper voltage limit of", "bus"),
-    "angle difference": ("the angle limit of", "branch"),
 }
 _REMEDIES = {
     ("overload", True): "more rating on",
@@ -28,7 +27,20 @@ _REMEDIES = {
 def given_up(solved: Solved) -> dict[int, Obstacle]:
     """Those that still have a violation as they are written, worst first."""
     found, obstacles = solved.responses.findings, solved.state.obstacles
-    return {k: obstacles[k] for k in sorted(obstacles, key=lambda k: (-found[k].penalty, k)) if found[k].count}
+    violated = [k for k in obstacles if k != BASE_CASE and found[k].count]
+    return {k: obstacles[k] for k in sorted(violated, key=lambda k: (-found[k].penalty, k))}
+
+
+def base_reason(solved: Solved) -> str | None:
+    """Of a base case that is infeasible."""
+    if (obstacle := solved.state.obstacles.get(BASE_CASE)) is None:
+        return None
+    cause = (
+        "keeps the limits (proven)"
+        if obstacle.proven
+        else "was found that keeps the limits (a local finding)"
+    )
+    return f"even without an outage, no dispatch {cause}: {limit_and_remedy(solved.case.grid, obstacle)}"
 
 
 def reasons(solved: Solved) -> dict[str, str]:
@@ -45,7 +57,7 @@ def overview(solved: Solved) -> list[str]:
         if not obstacle.is_known:
             words = "The search did not secure {}, and found no limit that rules that out."
         elif obstacle.conflicts:
-            words = "No dispatch was found that secures {} beside the outages that are kept; that finding is local."
+            words = "No dispatch was found that secures {} beside the others; that finding is local."
         elif obstacle.proven:
             words = "No dispatch secures {}, even alone; that is proven."
         else:
@@ -62,11 +74,15 @@ def _reason(solved: Solved, k: int, obstacle: Obstacle) -> str:
         if len(obstacle.needs):
             kind, element, size, _ = obstacle.needs[0].tolist()
             left = named(grid, _KIND_NAMES[kind], element, None, size)
-        return f"the search did not secure it and found no reason, so a secure dispatch may exist; it left {left}"
+        return f"no reason was found, so a dispatch may secure it; the search left {left}"
     if obstacle.conflicts:
         others = some([solved.case.outages[j].label for j in obstacle.conflicts])
         return f"it conflicts with {others} (a local finding): {limit_and_remedy(grid, obstacle)}"
-    cause = "secures it even alone (proven)" if obstacle.proven else "was found that secures it even alone (a local finding)"
+    cause = (
+        "secures it even alone (proven)"
+        if obstacle.proven
+        else "was found that secures it even alone (a local finding)"
+    )
     return f"no dispatch {cause}: {limit_and_remedy(grid, obstacle)}"
 
 
@@ -77,7 +93,7 @@ def limit_and_remedy(grid: Grid, obstacle: Obstacle) -> str:
         words, element = _LIMITS[_KIND_NAMES[kind]]
         limits.append(f"{words} {element_name(grid, element, at)}")
     if limits:
-        cause = f"{some(limits, NAMED)} cannot be met"
+        cause = f"{_listed(limits)} cannot be met" + " together" * (len(limits) > 1)
     elif needs[0][0] == "unsupplied load":
         cause = "load is cut off from every unit"
     else:
@@ -85,12 +101,22 @@ def limit_and_remedy(grid: Grid, obstacle: Obstacle) -> str:
     remedies = []
     for kind, at, size in needs:
         need = named(grid, kind, at, None, abs(size))
-        remedies.append(f"{need.size:,.4g} {need.unit} {_REMEDIES[kind, size > 0]} {need.element}")
-    remedy = " and ".join(remedies)
+        remedies.append(f"{_amount(need.size)} {need.unit} {_REMEDIES[kind, size > 0]} {need.element}")
+    remedy = _listed(remedies)
     if len(remedies) > NAMED:
         totals: dict[str, float] = {}
         for kind, _, size in needs:
             totals[KINDS[kind][1]] = totals.get(KINDS[kind][1], 0.0) + grid.base_mva * abs(size)
-        in_all = " and ".join(f"{total:,.4g} {unit}" for unit, total in totals.items())
-        remedy = f"{in_all} in all ({some(remedies, NAMED)})"
+        in_all = " and ".join(f"{_amount(total)} {unit}" for unit, total in totals.items())
+        remedy = f"{in_all} in all ({remedy})"
     return f"{cause}, and the least remedy found is {remedy}"
+
+
+def _amount(size: float) -> str:
+    return f"{size:,.0f}" if size >= 100 else f"{size:.3g}"
+
+
+def _listed(items: list[str]) -> str:
+    if len(items) > NAMED:
+        return f"{', '.join(items[:NAMED])} and {len(items) - NAMED:,} more"
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

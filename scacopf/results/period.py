@@ -130,5 +130,8 @@ class _Slicer:
             ),
             incumbent=whole.incumbent and Incumbent(own, np.inf),
             baseline=baseline and Baseline(self.dispatch(baseline.dispatch), self.entries(baseline.findings)),
-            obstacles=self.entries(whole.obstacles),
+            obstacles={
+                k: replace(each, conflicts=tuple(j % len(self.horizon.case.outages) for j in each.conflicts))
+                for k, each in self.entries(whole.obstacles).items()
+            },
         )

@@ -59,8 +59,7 @@ class Result:
     rules : {"competition", "file"}
         Those that the case was read with.
     unsecurable : mapping
-        With `Options.secure`: by label, each outage that could not be secured, with the least violation
-        found.
+        With `Options.secure`: by label, each outage that was given up, with the reason.
     message : str
         One sentence on the status: what ended the search.
     violation_probability, expected_unserved_mw : float or None

@@ -11,7 +11,8 @@ from scacopf.grid.horizon import Horizon
 from scacopf.results.figures import Warn
 from scacopf.results.period import PeriodOutcome, period_part
 from scacopf.results.solved import Solved
-from scacopf.results.verdict import counted, not_checked, some
+from scacopf.results.verdict import counted, not_checked
+from scacopf.results.violations import some
 
 PERIODS_NAMED = 10
 
@@ -44,7 +45,8 @@ def schedule_figures(
     }
     sentences = [
         _finding(horizon, outcomes, causes),
-        f"No dispatch was found that secures {some(list(least))}; that finding is local." * bool(least),
+        f"The search gave up {some(list(least))}." * bool(least),
+        *(f"For {label}, {reason}." for label, reason in list(least.items())[:1]),
         f"Not checked: {'; '.join(unchecked)}." * bool(unchecked),
         "schedule --secure looks for the cheapest schedule without violations."
         * (may_secure and feasible and not secure),

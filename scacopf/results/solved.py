@@ -38,7 +38,7 @@ class Solved:
 
     @property
     def residual(self) -> float | None:
-        return self.state.incumbent and self.state.incumbent.residual
+        return self.state.incumbent.residual if self.state.incumbent else None
 
     @cached_property
     def weights(self) -> Floats:

@@ -11,7 +11,7 @@ from scacopf.physics.score import HARD_TOLERANCE
 from scacopf.physics.violations import gravity
 from scacopf.recourse.power_flow import ANY_VOLTAGE
 from scacopf.recourse.tasks import Method
-from scacopf.results.obstacles import overview
+from scacopf.results.obstacles import base_reason, overview
 from scacopf.results.solved import Solved
 from scacopf.results.violations import ViolationRecord, some, worst_of
 
@@ -31,7 +31,8 @@ def check_feasible(
         if load > capacity:
             reasons.append(f"The load is {load:,.1f} MW, and the units can give only {capacity:,.1f} MW.")
         record.add(None, solved.base_violations)
-        reasons.append(f"The base case breaks hard limits: {'; '.join(map(str, record.worst(grid)))}.")
+        broken_limits = base_reason(solved) or "; ".join(map(str, record.worst(grid)))
+        reasons.append(f"The base case breaks hard limits: {broken_limits}.")
     if not (broken := solved.responses.hard_violation.max(initial=0.0)) <= HARD_TOLERANCE:
         reasons.append(f"A response breaks a hard limit by {broken:.3g} p.u. violations.csv names it.")
     if load_range is not None and not (scan := Scan(solved.intact, solved.base, load_range)).holds:
@@ -116,6 +117,8 @@ def finding_of(solved: Solved, feasible: bool, load_range: tuple[float, float] |
     scenarios = len({outage.scenario for outage in outages} - {""})
     hard = [k for k in solved.violated_outages if findings[k].worst["hard"][0]]
     base_is_hard = solved.base_finding.worst["hard"].any()
+    if not feasible and (reason := base_reason(solved)):
+        return f"Not feasible: {reason}."
     if not (feasible or hard or base_is_hard):
         return "Not feasible: the dispatch does not hold the load range."
     if base_is_hard or (solved.base_finding.count and not hard):

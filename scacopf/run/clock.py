@@ -5,7 +5,7 @@ outage that is not yet written. What lies before that is spare. The search may u
 cuts short is dropped, and the incumbent is written.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,37 +13,13 @@ from scacopf import timing, tuning
 from scacopf.decomposition.interfaces import Pace
 from scacopf.recourse.tasks import Method, Reply, Task
 from scacopf.recourse.worker import longest_seconds
+from scacopf.run.durations import Durations
 from scacopf.run.job_limit import JobLimit
 
-WRITING_SAMPLES, SAMPLES_PER_SWEEP = 8, 40
-"""Responses that are written only to be timed: at first, and then spread over each sweep."""
 FALLBACK_SHARE = 0.5
 """Of the time to write a response, what is left without its power flow."""
-GUESS_WEIGHT = 0.5
-"""A first guess counts as this many measurements."""
-MEMORY = 500
-"""Outages that the time of a screen follows. They go worst first, so the early ones mislead."""
 LARGEST_CLOSING_SHARE = 0.05
 """A short limit is met to within two seconds, so the search need not give up more of it than this."""
-
-
-@dataclass
-class _Mean:
-    total: float
-    count: float = GUESS_WEIGHT
-
-    @classmethod
-    def guessed(cls, parts: tuple[float, float], buses: int) -> "_Mean":
-        return cls(GUESS_WEIGHT * (parts[0] + parts[1] * buses))
-
-    def add(self, seconds: float, memory: float, weight: float = 1.0) -> None:
-        """The mean follows the last `memory` measurements."""
-        kept = min(memory / self.count, 1.0)
-        self.total, self.count = kept * self.total + weight * seconds, kept * self.count + weight
-
-    @property
-    def seconds(self) -> float:
-        return self.total / self.count
 
 
 class Clock:
@@ -61,11 +37,12 @@ class Clock:
         self._periods = periods
         self._job = limit if isinstance(limit, JobLimit) else None
         self._set_limit(limit.seconds if isinstance(limit, JobLimit) else limit)
-        self._screen = _Mean.guessed(tuning.SCREEN_SECONDS, buses)
-        self._writing = _Mean.guessed(tuning.WRITING_SECONDS, buses)
-        self.outage_seconds = np.full(outages, self._screen.seconds)
-        """What each outage took last time, or a guess."""
-        self.unwritten, self._untimed = outages, 0
+        screen = tuning.SCREEN_SECONDS[0] + tuning.SCREEN_SECONDS[1] * buses
+        self._screen = Durations(outages, screen)
+        self._writing = Durations(outages, tuning.WRITING_SECONDS[0] + tuning.WRITING_SECONDS[1] * buses)
+        self._whole = Durations(outages, screen)
+        """With any repair."""
+        self._outages = self.unwritten = outages
         self._longest = longest_seconds(buses)
 
     def _set_limit(self, limit: float) -> None:
@@ -83,7 +60,7 @@ class Clock:
 
     def reserve(self) -> float:
         """What it takes to write the incumbent and to close the run."""
-        return self._closing + self._wall(self.unwritten * self._writing.seconds)
+        return self._closing + self._wall(self.unwritten * self._writing.typical)
 
     def spare(self) -> float:
         return self.remaining() - self.reserve()
@@ -93,7 +70,7 @@ class Clock:
 
     def _for_checking(self) -> float:
         """A sweep must still check the SQP's result, with its repairs if that leaves the SQP enough."""
-        screens, whole = self._screens(len(self.outage_seconds)), self._wall(float(self.outage_seconds.sum()))
+        screens, whole = self._screens(self._outages), self._wall(self._whole.total)
         return max(1.3 * screens, min(1.2 * whole, tuning.FIRST_SWEEP_SHARE * self.limit))
 
     def for_sweep(self, first: bool) -> Pace:
@@ -120,7 +97,7 @@ class Clock:
 
         def pace(task: Task, waiting: int) -> Task:
             self.unwritten = waiting
-            bare = FALLBACK_SHARE * self._wall(waiting * self._writing.seconds)
+            bare = FALLBACK_SHARE * self._wall(waiting * self._writing.typical)
             # The fallback ruins the score, so it is not worth a saving that the margin can absorb.
             if (
                 not scored
@@ -134,38 +111,38 @@ class Clock:
 
     def has_time_to_draft(self) -> bool:
         """The incumbent's time for writing stays set aside meanwhile."""
-        return self.spare() > self.reserve() + 1.5 * self._wall(float(self.outage_seconds.sum()))
+        return self.spare() > self.reserve() + 1.5 * self._wall(self._whole.total)
 
     def is_short_for_responses(self) -> bool:
-        return self.spare() < 3 * self._wall(float(self.outage_seconds.sum()))
+        return self.spare() < 3 * self._wall(self._whole.total)
 
     def patience(self, task: Task) -> float:
         """After this long, the worker that has the batch counts as stuck."""
-        screens = 10 * len(task.jobs) * self._writing.seconds
+        screens = 10 * len(task.jobs) * self._writing.typical
         slow_jobs = 2 if task.hand_back_after < np.inf else len(task.jobs) + 1
         return tuning.PATIENCE_SECONDS + screens + min(max(task.seconds, 0.0), slow_jobs * self._longest)
 
-    @property
-    def wants_writing_time(self) -> bool:
-        is_due = self._untimed > max(len(self.outage_seconds) / SAMPLES_PER_SWEEP, 50)
-        return self.limit < np.inf and (self._writing.count < WRITING_SAMPLES or is_due)
+    def expected_seconds(self) -> list[float]:
+        """Per outage."""
+        return self._whole.each()
+
+    def wants_writing_time(self, outage: int) -> bool:
+        """Whether this response should be written once, only to be timed."""
+        return self.limit < np.inf and self._writing.stands_for_others(outage)
 
     def measure(self, task: Task, reply: Reply) -> None:
-        memory = max(len(self.outage_seconds) / 2, MEMORY)
         for answer in reply.answers:
-            self.outage_seconds[answer.outage] = answer.seconds
+            self._whole.add(answer.outage, answer.seconds)
             seconds = answer.seconds - answer.improving_seconds
             if answer.written and answer.method != Method.FALLBACK:
-                self._writing.add(seconds, memory)
+                self._writing.add(answer.outage, seconds)
             elif task.keep and answer.method != Method.FALLBACK:
-                self._screen.add(seconds, MEMORY)
-                self._untimed += 1
+                self._screen.add(answer.outage, seconds)
         if reply.writing_seconds is not None:
-            self._writing.add(reply.writing_seconds, memory, max(self._untimed, 1))
-            self._untimed = 0
+            self._writing.add(reply.answers[0].outage, reply.writing_seconds)
 
     def _screens(self, outages: int) -> float:
-        return self._wall(outages * self._screen.seconds)
+        return self._wall(outages * self._screen.typical)
 
     def _wall(self, worker_seconds: float) -> float:
         return tuning.OVERHEAD * worker_seconds / self._workers

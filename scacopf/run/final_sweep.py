@@ -39,7 +39,7 @@ def final_sweep(
         order = worst_first(best.penalties, lost_power(context.intact, outages, base))
     tolerance, penalties = context.tolerance(base) / context.periods, state.best_penalties / context.periods
     effort = final_effort(tolerance, context.buses, len(outages) // context.periods, penalties)
-    if _leaves_no_choice(context.case.grid):
+    if _leaves_no_choice(context.case.grid) or state.reason == Reason.INFEASIBLE:
         effort = effort.up_to(Method.SCREEN)
 
     optimal = best.held.slopes if best.held and state.reason == Reason.CONVERGED else {}

@@ -34,7 +34,17 @@ from scacopf.storage.migrations import migrated_checkpoint
 
 FORMAT_VERSION = 4
 
-_PLAIN = ("objective", "rho", "rounds", "published_iterations", "escapes", "restarted_at", "base_converged", "repriced_after", "work")
+_PLAIN = (
+    "objective",
+    "rho",
+    "rounds",
+    "published_iterations",
+    "escapes",
+    "restarted_at",
+    "base_converged",
+    "repriced_after",
+    "work",
+)
 _WRITTEN = ("done", "penalty", "hard_violation", "method")
 
 
@@ -61,7 +71,8 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         "reason": state.reason,
         "ending": state.ending and vars(state.ending),
         "master": state.master and vars(state.master),
-        "incumbent": state.incumbent and (state.incumbent.score, state.incumbent.surcharge, state.incumbent.residual),
+        "incumbent": state.incumbent
+        and (state.incumbent.score, state.incumbent.surcharge, state.incumbent.residual),
         "stages": list(map(vars, state.stages)),
         "near": written.near,
         "text": {"size": written.size, "checksum": written.checksum},

@@ -29,7 +29,10 @@ def _from_version_3(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
     It had no test of stationarity either, so a search that was about to end runs its master once more.
     """
     least = codecs.to_findings(under("least", arrays))
-    obstacles = {k: Obstacle(least[k].worst[:1], is_known=False) if k in least else Obstacle(is_known=False) for k in header["given_up"]}
+    obstacles = {
+        k: Obstacle(least[k].worst[:1], is_known=False) if k in least else Obstacle(is_known=False)
+        for k in header["given_up"]
+    }
     header = header | {
         "master": header["master"] and header["master"] | {"converged": False},
         "reason": "swept" if header["reason"] == "confirmed" else header["reason"],

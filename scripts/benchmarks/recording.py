@@ -36,7 +36,8 @@ class RecordingScheduler(Scheduler):
         part_of: tuple[int, int] | None = None,
     ) -> Iterator[Reply]:
         started, own_time, idle, sample = time.perf_counter(), time.thread_time(), 0.0, None
-        expected = self._clock.outage_seconds[[job.outage for job in task.jobs]].tolist()
+        seconds = self._clock.expected_seconds()
+        expected = [seconds[job.outage] for job in task.jobs]
         written = 0
         seconds: dict[int, float] = {}
         setups: dict[str, float] = {}

@@ -1,14 +1,17 @@
 """Time limits, on a simulated clock."""
 
 import random
+from dataclasses import replace
 
 import pytest
 
 import scacopf
 from scacopf import Observer, Options
+from scacopf.decomposition.ranking import lost_power, worst_first
 from scacopf.formats.solution import read_solution1
 from scacopf.physics.rules import is_feasible
 from scacopf.physics.situation import Situation
+from scacopf.recourse.screen import Screen
 
 LIMIT, OPTIMUM = 100.0, 4_735
 
@@ -121,3 +124,34 @@ def test_a_feasible_dispatch_is_on_disk_before_ipopt_ends(ieee14, tmp_path):
 
     scacopf.solve(ieee14, tmp_path, Options(workers=1, contingencies="none"), observer=Looking())
     assert len(seen) > 3 and is_feasible(Situation.intact(ieee14.grid), seen[0])
+
+
+def test_a_list_whose_first_outages_are_a_hundred_times_slower_still_gets_its_steps(
+    data, clock, promises_hold, tmp_path, monkeypatch
+):
+    """The slow ones are the worst too. If all were as slow, writing them alone would take twice the limit."""
+    case = scacopf.load_case(data / "ieee118")
+    start = scacopf.solve(case, tmp_path / "start", Options(workers=1, contingencies="none"))
+    lost = lost_power(
+        Situation.intact(case.grid), case.outages, read_solution1(start.folder / "solution1.txt", case.grid)
+    )
+    case = replace(case, outages=tuple(case.outages[k] for k in worst_first(lost)))
+    slow, equations = {outage.label for outage in case.outages[:4]}, Screen.equations
+
+    def timed(screen, outage):
+        clock.now += 1.0 if outage.label in slow else 0.01
+        return equations(screen, outage)
+
+    monkeypatch.setattr(Screen, "equations", timed)
+    result = limited(case, tmp_path / "run")
+    history = promises_hold(case, result, 96_557)
+    assert result.iterations >= 3 and result.score < 0.6 * history.objective[1]
+    assert result.seconds <= 1.05 * LIMIT and "fallback" not in set(result.outages.method)
+
+
+def test_the_first_steps_of_a_large_stressed_case_need_no_sweep(data, promises_hold, tmp_path, monkeypatch):
+    monkeypatch.setattr("scacopf.tuning.PILOT_SIZE", 0)
+    monkeypatch.setattr("scacopf.tuning.PILOT_SHARE", 0.03)
+    case = scacopf.load_case(data / "ieee118")
+    history = promises_hold(case, scacopf.solve(case, tmp_path, Options(workers=1)), 96_557)
+    assert list(history.phase[:2]) == ["base", "sqp"] and history.step_length[1] > 0

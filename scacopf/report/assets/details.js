@@ -70,7 +70,7 @@ function outageChoice(name) {
     content: [
       outage.lost && sentences(`Loses ${outage.lost}.`),
       unsecurable.has(name) &&
-        sentences(`The search could not secure it. The least violation found: ${unsecurable.get(name)}.`),
+        sentences(`The search could not secure it: ${unsecurable.get(name)}.`),
       outage.method === "fallback" &&
         sentences("No power flow was solved for it. Its figures come from the base case's voltages."),
       facts(

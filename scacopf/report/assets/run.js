@@ -25,7 +25,7 @@ const periods = day ? rowsOf("by_period") : [];
 
 const busByNumber = new Map(buses.map((bus) => [bus.bus, bus]));
 const outageByLabel = new Map(outages.map((outage) => [outage.outage, outage]));
-/** By label, the least violation found for each outage that could not be secured. */
+/** By label, why each outage that could not be secured was given up. */
 const unsecurable = new Map(run.unsecurable);
 
 for (const bus of buses) Object.assign(bus, { branches: [], units: [] });
