@@ -13,7 +13,7 @@ from benchmarks.suite import find_cases, read_targets
 
 from scacopf.errors import ScacopfError
 
-PARTS = ("cases", "day", "screen", "whole", "scaling", "replay", "perturb", "startup")
+PARTS = ("cases", "textbook", "day", "screen", "whole", "scaling", "replay", "perturb", "startup")
 
 
 def positive(text: str) -> int:
@@ -45,6 +45,7 @@ def parse() -> argparse.Namespace:
         action="store_true",
         help="cases: do not check the files written; replay: make no run with one worker",
     )
+    add("--textbook-cases", None, "textbook: files without .m (default: all 26)", nargs="+", metavar="NAME")
     add("--ranks", 3, "cases, day, perturb: MPI ranks", **count)
     add("--repeats", 3, "startup: the best of this many; screen, scaling: their median", **count)
     networks = ["case1354pegase", "case9241pegase"]

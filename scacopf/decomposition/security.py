@@ -41,7 +41,8 @@ def open_outages(context: Context, state: SearchState) -> list[int]:
         is_settled = master.promise < np.inf
     else:
         found = set(iterate.violations)
-        is_settled = abs(state.objective - master.objective) < 0.01 * abs(master.objective)
+        outside = np.delete(state.factors * iterate.penalties, list(iterate.held.penalties)).sum()
+        is_settled = outside < 0.01 * abs(master.objective)
     if not is_settled:
         return []
     return sorted(found - state.obstacles.keys(), key=lambda k: (iterate.penalties[k], k))

@@ -243,8 +243,10 @@ class _Method:
         self._least_shift = self._least_shift / 10 if self._least_shift > 1e-7 else 0.0
         box.follow(now.v, self._now.v, lengths, self._mu)
         self._y = self._y + lengths[self._part[size:]] * dy
+        # A row's room that has jumped in `_trial` was no Newton step, and must not make its dual collapse.
+        np.maximum(box.duals[1, size:], self._y, out=box.duals[1, size:], where=self._one_sided)
         is_near = float(np.abs(self._now.errors).max()) < 0.1 * min(self._share, 1.0) ** 0.5
-        self._is_central = is_near and decrement < (0.1 if lengths.min() > 0.5 else 0.02)
+        self._is_central = is_near and bool(decrement < (0.1 if lengths.min() > 0.5 else 0.02))
         return True
 
     def _line_search(

@@ -189,6 +189,8 @@ class CutsPerTerm:
     def _remember(self, index: int, u: Floats, term: Term) -> None:
         if term.subgradient.any() or term.value > term.floor:
             cuts = self._cuts.setdefault(index, [])
+            # The trials of one line search often lie on one piece, and must not crowd out the others.
+            cuts[:] = [cut for cut in cuts if not np.array_equal(cut.slope, term.subgradient)]
             cuts.append(_Cut(u, term.value, term.subgradient))
             if len(cuts) > self._depth:
                 cuts.remove(max(cuts[:-1], key=lambda cut: cut.idle))
