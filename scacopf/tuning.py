@@ -34,9 +34,14 @@ was this share of what a sweep may differ from the master by."""
 SAMPLE = 64
 """Outages that stand for the whole list, for the clock and for the first steps."""
 PILOT_SIZE = 10_000_000
-"""Outages times buses. From here on, the first steps need not wait for a sweep,"""
-PILOT_SHARE, PILOT_ROUNDS = 0.1, 3
-"""if this share of a sample is violated."""
+"""Outages times buses. From here on, the first steps need not wait for a sweep."""
+CROWDED_SHARE, CROWDED_TOLERANCE = 0.1, 1e-3
+"""If this share of the outages has a penalty, a sweep that cannot be the last leaves this share of the score
+unrepaired."""
+PILOT_SWEEPS = 3.0
+"""With time for fewer sweeps of bare power flows, two sweeps and a round between them do not fit."""
+PILOT_PENALTY, PILOT_ROUNDS = 0.01, 3
+"""Further rounds come before the first sweep while the penalties seem to be this share of the score."""
 SEVERITY_MEMORY = 0.5
 """The share of an outage's rank that outlasts a sweep, so that one which has just been secured stays high."""
 

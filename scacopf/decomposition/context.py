@@ -82,6 +82,11 @@ class Context:
         return is_plain and is_default and self.buses <= tuning.HELD_BUSES
 
     @property
+    def is_large(self) -> bool:
+        """Whether a sweep takes as long as many iterations of the master."""
+        return len(self.case.outages) * self.buses > tuning.PILOT_SIZE and self.periods == 1
+
+    @property
     def margins(self) -> Floats:
         """Per outage, the weighted penalty of a violation that is too small to count."""
         return self.scheduler.weights * tuning.SECURE_MARGIN_MW * TIER_PRICES_PER_MW[0]

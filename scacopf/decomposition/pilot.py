@@ -1,6 +1,6 @@
-"""Before the first sweep of a large case: steps on a few outages, for as long as very many are violated.
+"""Before the first sweep of a large case: steps on a few outages, where very many have a penalty or time is short.
 
-A few of them then tell the master nearly all, and every repair at a dispatch that ignores them is wasted.
+A few then tell the master nearly all, and every repair at a dispatch that ignores them is wasted.
 """
 
 from dataclasses import replace
@@ -13,34 +13,41 @@ from scacopf.decomposition.descent import descend
 from scacopf.decomposition.ranking import lost_power, sample, worst_first
 from scacopf.decomposition.restoration import restore
 from scacopf.decomposition.state import Reason, SearchState
-from scacopf.decomposition.sweep import solve_some
+from scacopf.decomposition.sweep import is_crowded, solve_some
+from scacopf.physics.score import base_score
 
 
 def needs_pilot(context: Context, state: SearchState) -> bool:
-    is_large = len(context.case.outages) * context.buses > tuning.PILOT_SIZE and context.periods == 1
     is_early = state.incumbent is None and state.sweep is None and state.rounds < tuning.PILOT_ROUNDS
-    return is_large and is_early and context.method == "default"
+    return context.is_large and is_early and context.method == "default"
 
 
 def pilot(context: Context, state: SearchState) -> SearchState:
     """Returns a state at another feasible dispatch, or else the same one with its sweep begun."""
     start, count = state.iterate, len(context.case.outages)
-    drawn = sample(count, state.rounds)
-    found = solve_some(context, state, drawn)
-    swept = replace(state, sweep=found)
-    tolerance = context.tolerance(start.dispatch.state)
-    violated = [k for k in drawn if found.penalties.get(k, 0.0) > tolerance / count]
-    if len(violated) < tuning.PILOT_SHARE * len(drawn):
+    drawn = sample(count)
+    swept = replace(state, sweep=solve_some(context, state, drawn))
+    crowded, sweeps = is_crowded(context, swept), context.clock.sweeps_left()
+    # A step after the first sweep counts only once a second has checked it.
+    is_short = sweeps < tuning.PILOT_SWEEPS
+    if not (crowded or is_short):
         return swept
 
     lost = lost_power(context.intact, context.case.outages, start.dispatch.state)
-    found = solve_some(context, swept, worst_first(state.severity, lost)[: tuning.SAMPLE].tolist())
+    most = max(tuning.SAMPLE, int(count * sweeps / 2) if is_short else 0)
+    found = solve_some(context, swept, worst_first(state.severity, lost)[:most].tolist())
     penalties = np.zeros(count)
     penalties[list(found.penalties)] = list(found.penalties.values())
     factors = state.factors.copy()
-    # Each stands for its share of the list; but one that is far worse than most, only for as much as they do.
-    usual = 10 * np.median(penalties[violated])
-    factors[drawn] *= (count / len(drawn) * usual / penalties[drawn].clip(usual)).clip(1.0)
+    if crowded:
+        # Each stands for its share of the list; one that is far worse than most, for no more than they do.
+        usual = 10 * np.median([penalty for penalty in penalties[drawn] if penalty > 0])
+        unseen = count - len(found.penalties)
+        factors[drawn] *= 1 + unseen / len(drawn) * usual / penalties[drawn].clip(usual)
+    least = tuning.PILOT_PENALTY * abs(base_score(context.intact, start.dispatch.state))
+    if factors @ penalties < least and (state.rounds or not crowded):
+        return swept
+
     seen = replace(start, penalties=penalties, warm_starts=found.warm_starts)
     guessed = replace(state, iterate=seen, factors=factors, severity=factors * penalties, objective=np.inf)
     # What it reaches has no score, and is not stored before it is feasible.

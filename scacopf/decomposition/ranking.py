@@ -31,9 +31,7 @@ def worst_first(*measures: Floats) -> Ints:
     return np.lexsort([-measure for measure in reversed(measures)])
 
 
-def sample(count: int, turn: int = 0) -> list[int]:
+def sample(count: int) -> list[int]:
     """Outages that stand for the whole list. The golden ratio spreads any first few of them over it."""
-    steps = np.arange(turn * tuning.SAMPLE, (turn + 1) * tuning.SAMPLE) + 1
-    return list(dict.fromkeys((count * (steps * (np.sqrt(5) - 1) / 2 % 1)).astype(int).tolist())) * bool(
-        count
-    )
+    places = np.arange(1, tuning.SAMPLE + 1) * (np.sqrt(5) - 1) / 2 % 1
+    return list(dict.fromkeys((count * places).astype(int).tolist())) if count else []

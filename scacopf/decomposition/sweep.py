@@ -58,7 +58,10 @@ def sweep(context: Context, state: SearchState) -> SearchState:
     total = score + surcharge
     if len(found.penalties) < outages:
         context.log.record("sweep", total, len(found.penalties), event="cut short")
-        return state.ended(endings.OUT_OF_TIME_IN_FIRST_SWEEP if first else endings.OUT_OF_TIME)
+        if not first:
+            return state.ended(endings.OUT_OF_TIME)
+        is_piloted = context.is_large and state.baseline is not None and state.rounds
+        return state.ended(endings.OUT_OF_TIME_AFTER_PILOT if is_piloted else endings.OUT_OF_TIME_IN_FIRST_SWEEP)
     admissible, incumbent = first or is_admissible(context, base), state.incumbent
     if admissible:
         challenger = Incumbent(swept, score, surcharge)
@@ -67,6 +70,15 @@ def sweep(context: Context, state: SearchState) -> SearchState:
     with context.log.interruptible(False):
         context.log.record("sweep", total, outages, event="" if admissible else "not feasible")
     return state
+
+
+def is_crowded(context: Context, state: SearchState) -> bool:
+    """Whether so many outages of a large case have a penalty that their repairs would hold up the steps."""
+    count, found = len(context.case.outages), state.sweep.penalties if state.sweep else {}
+    drawn = sample(count)
+    latest = state.iterate.penalties[drawn] if state.incumbent else [found.get(k, 0.0) for k in drawn]
+    least = context.tolerance(state.iterate.dispatch.state) / count
+    return context.is_large and bool(np.mean(np.greater(latest, least)) >= tuning.CROWDED_SHARE)
 
 
 def solve_some(context: Context, state: SearchState, outages: list[int]) -> PartialSweep:
@@ -191,9 +203,12 @@ def _add(found: PartialSweep, reply: Reply, weights: Floats, findings: bool) -> 
 
 
 def _effort(context: Context, state: SearchState) -> Effort:
-    tolerance = context.tolerance(state.iterate.dispatch.state)
+    base, master = state.iterate.dispatch.state, state.master
+    left = tolerance = context.tolerance(base)
+    if is_crowded(context, state) and not (state.rounds and master and master.converged):
+        left = max(tolerance, tuning.CROWDED_TOLERANCE * abs(base_score(context.intact, base)))
     return Effort(
-        tolerance / len(context.case.outages),
+        left / len(context.case.outages),
         method=Method.REPAIR if context.holds_outages else Method.IPOPT,
         ipopt_gain=ipopt_gain(context, state),
         share=tuning.FIRST_ROUGHNESS if context.holds_outages else state.roughness(tolerance),

@@ -18,6 +18,8 @@ from scacopf.run.job_limit import JobLimit
 
 FALLBACK_SHARE = 0.5
 """Of the time to write a response, what is left without its power flow."""
+COLLAPSE_SCREENS = 1000
+"""The true flow of a voltage collapse is a hundred power flows, many of which diverge."""
 LARGEST_CLOSING_SHARE = 0.05
 """A short limit is met to within two seconds, so the search need not give up more of it than this."""
 
@@ -60,10 +62,16 @@ class Clock:
 
     def reserve(self) -> float:
         """What it takes to write the incumbent and to close the run."""
-        return self._closing + self._wall(self.unwritten * self._writing.typical)
+        writing = self._wall(self.unwritten * self._writing.typical)
+        # A guess must not end the search before anything is measured.
+        return self._closing + min(writing, self.limit / 2 if self._writing.is_guess else np.inf)
 
     def spare(self) -> float:
         return self.remaining() - self.reserve()
+
+    def sweeps_left(self) -> float:
+        """Of bare screens, in the time to spare."""
+        return self.spare() / self._screens(self._outages)
 
     def for_descent(self) -> float:
         return self.spare() - self._for_checking()
@@ -118,7 +126,7 @@ class Clock:
 
     def patience(self, task: Task) -> float:
         """After this long, the worker that has the batch counts as stuck."""
-        screens = 10 * len(task.jobs) * self._writing.typical
+        screens = (10 * len(task.jobs) + COLLAPSE_SCREENS) * self._writing.typical
         slow_jobs = 2 if task.hand_back_after < np.inf else len(task.jobs) + 1
         return tuning.PATIENCE_SECONDS + screens + min(max(task.seconds, 0.0), slow_jobs * self._longest)
 

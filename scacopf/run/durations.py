@@ -17,6 +17,7 @@ class Durations:
         self._seconds = np.full(outages, np.nan)
         self._total, self._unmeasured = 0.0, outages
         self._guess = self.typical = guess
+        self.is_guess = True
 
     def stands_for_others(self, outage: int) -> bool:
         return outage in self._sample
@@ -32,6 +33,7 @@ class Durations:
         if outage in self._sample:
             self._sample[outage] = seconds
             known = [each for each in self._sample.values() if each >= 0]
+            self.is_guess = len(known) < min(LEAST_SAMPLES, len(self._sample))
             if len(known) < LEAST_SAMPLES:
                 self.typical = sorted([self._guess, *known])[len(known) // 2]
             else:

@@ -151,7 +151,7 @@ def test_a_list_whose_first_outages_are_a_hundred_times_slower_still_gets_its_st
 
 def test_the_first_steps_of_a_large_stressed_case_need_no_sweep(data, promises_hold, tmp_path, monkeypatch):
     monkeypatch.setattr("scacopf.tuning.PILOT_SIZE", 0)
-    monkeypatch.setattr("scacopf.tuning.PILOT_SHARE", 0.03)
+    monkeypatch.setattr("scacopf.tuning.CROWDED_SHARE", 0.03)
     case = scacopf.load_case(data / "ieee118")
     history = promises_hold(case, scacopf.solve(case, tmp_path, Options(workers=1)), 96_557)
     assert list(history.phase[:2]) == ["base", "sqp"] and history.step_length[1] > 0
