@@ -75,6 +75,8 @@ SECURE_BASE_FACTOR = 200.0
 """Brings the base case's violations to 100,000 $/h per MW at once. They have no variables unless they pay."""
 SECURE_MARGIN_MW = 0.003
 """An outage with a larger priced violation is not yet secured, though only one of 0.01 MW is reported."""
+SPARE_LOAD_MW = 0.0015
+"""What an outage must carry besides its load, to keep off a collapse. A solved program errs by 0.0003 MW."""
 SETTLED_SHARE = 0.1
 """Prices rise again once the master expects to remove less than this share of what they add."""
 
@@ -156,7 +158,7 @@ what an iteration must. The responses that are written get more patience."""
 CONTINUATION_STEPS = 6
 """Halvings that bring a diverging flow to within 2% of the most that can be withdrawn."""
 SHEDDING_STEPS = 9
-"""Bisections that find the load to shed in a voltage collapse, to 0.4% of the load nearby."""
+"""Bisections that find the load or generation that must go in a collapse, to 0.4% of that nearby."""
 IPOPT_SOLVES = (2, 8)
 IPOPT_BUSES = 16_000
 """Solves per subproblem, times buses, within the range above. Each switch of regimes gains less."""

@@ -29,6 +29,12 @@ def data():
     return Path(__file__).parent.parent / "data"
 
 
+@pytest.fixture
+def sqp_alone(monkeypatch):
+    """The master holds no outage, as on a large grid."""
+    monkeypatch.setattr("scacopf.tuning.HELD_BUSES", 0)
+
+
 @pytest.fixture(scope="session")
 def mpiexec():
     """Runs Python on several ranks, as in `mpiexec(3, "-m", "scacopf", cwd=folder)`, with output captured."""

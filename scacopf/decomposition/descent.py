@@ -119,6 +119,8 @@ def descend(
         converged and value.objective < state.objective - context.resolution(start)
     ):
         # The sweep of this dispatch stands. A master that finds a higher value there has missed a response.
+        if value.objective - working.gap <= state.objective <= value.objective:
+            value = replace(value, objective=state.objective)  # The gap is known only from above.
         is_above = converged and value.objective > state.objective + context.resolution(start)
         return replace(
             after,

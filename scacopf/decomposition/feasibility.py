@@ -3,7 +3,7 @@
 Each question is a small joint program without costs, which minimises that outage's violations.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -29,6 +29,8 @@ KEPT_WEIGHT = 1000.0
 """How much more a violation counts in the base case, and in an outage that is kept."""
 BINDING = 0.01
 """A limit or an outage binds if relaxing it lowers the violation by this share as much."""
+FIRST_OTHERS = 4
+"""The kept outages that join a question first. Then their number may double each time."""
 FIRST_PATH, SECOND_PATH = Path(10.0, last_share=1e-3), Path(100.0, 0.1, last_share=1e-3)
 """Remedies are given to three digits."""
 
@@ -42,21 +44,22 @@ class Feasibility:
         self._intact = Situation.intact(grid)
         self._least = LEAST_MW / grid.base_mva
         self._price = float(tiers(grid)[1][0])
-        self._floor = (
-            100 * self._least * self._price
-        )  # Without it, no share of the objective could be reached.
+        # Added to the objective, as no share of zero could be reached.
+        self._floor = 100 * self._least * self._price
         self._scope = base_scope(self._intact, Dispatch.unpriced(grid, start), is_priced=False)
         self._responder = responder_for(self._intact, {})
         self.witness: State | None = None
         """The last dispatch that has secured an outage, with all that were kept beside it."""
 
-    def obstacle_to(self, k: int, kept: Collection[int]) -> Obstacle | None:
-        """None unless one was found. The `kept` outages join the question as its dispatch violates them."""
+    def obstacle_to(self, k: int, kept: Collection[int], opposed: Sequence[int] = ()) -> Obstacle | None:
+        """None unless one was found. The `kept` outages join the question as its dispatch violates them.
+
+        Those that are `opposed` join it at once, if the outage can be secured alone.
+        """
         situation, unsupplied = energised_part(self._intact.after(self._outages[k]))
         if unsupplied.max() > self._least:
-            return Obstacle(
-                _largest_first(rows_of("unsupplied load", unsupplied, unsupplied > 0)), proven=True
-            )
+            needs = rows_of("unsupplied load", unsupplied, unsupplied > 0)
+            return Obstacle(_largest_first(needs), proven=True)
         if self.witness is not None and not self._violated([k], self.witness):
             return None
         others: list[int] = []
@@ -66,14 +69,17 @@ class Feasibility:
             if obstacle and not others and is_proven_infeasible(situation):
                 return replace(obstacle, proven=True)
             if obstacle or base is None:
-                base, second = self._least_violation(k, others, flat_start(self._intact), SECOND_PATH)
+                flat = flat_start(self._intact)
+                base, second = self._least_violation(k, others, flat, SECOND_PATH, rival=obstacle)
                 if second or base is None:
-                    found = (each for each in (obstacle, second) if each)
-                    return min(found, key=lambda each: np.abs(each.needs["size"]).sum(), default=None)
-            if not (violated := self._violated((j for j in kept if j not in others), base)):
+                    return min(filter(None, (obstacle, second)), key=_total, default=None)
+            if opposed and not others:
+                others = list(opposed)
+            elif violated := self._violated((j for j in kept if j not in others), base):
+                others, start = others + violated[: max(len(others), FIRST_OTHERS)], base
+            else:
                 self.witness = base
                 break
-            others, start = others + violated[: max(len(others), 4)], base
         return None
 
     def obstacle_to_base_case(self) -> Obstacle | None:
@@ -88,9 +94,12 @@ class Feasibility:
         return obstacle and replace(obstacle, proven=is_proven_infeasible(intact, with_angle_limits=True))
 
     def _least_violation(
-        self, k: int, others: list[int], start: State, path: Path
+        self, k: int, others: list[int], start: State, path: Path, rival: Obstacle | None = None
     ) -> tuple[State | None, Obstacle | None]:
-        """The dispatch that has it, and the obstacle unless it is zero. Neither, if the solve fails."""
+        """The dispatch that has it, and the obstacle unless it is zero. Neither, if the solve fails.
+
+        It is also dropped once it is clear that it will not halve what the `rival` needs.
+        """
         self._responder.move_to(start)
         copies = {j: self._copy(j, 1.0 if j == k else KEPT_WEIGHT) for j in (k, *others)}
         joint = JointProgram(
@@ -100,7 +109,14 @@ class Feasibility:
         def is_secure(point: Point) -> bool:
             return point.violation < 1e-5 and point.share < 1e-3 and point.objective < 1.002 * self._floor
 
-        point = joint.solve(path, lambda point: is_secure(point) or self._budget() <= 0)
+        def is_in_vain(point: Point) -> bool:
+            if rival is None:
+                return False
+            least = point.objective * (1 - 1.5 * point.share) - self._floor
+            is_late = point.iterations >= tuning.ROUGH_ITERATIONS
+            return is_late or (point.is_central and least > 0.5 * self._price * _total(rival))
+
+        point = joint.solve(path, lambda point: is_secure(point) or is_in_vain(point) or self._budget() <= 0)
         base, own = joint.base.point.state(point.x), joint.responses[k]
         if not point.converged:
             return base if is_secure(point) else None, None
@@ -144,6 +160,10 @@ def obstacle_at(
     pulls = {"overload": in_rating, "undervoltage": in_voltage, "overvoltage": -in_voltage}
     limits = np.concatenate([rows_of(kind, sizes, sizes > BINDING) for kind, sizes in pulls.items()])
     return Obstacle(_largest_first(needs), _largest_first(limits))
+
+
+def _total(obstacle: Obstacle) -> float:
+    return float(np.abs(obstacle.needs["size"]).sum())
 
 
 def _largest_first(rows: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from scacopf.decomposition.joint import Copy, JointProgram, base_scope
 from scacopf.decomposition.ranking import worst_first
 from scacopf.decomposition.state import MasterValue, SearchState
 from scacopf.optimize.homotopy import Path, Point
-from scacopf.physics.score import base_score
+from scacopf.physics.score import TIER_PRICES_PER_MW, base_score
 from scacopf.recourse.tasks import Effort, KeptResponse, Method
 
 
@@ -119,6 +119,8 @@ def _path(state: SearchState) -> Path:
     """It starts as far from the bounds as the dispatch is expected to move."""
     master, share = state.master, 10.0
     assert state.objective is not None
+    if state.restarted_at is not None:
+        return Path(0.01)  # A wider one has led out of the incumbent's valley before.
     if state.iterate.held is not None and not _is_new(state):
         missed = abs(state.objective - master.objective) if master else 0.0
         share = float(np.clip(10 * missed / abs(state.objective), 0.01, share))
@@ -133,5 +135,10 @@ def _copies(context: Context, state: SearchState, outages: list[int], kept: list
     for k in outages:
         response = responder.respond(context.case.outages[k], 1.0, None, effort, kept=start.responses.get(k))
         weight = state.factors[k] * context.scheduler.weights[k]
-        copies[k] = Copy(response.situation, response.state(), weight, tiered=k not in kept)
+        situation = response.situation
+        if weight * TIER_PRICES_PER_MW[0] > 2 * tuning.HELD_SECURE_PRICE and k in kept:
+            # Its first high price has failed. At the very edge of a collapse, so would any other.
+            spare = tuning.SPARE_LOAD_MW / situation.grid.base_mva / max(np.abs(situation.load).sum(), 1e-9)
+            situation = replace(situation, load=situation.load * (1 + spare))
+        copies[k] = Copy(situation, response.state(), weight, tiered=k not in kept, everywhere=k in kept and getattr(tuning, "EV", False))
     return copies

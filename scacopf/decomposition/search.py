@@ -48,7 +48,7 @@ def search(context: Context, state: SearchState) -> SearchState:
                 state = state.ended(endings.OUT_OF_TIME)
             case _ if context.method != "default":
                 state = run_published(context, state)
-            case _ if state.rounds_at_these_prices >= tuning.MOST_ROUNDS:
+            case _ if max(state.rounds_at_these_prices, state.rounds // 4) >= tuning.MOST_ROUNDS:
                 state = state.ended(endings.OUT_OF_ROUNDS)
             case _ if context.holds_outages and state.rounds:
                 # Step 4, after the first round on a small grid: the outages that bind are held exactly.
@@ -74,7 +74,8 @@ def _judged(context: Context, state: SearchState) -> SearchState:
     if state.queued is not None:
         return replace(state.moved_to(state.queued), queued=None)
     if master is None or not master.converged:
-        return state if state.ending is None else state.ended(state.ending)
+        has_prices_left = state.ending == endings.NO_STEP and context.secure and open_outages(context, state)
+        return state if state.ending is None or has_prices_left else state.ended(state.ending)
     base = state.iterate.dispatch.state
     resolution = context.resolution(state.iterate) if state.rounds else context.tolerance(base)
     if abs(state.objective - master.objective) > resolution:

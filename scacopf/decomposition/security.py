@@ -13,8 +13,8 @@ from scacopf import tuning
 from scacopf.arrays import Floats
 from scacopf.decomposition import endings
 from scacopf.decomposition.context import Context
-from scacopf.decomposition.feasibility import Feasibility
-from scacopf.decomposition.incumbent import Incumbent
+from scacopf.decomposition.feasibility import BINDING, FIRST_OTHERS, Feasibility
+from scacopf.decomposition.incumbent import Held, Incumbent
 from scacopf.decomposition.obstacle import Obstacle
 from scacopf.decomposition.state import Reason, SearchState, Stage
 from scacopf.grid import State
@@ -29,7 +29,7 @@ def open_outages(context: Context, state: SearchState) -> list[int]:
     iterate, master, incumbent = state.iterate, state.master, state.incumbent
     assert state.objective is not None and incumbent is not None
     found = {*iterate.violations, *np.flatnonzero(iterate.penalties > context.margins).tolist()}
-    if state.reason == Reason.CONFIRMED:
+    if state.reason == Reason.CONFIRMED or state.ending == endings.NO_STEP:
         is_settled = True
     elif master is None:
         is_settled = False
@@ -106,11 +106,23 @@ def _obstacles(
             if (t := k // each) not in questions:
                 period = (horizon.period(t), horizon.state(base, t)) if horizon else (context.case, base)
                 questions[t] = Feasibility(*period, context.clock.spare)
-            if obstacle := questions[t].obstacle_to(k % each, [j % each for j in kept if j // each == t]):
+            beside = [j % each for j in kept if j // each == t]
+            opposed = _opposed(iterate.held, k, kept)
+            # Once one is given up, the master runs again, and that checks all the others at once.
+            if obstacle := questions[t].obstacle_to(k % each, opposed if found and opposed else beside, opposed):
                 found[k] = replace(obstacle, conflicts=tuple(t * each + j for j in obstacle.conflicts))
             elif not alone:
                 kept.append(k)
     return found, questions[0].witness if 0 in questions else None
+
+
+def _opposed(held: Held | None, k: int, kept: list[int]) -> list[int]:
+    """The kept outages that pull the dispatch hardest the other way."""
+    if held is None or k not in held.slopes:
+        return []
+    pulls = {j: -float(held.slopes[j] @ held.slopes[k]) for j in kept if j in held.slopes}
+    least = BINDING * max(pulls.values(), default=0.0)
+    return sorted((j for j in pulls if pulls[j] > max(least, 0.0)), key=lambda j: -pulls[j])[:FIRST_OTHERS]
 
 
 def _repriced(context: Context, state: SearchState, factors: Floats, event: str) -> SearchState:
@@ -126,6 +138,7 @@ def _repriced(context: Context, state: SearchState, factors: Floats, event: str)
         incumbent=Incumbent(best, state.incumbent.score, context.surcharge(best, factors)),
         objective=state.objective + change,
         master=None,
+        ending=None,
         rho=tuning.FIRST_RHO,
         repriced_after=state.rounds - 1,
         restarted_at=None,

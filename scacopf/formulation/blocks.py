@@ -183,7 +183,7 @@ class FlowLimits:
         return ((_transform(self._spread, blocks) - of_room) * weight).ravel()
 
 
-class Products:
+class Bilinear:
     """factor·(x[first] − origin)·x[second] in each of some rows."""
 
     def __init__(self, rows: Ints, factor: Floats, first: Ints, origin: Floats, second: Ints) -> None:

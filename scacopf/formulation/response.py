@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from scacopf.arrays import Floats, Ints
-from scacopf.formulation.blocks import Products
+from scacopf.formulation.blocks import Bilinear
 from scacopf.formulation.network import OperatingPoint, Scope, add_point
 from scacopf.grid import State
 from scacopf.optimize.program import Builder, Program
@@ -175,7 +175,7 @@ class DroopRows:
         rows = builder.rows(-np.inf, np.zeros(2 * len(outputs)))
         signs = np.repeat([-1.0, 1.0], len(outputs))
         origins = limits[:, ranged].ravel()
-        builder.blocks.append(Products(rows, signs, np.tile(outputs, 2), origins, misses[:, ranged].ravel()))
+        builder.blocks.append(Bilinear(rows, signs, np.tile(outputs, 2), origins, misses[:, ranged].ravel()))
         return rows
 
     def legal(self, x: Floats, base: State) -> State:

@@ -48,6 +48,7 @@ def warned(result, text):
     return sum(text in warning for warning in result.warnings)
 
 
+@pytest.mark.usefixtures("sqp_alone")
 def test_a_qp_that_always_fails_is_not_convergence(ieee14, failing, promises_hold, tmp_path):
     failing("QP")
     result = scacopf.solve(ieee14, tmp_path, SERIAL)
@@ -56,6 +57,7 @@ def test_a_qp_that_always_fails_is_not_convergence(ieee14, failing, promises_hol
     assert warned(result, "quadratic program failed") and warned(result, "no prices, as their QP failed")
 
 
+@pytest.mark.usefixtures("sqp_alone")
 def test_ipopt_stands_in_for_an_lp_that_always_fails(ieee14, failing, promises_hold, tmp_path):
     failing("LP")
     result = scacopf.solve(ieee14, tmp_path, replace(SERIAL, tolerance=1e-4))
@@ -63,6 +65,7 @@ def test_ipopt_stands_in_for_an_lp_that_always_fails(ieee14, failing, promises_h
     assert result.score < 1.05 * OPTIMUM and warned(result, "linear program failed")
 
 
+@pytest.mark.usefixtures("sqp_alone")
 def test_outages_without_slopes_are_not_convergence(ieee14, failing, promises_hold, tmp_path):
     failing("LP")
     failing("Ipopt")
@@ -72,8 +75,19 @@ def test_outages_without_slopes_are_not_convergence(ieee14, failing, promises_ho
     assert warned(result, "linear program failed") and warned(result, "Ipopt failed")
 
 
+def test_outages_that_are_held_need_neither_the_qp_nor_the_lp(ieee14, failing, promises_hold, tmp_path):
+    failing("QP")
+    failing("LP")
+    result = scacopf.solve(ieee14, tmp_path, SERIAL)
+    promises_hold(ieee14, result, OPTIMUM)
+    assert result.status == "converged" and warned(result, "quadratic program failed")
+
+
 @pytest.mark.parametrize("seed", range(6))
-def test_the_promises_hold_under_random_failures(ieee14, failing, clock, promises_hold, tmp_path, seed):
+def test_the_promises_hold_under_random_failures(
+    ieee14, failing, clock, promises_hold, tmp_path, monkeypatch, seed
+):
+    monkeypatch.setattr("scacopf.tuning.HELD_BUSES", 14 * (seed % 2))
     seeded = random.Random(seed)
     for solver in ("QP", "LP", "Ipopt"):
         share = seeded.choice([0.0, 0.05, 0.3])
@@ -96,6 +110,7 @@ def test_an_earlier_use_of_highs_with_other_threads_does_no_harm(data, tmp_path)
     assert scacopf.load_result(tmp_path).score == pytest.approx(OPTIMUM, rel=2e-4)
 
 
+@pytest.mark.usefixtures("sqp_alone")
 def test_a_workers_exception_is_reported_once_with_outage_and_cause(
     ieee14, monkeypatch, promises_hold, tmp_path
 ):

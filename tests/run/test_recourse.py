@@ -33,6 +33,7 @@ def test_mu_rises_in_stages_and_the_responses_stay_exact(ieee14, secure, by_ipop
 
 
 @pytest.mark.parametrize("recourse", ["ipopt", "auto"])
+@pytest.mark.usefixtures("sqp_alone")
 def test_the_masters_terms_are_ipopts_values_and_subgradients(ieee14, tmp_path, monkeypatch, recourse):
     solved, seen, solve, around = [], [], Subproblem.solve, CutsPerTerm.around
     monkeypatch.setattr(Subproblem, "solve", lambda *given: solved.append(solve(*given)) or solved[-1])

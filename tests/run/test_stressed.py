@@ -119,13 +119,15 @@ def test_an_infeasible_base_case_is_explained_without_work_on_its_outages(tmp_pa
     assert result.verdict.startswith(
         "Not feasible: even without an outage, no dispatch keeps the limits (proven)"
     )
-    assert "the rating of line" in result.verdict and remedy(result.verdict)[0] == pytest.approx(20, abs=0.1)
+    # A MVA of rating mends as much as a MW of load.
+    rating, load = re.search(r"is ([\d.]+) MVA and ([\d.]+) MW in all", result.verdict).groups()
+    assert "the rating of line" in result.verdict and float(rating) + float(load) == pytest.approx(20, abs=0.1)
     assert summary(result)["counts"]["repairs"] == 0 and summary(result)["residual"] is None
 
 
+@pytest.mark.usefixtures("sqp_alone")
 def test_wrong_slopes_of_the_outages_never_end_as_converged(ieee14, tmp_path, monkeypatch):
     true_slopes = Response.slopes
-    monkeypatch.setattr("scacopf.tuning.HELD_BUSES", 0)
     monkeypatch.setattr(Response, "model", lambda *_: None)
     monkeypatch.setattr(Response, "slopes", lambda *given: None if (s := true_slopes(*given)) is None else -s)
     result = scacopf.solve(ieee14, tmp_path, PRICED)

@@ -76,6 +76,7 @@ def test_time_that_ends_in_the_search_is_never_called_convergence(
 
 
 @pytest.mark.parametrize("event", [("progress", "responses", 0), ("progress", "responses", 3)])
+@pytest.mark.usefixtures("sqp_alone")
 def test_time_that_ends_while_the_responses_are_written_costs_no_score(
     ieee14, clock, promises_hold, tmp_path, event
 ):
@@ -147,6 +148,21 @@ def test_a_list_whose_first_outages_are_a_hundred_times_slower_still_gets_its_st
     history = promises_hold(case, result, 96_557)
     assert result.iterations >= 3 and result.score < 0.6 * history.objective[1]
     assert result.seconds <= 1.05 * LIMIT and "fallback" not in set(result.outages.method)
+
+
+def test_a_limit_too_short_for_two_sweeps_is_spent_on_steps(data, clock, promises_hold, tmp_path, monkeypatch):
+    """A sweep takes a quarter of the limit. The guess made before anything is measured is far too high."""
+    case, equations = scacopf.load_case(data / "ieee118"), Screen.equations
+
+    def timed(screen, outage):
+        clock.now += 0.25 * LIMIT / len(case.outages)
+        return equations(screen, outage)
+
+    monkeypatch.setattr(Screen, "equations", timed)
+    monkeypatch.setattr("scacopf.tuning.PILOT_SIZE", 0)
+    monkeypatch.setattr("scacopf.tuning.WRITING_SECONDS", (1.0, 0.0))
+    history = promises_hold(case, limited(case, tmp_path), 96_557)
+    assert list(history.phase[:2]) == ["base", "sqp"] and history.step_length[1] > 0
 
 
 def test_the_first_steps_of_a_large_stressed_case_need_no_sweep(data, promises_hold, tmp_path, monkeypatch):

@@ -98,6 +98,7 @@ def test_the_published_cost_of_seven_periods(reference, tmp_path):
     assert day.cost == pytest.approx(30_364.33 / 12, rel=1e-5)
 
 
+@pytest.mark.usefixtures("sqp_alone")
 def test_one_period_gives_the_result_of_solve(ieee14, hourly, tmp_path):
     day = scacopf.schedule(ieee14, hourly({"factor": [1.0]}), tmp_path / "day", ALONE)
     instant = scacopf.solve(ieee14, tmp_path / "instant", ALONE)

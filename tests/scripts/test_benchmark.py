@@ -33,6 +33,14 @@ def test_the_case_with_a_target_is_measured_and_its_tables_can_be_printed_again(
     assert subprocess.run([*command, "--tables"], capture_output=True, text=True).stdout == first.stdout
 
 
+def test_a_textbook_grid_is_measured_priced_and_secure(data, tmp_path):
+    command = [SCRIPT, data, "--only", "textbook", "--textbook-cases", "pglib_opf_case5_pjm", "--out", tmp_path]
+    ended = subprocess.run([sys.executable, *command], capture_output=True, text=True)
+    priced, secure = map(json.loads, (tmp_path / "rows.jsonl").read_text().splitlines())
+    assert ended.returncode == 0 and f"{priced['score']:,.2f}" in ended.stdout, ended.stderr
+    assert secure["options"]["secure"] and secure["violated"] == len(secure["unsecurable"]) > 0
+
+
 def test_the_replay_is_bound_by_the_work_by_the_longest_outage_and_by_rank_0(monkeypatch):
     monkeypatch.syspath_prepend(SCRIPT.parent)
     from benchmarks.simulation import Stage, run_seconds, stage_seconds
