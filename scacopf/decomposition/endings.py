@@ -20,7 +20,8 @@ OUT_OF_TIME_IN_FIRST_SWEEP = Ending(
     Reason.TIME_LIMIT, "The time limit ended the first sweep, so the dispatch was not adapted to the outages."
 )
 OUT_OF_TIME_AFTER_PILOT = Ending(
-    Reason.TIME_LIMIT, "The time limit ended the first sweep, so the dispatch was adapted to a few outages only."
+    Reason.TIME_LIMIT,
+    "The time limit ended the first sweep, so the dispatch was adapted to a few outages only.",
 )
 OUT_OF_TIME_IN_BASE_CASE = Ending(Reason.TIME_LIMIT, "The time limit ended the solve of the base case.")
 OUT_OF_ROUNDS = Ending(

@@ -140,5 +140,5 @@ def _copies(context: Context, state: SearchState, outages: list[int], kept: list
             # Its first high price has failed. At the very edge of a collapse, so would any other.
             spare = tuning.SPARE_LOAD_MW / situation.grid.base_mva / max(np.abs(situation.load).sum(), 1e-9)
             situation = replace(situation, load=situation.load * (1 + spare))
-        copies[k] = Copy(situation, response.state(), weight, tiered=k not in kept, everywhere=k in kept and getattr(tuning, "EV", False))
+        copies[k] = Copy(situation, response.state(), weight, tiered=k not in kept)
     return copies

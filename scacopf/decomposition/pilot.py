@@ -1,4 +1,4 @@
-"""Before the first sweep of a large case: steps on a few outages, where very many have a penalty or time is short.
+"""Before the first sweep of a large case: steps on a few outages, if very many pay or time is short.
 
 A few then tell the master nearly all, and every repair at a dispatch that ignores them is wasted.
 """

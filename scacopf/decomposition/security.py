@@ -109,7 +109,9 @@ def _obstacles(
             beside = [j % each for j in kept if j // each == t]
             opposed = _opposed(iterate.held, k, kept)
             # Once one is given up, the master runs again, and that checks all the others at once.
-            if obstacle := questions[t].obstacle_to(k % each, opposed if found and opposed else beside, opposed):
+            if obstacle := questions[t].obstacle_to(
+                k % each, opposed if found and opposed else beside, opposed
+            ):
                 found[k] = replace(obstacle, conflicts=tuple(t * each + j for j in obstacle.conflicts))
             elif not alone:
                 kept.append(k)

@@ -61,7 +61,9 @@ def sweep(context: Context, state: SearchState) -> SearchState:
         if not first:
             return state.ended(endings.OUT_OF_TIME)
         is_piloted = context.is_large and state.baseline is not None and state.rounds
-        return state.ended(endings.OUT_OF_TIME_AFTER_PILOT if is_piloted else endings.OUT_OF_TIME_IN_FIRST_SWEEP)
+        return state.ended(
+            endings.OUT_OF_TIME_AFTER_PILOT if is_piloted else endings.OUT_OF_TIME_IN_FIRST_SWEEP
+        )
     admissible, incumbent = first or is_admissible(context, base), state.incumbent
     if admissible:
         challenger = Incumbent(swept, score, surcharge)

@@ -1,4 +1,4 @@
-"""The grids that a new user tries first, with every single outage, on one core: priced, and with `--secure`."""
+"""The grids that a new user tries first, with `n-1` on one core: priced, and with `--secure`."""
 
 import csv
 from argparse import Namespace
@@ -11,14 +11,36 @@ from benchmarks.processes import run_scacopf
 from scacopf.errors import ScacopfError
 from scacopf.formats.case import load_case
 
-MATPOWER = (
-    "case9 case14 case24_ieee_rts case30 case_ieee30 case39 case57 case_RTS_GMLC case89pegase case118"
-).split()
-PGLIB = (
-    "case5_pjm case14_ieee case24_ieee_rts case30_as case30_ieee case39_epri case57_ieee case60_c "
-    "case73_ieee_rts case89_pegase case118_ieee case162_ieee_dtc case179_goc case197_snem case200_activ "
-    "case300_ieee"
-).split()
+MATPOWER = [
+    "case9",
+    "case14",
+    "case24_ieee_rts",
+    "case30",
+    "case_ieee30",
+    "case39",
+    "case57",
+    "case_RTS_GMLC",
+    "case89pegase",
+    "case118",
+]
+PGLIB = [
+    "case5_pjm",
+    "case14_ieee",
+    "case24_ieee_rts",
+    "case30_as",
+    "case30_ieee",
+    "case39_epri",
+    "case57_ieee",
+    "case60_c",
+    "case73_ieee_rts",
+    "case89_pegase",
+    "case118_ieee",
+    "case162_ieee_dtc",
+    "case179_goc",
+    "case197_snem",
+    "case200_activ",
+    "case300_ieee",
+]
 TARGET_SECONDS = {60: 15, 120: 60, 300: 180}
 """By the most buses."""
 PATIENCE = 2

@@ -79,7 +79,9 @@ def test_an_outage_that_cannot_be_secured_is_named_and_buys_nothing(hopeless, tm
     violated = set(result.outages.outage[result.outages.violations > 0])
     assert (status, result.status, result.secure) == (3, "converged", False)
     assert violated == set(result.unsecurable) and "line 13-14" in result.unsecurable["LINE-9-14-1"]
-    assert "LINE-9-14-1 is given up: no dispatch secures it even alone" in errors and "proven" in result.verdict
+    assert (
+        "LINE-9-14-1 is given up: no dispatch secures it even alone" in errors and "proven" in result.verdict
+    )
 
     others = replace(hopeless, outages=tuple(each for each in hopeless.outages if each.label not in violated))
     without = scacopf.solve(others, tmp_path / "others", SECURE)

@@ -121,7 +121,9 @@ def test_an_infeasible_base_case_is_explained_without_work_on_its_outages(tmp_pa
     )
     # A MVA of rating mends as much as a MW of load.
     rating, load = re.search(r"is ([\d.]+) MVA and ([\d.]+) MW in all", result.verdict).groups()
-    assert "the rating of line" in result.verdict and float(rating) + float(load) == pytest.approx(20, abs=0.1)
+    assert "the rating of line" in result.verdict and float(rating) + float(load) == pytest.approx(
+        20, abs=0.1
+    )
     assert summary(result)["counts"]["repairs"] == 0 and summary(result)["residual"] is None
 
 

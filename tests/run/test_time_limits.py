@@ -150,7 +150,9 @@ def test_a_list_whose_first_outages_are_a_hundred_times_slower_still_gets_its_st
     assert result.seconds <= 1.05 * LIMIT and "fallback" not in set(result.outages.method)
 
 
-def test_a_limit_too_short_for_two_sweeps_is_spent_on_steps(data, clock, promises_hold, tmp_path, monkeypatch):
+def test_a_limit_too_short_for_two_sweeps_is_spent_on_steps(
+    data, clock, promises_hold, tmp_path, monkeypatch
+):
     """A sweep takes a quarter of the limit. The guess made before anything is measured is far too high."""
     case, equations = scacopf.load_case(data / "ieee118"), Screen.equations
 

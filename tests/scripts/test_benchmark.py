@@ -34,7 +34,16 @@ def test_the_case_with_a_target_is_measured_and_its_tables_can_be_printed_again(
 
 
 def test_a_textbook_grid_is_measured_priced_and_secure(data, tmp_path):
-    command = [SCRIPT, data, "--only", "textbook", "--textbook-cases", "pglib_opf_case5_pjm", "--out", tmp_path]
+    command = [
+        SCRIPT,
+        data,
+        "--only",
+        "textbook",
+        "--textbook-cases",
+        "pglib_opf_case5_pjm",
+        "--out",
+        tmp_path,
+    ]
     ended = subprocess.run([sys.executable, *command], capture_output=True, text=True)
     priced, secure = map(json.loads, (tmp_path / "rows.jsonl").read_text().splitlines())
     assert ended.returncode == 0 and f"{priced['score']:,.2f}" in ended.stdout, ended.stderr
