@@ -65,9 +65,9 @@ FAR_ROUNDS = 2
 
 FIRST_SECURE_PRICE = 300.0
 """For the SQP, which steep penalties slow down. It secures every outage of net01 and net02 at once."""
-HELD_SECURE_PRICE = 1e5
-"""For outages that the master holds, whose program a high price hardly slows."""
-PRICE_RISES = 3
+HELD_SECURE_PRICE = 1e4
+"""For outages that the master holds. With 1e5, `data/ieee118` takes 1.5 times as long, and `case73` twice."""
+PRICE_RISES = 4
 """Each is tenfold. An outage that the last does not secure is given up, even if no reason is found."""
 DOUBTED_PRICE = 1e4
 """An outage that the SQP leaves violated at a higher price is asked whether it can be secured at all."""
@@ -122,8 +122,9 @@ FIRST_HELD_BUSES = 1500
 """Outages times buses in the first program. Each later one may hold twice as many as the last."""
 ROUGH_SHARE, ROUGH_ITERATIONS = 1e-3, 120
 """For a program that another must follow. Half of them take under 60 iterations."""
-ESCAPE_WORK = 8e6
-"""Newton steps times variables, about 3 s. A search that has done more joint work begins no escape."""
+ESCAPE_WORK, ESCAPE_BUSES = 8e6, 60
+"""Newton steps times variables, about 3 s. A search that has done more joint work begins no escape. At
+the standard prices, a larger grid may do more, by the square of its size: PGLib's `case118` gains 0.14%."""
 
 # The published masters.
 

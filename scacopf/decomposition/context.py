@@ -24,6 +24,7 @@ from scacopf.physics.score import (
     base_score,
     penalty,
     soft_violations,
+    tiers,
 )
 from scacopf.physics.situation import Situation
 from scacopf.recourse.corrective import responder_for
@@ -103,8 +104,10 @@ class Context:
         return extra + (grid.base_price - 1) * BASE_WEIGHT * penalty(grid, *real)
 
     def tolerance(self, base: State) -> float:
-        """In $/h."""
-        return tuning.tolerance_at(self.tolerance_share, base_score(self.intact, base))
+        """In $/h. However small the score, it is at least what the errors of the power flows cost."""
+        errors = tuning.FLOW_TOLERANCE_PER_BUS * len(base.v) * tiers(self.intact.grid)[1][0]
+        errors *= min(self.tolerance_share / tuning.FLOW_TOLERANCE_SHARE, 1.0)
+        return max(tuning.tolerance_at(self.tolerance_share, base_score(self.intact, base)), float(errors))
 
     def least_gain(self, base: State) -> float:
         """What an iteration must promise. On a larger grid it takes longer, so it must promise more."""

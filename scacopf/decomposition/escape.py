@@ -1,5 +1,6 @@
 """Step 7: starts the master again in another manner, to leave a poor local optimum."""
 
+import math
 from dataclasses import replace
 
 from scacopf import tuning
@@ -11,7 +12,7 @@ from scacopf.decomposition.state import Reason, SearchState
 from scacopf.optimize.homotopy import Path
 from scacopf.physics.rules import Rules
 
-PATHS = (Path(10.0, 0.3), Path(1.0, 1e-4), Path(100.0, 0.03), Path(0.1, 1.0))
+PATHS = (Path(100.0, 0.03), Path(10.0, 0.3), Path(1.0, 1e-4), Path(0.1, 1.0))
 
 
 def may_escape(context: Context, state: SearchState) -> bool:
@@ -19,7 +20,9 @@ def may_escape(context: Context, state: SearchState) -> bool:
     if context.method != "default" or not Rules.of(context.case.grid).response.saturates:
         return False
     if context.holds_outages:
-        return best.held is not None and state.escapes < len(PATHS) and state.work < tuning.ESCAPE_WORK
+        size = 1.0 if state.stages else max(context.buses / tuning.ESCAPE_BUSES, 1.0)
+        has_time = state.work < tuning.ESCAPE_WORK * size**2
+        return best.held is not None and state.escapes < len(PATHS) and has_time
     if state.escapes >= len(tuning.ESCAPE_SPANS):
         return False
     worth = tuning.ESCAPE_WORTH[state.escapes] * max(context.least_gain(base), context.tolerance(base))
@@ -41,7 +44,8 @@ def escape(context: Context, state: SearchState) -> SearchState:
     if after.master is None:
         return state
     least = max(2 * context.least_gain(base), context.resolution(incumbent.candidate) * context.holds_outages)
-    if after.reason == Reason.MOVED and after.master.objective < incumbent.objective - least:
+    is_lost = after.master.promise == math.inf
+    if after.reason == Reason.MOVED and not is_lost and after.master.objective < incumbent.objective - least:
         return after
     if after.master.cut_short:
         return state.ended(endings.OUT_OF_TIME) if context.holds_outages else state

@@ -112,9 +112,10 @@ class Feasibility:
         def is_in_vain(point: Point) -> bool:
             if rival is None:
                 return False
-            least = point.objective * (1 - 1.5 * point.share) - self._floor
-            is_late = point.iterations >= tuning.ROUGH_ITERATIONS
-            return is_late or (point.is_central and least > 0.5 * self._price * _total(rival))
+            goal = self._floor + 0.5 * self._price * _total(rival)
+            if point.iterations >= tuning.ROUGH_ITERATIONS:
+                return point.objective > goal
+            return point.is_central and point.objective * (1 - 1.5 * point.share) > goal
 
         point = joint.solve(path, lambda point: is_secure(point) or is_in_vain(point) or self._budget() <= 0)
         base, own = joint.base.point.state(point.x), joint.responses[k]

@@ -24,9 +24,7 @@ def hold(context: Context, state: SearchState, escape: Path | None = None) -> Se
     if is_rough:
         path = replace(path, last_share=tuning.ROUGH_SHARE)
     else:
-        path = replace(
-            path, tolerance=context.tolerance(start.dispatch.state), last_share=context.tolerance_share
-        )
+        path = _finished(context, state, path, len(outages))
     kept = [k for k in outages if state.stages and k not in state.obstacles]
 
     was_lost = state.master is not None and state.master.promise == np.inf
@@ -117,7 +115,7 @@ def _outages(context: Context, state: SearchState) -> tuple[list[int], bool]:
 
 def _path(state: SearchState) -> Path:
     """It starts as far from the bounds as the dispatch is expected to move."""
-    master, share = state.master, 10.0
+    master, share = state.master, 1.0 if state.stages else 10.0
     assert state.objective is not None
     if state.restarted_at is not None:
         return Path(0.01)  # A wider one has led out of the incumbent's valley before.
@@ -125,6 +123,20 @@ def _path(state: SearchState) -> Path:
         missed = abs(state.objective - master.objective) if master else 0.0
         share = float(np.clip(10 * missed / abs(state.objective), 0.01, share))
     return Path(share)
+
+
+def _finished(context: Context, state: SearchState, path: Path, outages: int) -> Path:
+    """With the end that a sweep can confirm."""
+    start, master = state.iterate, state.master
+    tolerance, share = context.tolerance(start.dispatch.state), context.tolerance_share
+    if master and master.converged and start.held and outages == len(start.held.slopes):
+        # The sweep found no other outage, so it differs by the last program's own error.
+        tolerance = master.residual / 4
+        share = min(share, tolerance / max(abs(master.objective), 1.0))
+    # A unit misses its corner by the root of τ, which must not count as a violation.
+    margin = tuning.SECURE_MARGIN_MW / context.case.grid.base_mva
+    softness = (margin * 0.3) ** 2 if state.stages else np.inf
+    return replace(path, tolerance=tolerance, last_share=share, last_softness=softness)
 
 
 def _copies(context: Context, state: SearchState, outages: list[int], kept: list[int]) -> dict[int, Copy]:

@@ -81,9 +81,9 @@ def tighten(context: Context, state: SearchState, outages: list[int]) -> SearchS
     factors[list(obstacles)] = context.violation_price
     event = f"{len(outages):,} violated, {len(obstacles):,} given up"
     state = _repriced(context, replace(state, obstacles=obstacles), factors, event)
-    if witness is None or found or is_first or not context.holds_outages:
+    if witness is None or is_first or not context.holds_outages:
         return state
-    # The master has missed a dispatch that secures them all, so it goes on from there.
+    # The master goes on from a dispatch that secures all that are kept.
     return state.moved_to(replace(state.iterate, dispatch=replace(state.iterate.dispatch, state=witness)))
 
 
@@ -107,11 +107,7 @@ def _obstacles(
                 period = (horizon.period(t), horizon.state(base, t)) if horizon else (context.case, base)
                 questions[t] = Feasibility(*period, context.clock.spare)
             beside = [j % each for j in kept if j // each == t]
-            opposed = _opposed(iterate.held, k, kept)
-            # Once one is given up, the master runs again, and that checks all the others at once.
-            if obstacle := questions[t].obstacle_to(
-                k % each, opposed if found and opposed else beside, opposed
-            ):
+            if obstacle := questions[t].obstacle_to(k % each, beside, _opposed(iterate.held, k, kept)):
                 found[k] = replace(obstacle, conflicts=tuple(t * each + j for j in obstacle.conflicts))
             elif not alone:
                 kept.append(k)

@@ -39,7 +39,9 @@ class Path:
     tolerance: float = 0.0
     """It has converged when the residual is below this,"""
     last_share: float = 0.0
-    """or below this share of the objective."""
+    """or below this share of the objective,"""
+    last_softness: float = np.inf
+    """and τ is at most this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +182,7 @@ class _Method:
         self._jacobian.data = self._entry_scale * self._program.jacobian_entries(x)
         self._gradient = self._lagrangian_gradient(x)
         violation, residual = float(np.abs(now.errors).max()), np.inf
-        if self._is_last:
+        if self._is_last and self._tau <= self._path.last_softness:
             residual = self._box.descent(now.v, self._gradient, REACH)
             residual += float(np.abs(self._y) @ np.abs(now.errors) + self._softening)
         return Point(
@@ -205,7 +207,7 @@ class _Method:
             # The share can stay put while the objective falls. A τ that waits for it costs 37% more steps.
             least = self._path.softness * self._tolerance / abs(self._now.objective)
             self._tau = min(self._tau, max(self._tau / 4, least), self._path.softness * self._share)
-        elif self._softening > 0.2 * self._tolerance:
+        elif self._softening > 0.2 * self._tolerance or self._tau > self._path.last_softness:
             self._tau /= 10
         else:
             return
