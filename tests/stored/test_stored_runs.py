@@ -5,6 +5,7 @@ finished one, with a version 2 checkpoint, and version 1 of `case.npz`, the summ
 `version2-searching` was stopped in its second iteration. `version3` is a finished secure run under the
 file's rules, with a version 3 checkpoint and version 2 of `case.npz`. `schedule` is a finished schedule of
 two periods with a store, and `scenarios` a run with scenarios. Both have version 3 of `case.npz`.
+`version4` has a version 4 checkpoint, with held outages and one that is given up: line 13-14 is derated.
 """
 
 import shutil
@@ -14,10 +15,12 @@ import pandas as pd
 import pytest
 
 import scacopf
+from scacopf.storage.stored_case import read_stored_case
 
 VERSION1 = Path(__file__).parent / "version1"
 VERSION2 = Path(__file__).parent / "version2"
 VERSION3 = Path(__file__).parent / "version3"
+VERSION4 = Path(__file__).parent / "version4"
 SCHEDULE, SCENARIOS = Path(__file__).parent / "schedule", Path(__file__).parent / "scenarios"
 SEARCHING = Path(__file__).parent / "version2-searching"
 
@@ -78,6 +81,22 @@ def test_version_3_opens_whole_and_keeps_its_rules(data, tmp_path):
     for table in folder.glob("*.csv"):
         table.unlink()
     again = scacopf.solve(data / "ieee14", folder, scacopf.Options(workers=1, resume=True, secure=True))
+    for name in ("dispatch", "buses", "branches", "outages", "violations_before"):
+        pd.testing.assert_frame_equal(getattr(again, name), getattr(result, name), atol=1e-5)
+
+
+def test_version_4_opens_whole_and_keeps_its_reasons(tmp_path):
+    folder = shutil.copytree(VERSION4, tmp_path / "run")
+    case = read_stored_case(folder / "case.npz", "")
+    result = scacopf.load_result(folder)
+    assert result.score == pytest.approx(scacopf.evaluate(case, folder).score, rel=1e-12)
+    assert "line 13-14" in result.unsecurable["LINE-9-14-1"] and "proven" in result.verdict
+    assert scacopf.explain(folder, "LINE-9-14-1").given_up == result.unsecurable["LINE-9-14-1"]
+
+    for table in folder.glob("*.csv"):
+        table.unlink()
+    again = scacopf.solve(case, folder, scacopf.Options(workers=1, resume=True, secure=True))
+    assert (again.status, again.unsecurable) == ("converged", result.unsecurable)
     for name in ("dispatch", "buses", "branches", "outages", "violations_before"):
         pd.testing.assert_frame_equal(getattr(again, name), getattr(result, name), atol=1e-5)
 
