@@ -61,7 +61,7 @@ class MasterValue:
 
 @dataclass(frozen=True)
 class Stage:
-    """An optimum on the way to a secure dispatch."""
+    """The dispatch at which the prices first rose."""
 
     score: float
     violated_outages: int

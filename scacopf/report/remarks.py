@@ -51,7 +51,7 @@ def _ending(summary: Mapping[str, Any]) -> Remark | None:
 
 
 def _last_violations(summary: Mapping[str, Any]) -> Remark | None:
-    """Against the optimum that the search found before it raised any price."""
+    """Against the dispatch that the search had reached before it raised any price."""
     stages, score, now = summary.get("stages"), finite(summary.get("score")), summary.get("violated_outages")
     if not stages or score is None or now is None or not (before := stages[0]["violated_outages"]):
         return None
@@ -59,8 +59,7 @@ def _last_violations(summary: Mapping[str, Any]) -> Remark | None:
     prices = "the standard prices" if factor == 1 else f"{factor:g} times the standard prices"
     violated = "1 outage" if before == 1 else f"{before:,} outages"
     start = (
-        f"The optimum at {prices} scores {money(first)} {money_unit(summary)}, and leaves {violated} "
-        "violated."
+        f"At {prices}, the search reached {money(first)} {money_unit(summary)}, and left {violated} violated."
     )
     share = f" ({abs(score / first - 1):.2%})" if first else ""
     change = f"{money(abs(score - first))} {money_unit(summary)}{share} {'less' if score < first else 'more'}"

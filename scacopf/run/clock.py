@@ -5,7 +5,9 @@ outage that is not yet written. What lies before that is spare. The search may u
 cuts short is dropped, and the incumbent is written.
 """
 
+from collections import deque
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from scacopf import timing, tuning
 from scacopf.decomposition.interfaces import Pace
 from scacopf.recourse.tasks import Method, Reply, Task
 from scacopf.recourse.worker import longest_seconds
-from scacopf.run.durations import Durations
+from scacopf.run.durations import LEAST_SAMPLES, Durations
 from scacopf.run.job_limit import JobLimit
 
 FALLBACK_SHARE = 0.5
@@ -46,6 +48,9 @@ class Clock:
         """With any repair."""
         self._outages = self.unwritten = outages
         self._longest = longest_seconds(buses)
+        self._last_reply = started
+        self._handling: deque[float] = deque(maxlen=2 * LEAST_SAMPLES)
+        """Per outage, what a master without workers has lately taken between two batches of a sweep."""
 
     def _set_limit(self, limit: float) -> None:
         self.limit, self._end = limit, self._started + limit
@@ -62,7 +67,7 @@ class Clock:
 
     def reserve(self) -> float:
         """What it takes to write the incumbent and to close the run."""
-        writing = self._wall(self.unwritten * self._writing.typical)
+        writing = self._wall(self.unwritten * self._writing.typical) + self._own(self.unwritten)
         # A guess must not end the search before anything is measured.
         return self._closing + min(writing, self.limit / 2 if self._writing.is_guess else np.inf)
 
@@ -78,7 +83,8 @@ class Clock:
 
     def _for_checking(self) -> float:
         """A sweep must still check the SQP's result, with its repairs if that leaves the SQP enough."""
-        screens, whole = self._screens(self._outages), self._wall(self._whole.total)
+        screens = self._screens(self._outages)
+        whole = self._wall(self._whole.total) + self._own(self._outages)
         return max(1.3 * screens, min(1.2 * whole, tuning.FIRST_SWEEP_SHARE * self.limit))
 
     def for_sweep(self, first: bool) -> Pace:
@@ -139,6 +145,11 @@ class Clock:
         return self.limit < np.inf and self._writing.stands_for_others(outage)
 
     def measure(self, task: Task, reply: Reply) -> None:
+        if not task.queued and self.limit < np.inf:
+            last, self._last_reply = self._last_reply, timing.now()
+            work = sum(answer.seconds for answer in reply.answers) + (reply.writing_seconds or 0.0)
+            if task.keep:
+                self._handling.append((self._last_reply - last - work) / len(reply.answers))
         for answer in reply.answers:
             self._whole.add(answer.outage, answer.seconds)
             seconds = answer.seconds - answer.improving_seconds
@@ -150,7 +161,10 @@ class Clock:
             self._writing.add(reply.answers[0].outage, reply.writing_seconds)
 
     def _screens(self, outages: int) -> float:
-        return self._wall(outages * self._screen.typical)
+        return self._wall(outages * self._screen.typical) + self._own(outages)
+
+    def _own(self, outages: int) -> float:
+        return outages * median(self._handling) if len(self._handling) >= LEAST_SAMPLES else 0.0
 
     def _wall(self, worker_seconds: float) -> float:
         return tuning.OVERHEAD * worker_seconds / self._workers

@@ -25,7 +25,7 @@ def test_no_outage_breaks_a_limit(data, tmp_path, name, contingencies, most_cost
     case = scacopf.load_case(data / name, contingencies)
     result = scacopf.solve(case, tmp_path, scacopf.Options(secure=True, workers=1))
     assert result.secure and result.cost <= most_cost
-    # The report calls the first stage the optimum at the standard prices, so it cannot be the dearer one.
+    # The first stage is near the optimum at the standard prices, so it cannot be the dearer one.
     assert json.loads((tmp_path / "summary.json").read_text())["stages"][0]["score"] < result.score
     grid, buses, branches = case.grid, case.grid.buses, case.grid.branches
     base = read_solution1(tmp_path / "solution1.txt", grid)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scacopf.formulation.blocks import Products
+from scacopf.formulation.blocks import Bilinear
 from scacopf.optimize.homotopy import Path, follow
 from scacopf.optimize.paired_ldl import PairedLdl
 from scacopf.optimize.program import Builder
@@ -34,7 +34,7 @@ def nearest_corner(target, change=lambda program: None):
     builder.polynomial(x, np.array([[0.0], [0.0], [1.0]]), centre=target)
     builder.offset = 1.0
     row = builder.rows(-np.inf, [0.0])
-    builder.blocks.append(Products(row, np.ones(1), x[:1], np.zeros(1), x[1:]))
+    builder.blocks.append(Bilinear(row, np.ones(1), x[:1], np.zeros(1), x[1:]))
     program, parts = builder.build(), (np.zeros(1, dtype=int), np.zeros(2, dtype=int))
     change(program)
     return follow(program, row, parts, Path(1.0, 1.0, tolerance=1e-8), np.zeros(1), 1.0, lambda _point: False)
