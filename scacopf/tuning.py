@@ -13,13 +13,12 @@ ITERATIONS_PER_ROUND = 4
 """Times the round's number. Early on, a sweep soon finds other outages that matter."""
 CONFIRMATION = 2.0
 """A sweep confirms the master's value within this many tolerances, as each of the two is known to one."""
-ESCAPE_SPANS = (1.0, 0.0)
-"""In place of SLOPE_SPAN: slopes that see past any saturated unit, and then true ones."""
+ESCAPE_SPAN = 1.0
+"""In place of SLOPE_SPAN: slopes that see past any saturated unit. An escape gains 0.001% on `net02`."""
 ESCAPE_REJECTIONS = 3
 """An escape ends after so many rejected steps in a row: a trap that its slopes can see is left at once."""
-ESCAPE_WORTH = (30.0, 300.0)
-"""An escape takes several iterations, so it is tried only where penalties are this many tolerances. True
-slopes gain a far smaller share of them than a way out of a trap."""
+ESCAPE_WORTH = 30.0
+"""An escape takes about a tenth of a run, so it is tried only where penalties are this many tolerances."""
 IPOPT_SHARE = 0.05
 """A sweep calls no Ipopt for a gain below this share of all penalties: the dispatch is about to move."""
 FIRST_ROUGHNESS = 0.02
@@ -57,9 +56,10 @@ MOST_LARGE, LARGE_BUSES = 4, 4000
 each takes as long as dozens of repairs. Their number times the buses is capped too: at 9,000 buses, one takes
 minutes."""
 HIDDEN_SLOPE = 0.1
-"""An outage stays with the repair if the span changes a slope by this share of its largest."""
+"""An outage stays with the repair if the span changes a slope by this share of its largest. Without this
+rule, the SQP of `activsg500` stalls at six times the score."""
 FAR_ROUNDS = 2
-"""Rounds that may use the span of an escape. One that is still far off by then needs true slopes."""
+"""Rounds that may use the span of an escape. Without them, `activsg500` stalls in the same way."""
 
 # A secure dispatch. Prices are those of the first MW of a violation, in $/h of the score.
 
@@ -96,7 +96,8 @@ more."""
 MOST_QP_FAILURES = 4
 """Per round. Each failure makes ρ four times as large, and a QP that still fails will not recover."""
 WORST_OUTAGES = 20
-"""These stand for themselves. So do all of a working set that is less than twice as large."""
+"""These stand for themselves. So do all of a working set that is less than twice as large. Without
+representatives, `net70`, `net02` and `activsg500` take 1.2, 1.4 and 1.6 times as long."""
 CLASS_LIMITS, STRATUM = 2, 40
 """The others are classed by their two costliest limits, and about every fortieth of a class is solved."""
 MODELLED_OUTAGES = 120
@@ -108,7 +109,8 @@ GROUPS = 20
 """The other outages are added up into this many terms, each of which adds a few dense cuts."""
 SLOPE_SPAN = 0.05
 """The change of a unit's output, in per unit, over which its slope is averaged. A saturated unit's true
-slope is zero, which hides the gain of a slightly longer move."""
+slope is zero, which hides the gain of a slightly longer move: with true slopes, `activsg500` ends 0.02% higher,
+and `net01-stressed` and `net70` take twice as long."""
 LIMIT_MARGIN = 0.15
 """Of a branch's rating. A limit with more room, which is a loading below 84%, is left out of the QP."""
 ANGLE_MARGIN = 0.1

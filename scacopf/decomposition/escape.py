@@ -23,10 +23,8 @@ def may_escape(context: Context, state: SearchState) -> bool:
         size = 1.0 if state.stages else max(context.buses / tuning.ESCAPE_BUSES, 1.0)
         has_time = state.work < tuning.ESCAPE_WORK * size**2
         return best.held is not None and state.escapes < len(PATHS) and has_time
-    if state.escapes >= len(tuning.ESCAPE_SPANS):
-        return False
-    worth = tuning.ESCAPE_WORTH[state.escapes] * max(context.least_gain(base), context.tolerance(base))
-    return bool(state.factors @ best.penalties > worth)
+    worth = tuning.ESCAPE_WORTH * max(context.least_gain(base), context.tolerance(base))
+    return not state.escapes and bool(state.factors @ best.penalties > worth)
 
 
 def escape(context: Context, state: SearchState) -> SearchState:
@@ -40,7 +38,7 @@ def escape(context: Context, state: SearchState) -> SearchState:
     if context.holds_outages:
         after = hold(context, start, PATHS[state.escapes])
     else:
-        after = descend(context, start, tuning.ESCAPE_SPANS[state.escapes], "escape")
+        after = descend(context, start, tuning.ESCAPE_SPAN, "escape")
     if after.master is None:
         return state
     least = max(2 * context.least_gain(base), context.resolution(incumbent.candidate) * context.holds_outages)

@@ -51,4 +51,4 @@ def is_far_off(context: Context, state: SearchState) -> bool:
 
 
 def first_span(context: Context, state: SearchState) -> float:
-    return tuning.ESCAPE_SPANS[0] if is_far_off(context, state) else tuning.SLOPE_SPAN
+    return tuning.ESCAPE_SPAN if is_far_off(context, state) else tuning.SLOPE_SPAN

@@ -42,6 +42,8 @@ def search(context: Context, state: SearchState) -> SearchState:
             case Reason.CONFIRMED:
                 is_certified = state.incumbent is not None and state.incumbent.residual is not None
                 state = state.ended(endings.CONVERGED if is_certified else endings.ABOVE_INCUMBENT)
+            case _ if state.ending == endings.NO_STEP:
+                state = escape(context, state) if may_escape(context, state) else state.ended(endings.NO_STEP)
             case _ if context.clock.spare() <= 0 or (
                 state.master and state.master.cut_short and state.iterate.held
             ):
@@ -62,7 +64,7 @@ def search(context: Context, state: SearchState) -> SearchState:
 
 def _is_trap_possible(context: Context, state: SearchState) -> bool:
     """Higher prices would not lead the SQP out of a trap, so it gets one escape before they rise."""
-    return not (context.holds_outages or state.stages or state.escapes) and may_escape(context, state)
+    return not (context.holds_outages or state.stages) and may_escape(context, state)
 
 
 def _judged(context: Context, state: SearchState) -> SearchState:
@@ -74,8 +76,7 @@ def _judged(context: Context, state: SearchState) -> SearchState:
     if state.queued is not None:
         return replace(state.moved_to(state.queued), queued=None)
     if master is None or not master.converged:
-        has_prices_left = state.ending == endings.NO_STEP and context.secure and open_outages(context, state)
-        return state if state.ending is None or has_prices_left else state.ended(state.ending)
+        return state if state.ending is None or state.ending == endings.NO_STEP else state.ended(state.ending)
     base = state.iterate.dispatch.state
     resolution = context.resolution(state.iterate) if state.rounds else context.tolerance(base)
     if abs(state.objective - master.objective) > resolution:
