@@ -32,6 +32,7 @@ def descend(
     progress = _Progress(
         tuning.ITERATIONS_PER_ROUND * (state.rounds_at_these_prices + 1),
         tuning.ESCAPE_REJECTIONS if phase == "escape" else math.inf,
+        gain,
     )
 
     def budget() -> float:
@@ -159,9 +160,9 @@ def _ending(
 class _Progress:
     """The iterations of one round, and whether it is over."""
 
-    def __init__(self, length: int, most_rejections: float) -> None:
+    def __init__(self, length: int, most_rejections: float, least_gain: float) -> None:
         self._most_rejections, self._rejections = most_rejections, 0
-        self._length = length
+        self._length, self._least_gain = length, least_gain
         self._rows: list[Iteration] = []
         self.steps = 0
         self.events: Counter[str] = Counter()
@@ -178,9 +179,13 @@ class _Progress:
 
     @property
     def is_over(self) -> bool:
-        """A round without a step goes on, as a sweep would have nothing new to say."""
+        """A round without a step goes on, as a sweep would have nothing new to say.
+
+        One that is about to converge gets one more iteration, as its sweep can then write the responses.
+        """
+        length = self._length + (self.promise < self._least_gain)
         return (
             self._rejections >= self._most_rejections
             or self.events[QP_FAILED] >= tuning.MOST_QP_FAILURES
-            or (self.steps > 0 and len(self._rows) >= self._length)
+            or (self.steps > 0 and len(self._rows) >= length)
         )

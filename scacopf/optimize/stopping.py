@@ -16,7 +16,7 @@ CREDIBLE_PROMISE = 10.0
 MOST_FAILURES = 12
 """Iterations in a row without a step, before the method gives up."""
 MOST_FAILED_TESTS = 5
-"""Each adds cuts at a long range. The competition's cases need at most three."""
+"""Tests in a row whose long step gains nothing, before the method gives up. Each adds cuts."""
 
 
 class Verdict(Enum):
