@@ -109,8 +109,8 @@ GROUPS = 20
 """The other outages are added up into this many terms, each of which adds a few dense cuts."""
 SLOPE_SPAN = 0.05
 """The change of a unit's output, in per unit, over which its slope is averaged. A saturated unit's true
-slope is zero, which hides the gain of a slightly longer move: with true slopes, `activsg500` ends 0.02% higher,
-and `net01-stressed` and `net70` take twice as long."""
+slope is zero, which hides the gain of a slightly longer move: with true slopes, `activsg500` ends 0.02%
+higher, and `net01-stressed` and `net70` take twice as long."""
 LIMIT_MARGIN = 0.15
 """Of a branch's rating. A limit with more room, which is a loading below 84%, is left out of the QP."""
 ANGLE_MARGIN = 0.1

@@ -34,7 +34,7 @@ def pilot(context: Context, state: SearchState) -> SearchState:
         return swept
 
     lost = lost_power(context.intact, context.case.outages, start.dispatch.state)
-    most = max(tuning.SAMPLE, int(count * sweeps / 2) if is_short else 0)
+    most = max(tuning.SAMPLE, int(count * sweeps / 4) if is_short else 0)
     found = solve_some(context, swept, worst_first(state.severity, lost)[:most].tolist())
     penalties = np.zeros(count)
     penalties[list(found.penalties)] = list(found.penalties.values())

@@ -20,6 +20,9 @@ from scacopf.run.job_limit import JobLimit
 
 FALLBACK_SHARE = 0.5
 """Of the time to write a response, what is left without its power flow."""
+UNSEEN_MARGIN = 0.4
+"""A sample misses the few outages whose true flow is slow. Without this margin, `net13-stressed` with 150 s
+had no time left for a third of its power flows."""
 COLLAPSE_SCREENS = 1000
 """The true flow of a voltage collapse is a hundred power flows, many of which diverge."""
 LARGEST_CLOSING_SHARE = 0.05
@@ -68,6 +71,7 @@ class Clock:
     def reserve(self) -> float:
         """What it takes to write the incumbent and to close the run."""
         writing = self._wall(self.unwritten * self._writing.typical) + self._own(self.unwritten)
+        writing *= 1 + UNSEEN_MARGIN * self._whole.unmeasured_share
         # A guess must not end the search before anything is measured.
         return self._closing + min(writing, self.limit / 2 if self._writing.is_guess else np.inf)
 

@@ -43,5 +43,9 @@ class Durations:
     def total(self) -> float:
         return self._total + self._unmeasured * self.typical
 
+    @property
+    def unmeasured_share(self) -> float:
+        return self._unmeasured / max(len(self._seconds), 1)
+
     def each(self) -> list[float]:
         return np.where(np.isnan(self._seconds), self.typical, self._seconds).tolist()
