@@ -27,6 +27,9 @@ MOST_ITERATIONS = 300
 """Of 53 hard programs from the textbook grids, 50 take under 200, and the mean is 84."""
 REACH = 0.01
 """The residual is what the linearised Lagrangian can fall by, if no variable moves further than this."""
+LARGE_VALUE = 100.0
+"""A variable beyond this is measured in units that grow with it, in the residual and in the Hessian's shift.
+Otherwise one that must travel to 1e7, at a slope to match, would creep and could pass for stationary."""
 
 
 @dataclass(frozen=True)
@@ -164,6 +167,10 @@ class _Method:
         return np.append(self._slope + self._y @ self._jacobian, -self._y) * self._box.moves
 
     @property
+    def _units(self) -> Floats:
+        return np.maximum(np.abs(self._now.v) / LARGE_VALUE, 1.0)
+
+    @property
     def _softening(self) -> float:
         """What the objective gains by τ, to first order."""
         return self._tau * float(np.abs(self._y[self._products]).sum())
@@ -183,7 +190,7 @@ class _Method:
         self._gradient = self._lagrangian_gradient(x)
         violation, residual = float(np.abs(now.errors).max()), np.inf
         if self._is_last and self._tau <= self._path.last_softness:
-            residual = self._box.descent(now.v, self._gradient, REACH)
+            residual = self._box.descent(now.v, self._gradient, REACH * self._units)
             residual += float(np.abs(self._y) @ np.abs(now.errors) + self._softening)
         return Point(
             x,
@@ -227,8 +234,8 @@ class _Method:
         now, size, box = self._now, self._size, self._box
         push, curvature = box.derivatives(now.v, self._mu)
         softness = np.where(box.moves[size:], 1 / (curvature[size:] + 1e-30), 0.0)
-        hessian = self._hessian(curvature)
-        if not self._kkt.factor(hessian, self._jacobian.data, curvature[:size], softness, self._least_shift):
+        system = (self._hessian(curvature), self._jacobian.data, curvature[:size], softness)
+        if not self._kkt.factor(*system, self._units, self._least_shift):
             return False
         right = push - self._gradient
 

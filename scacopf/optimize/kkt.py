@@ -54,9 +54,18 @@ class Kkt:
         self._source = self._upper.data.astype(np.int64) - 1
 
     def factor(
-        self, hessian: Floats, jacobian: Floats, of_variables: Floats, of_rows: Floats, least: float = 0.0
+        self,
+        hessian: Floats,
+        jacobian: Floats,
+        of_variables: Floats,
+        of_rows: Floats,
+        units: Floats,
+        least: float,
     ) -> bool:
-        """Each part's Hessian gets the least shift that gives it the inertia of a minimum."""
+        """Each part's Hessian gets the `least` shift that gives it the inertia of a minimum.
+
+        The shift weighs each variable in its own `units`.
+        """
         entries = np.append(hessian[self._across], jacobian[self._of_kept])
         self._factors.refill(entries)
         self._upper.data = entries[self._source]
@@ -65,14 +74,14 @@ class Kkt:
         self._slope = jacobian[self._of_folded]
         self._softness = 1 / (of_variables[self._folded] + curvature[self._folded].clip(0.0))
         of_rows = of_rows + np.bincount(self._host, self._slope**2 * self._softness, len(of_rows))
+        size, metric = len(self._kept), units[self._kept] ** -2.0
         unshifted = np.append(
-            (of_variables + curvature)[self._kept] + REGULARISATION, -of_rows - self._of_equations
+            (of_variables + curvature)[self._kept] + REGULARISATION * metric, -of_rows - self._of_equations
         )
-        size = len(self._kept)
         shift = np.where(self.shift > 1e-8, self.shift / 10, 0.0).clip(least)
         while shift.max() < 1e12:
             self._diagonal = unshifted.copy()
-            self._diagonal[:size] += shift[self._part[:size]]
+            self._diagonal[:size] += shift[self._part[:size]] * metric
             negative = np.bincount(self._part_of_pivot, self._factors.factor(self._diagonal))
             wrong = negative != self._rows_per_part
             if not wrong.any():

@@ -44,7 +44,7 @@ class Box:
         """Each dual takes its Newton step as far as its part went, and none holds the others back."""
         _follow(self._bounds, self.duals, self._part, before, after, lengths, mu)
 
-    def descent(self, v: Floats, gradient: Floats, reach: float) -> float:
+    def descent(self, v: Floats, gradient: Floats, reach: Floats) -> float:
         """The most that a linear function falls within the box, if no variable moves by more than `reach`."""
         room = np.where(gradient > 0, v - self._bounds[0], self._bounds[1] - v)
         return float(np.abs(gradient) @ np.minimum(room, reach))

@@ -55,3 +55,22 @@ def test_a_huge_curvature_gives_short_steps_but_no_convergence():
         program.hessian_entries = lambda *arguments: 1e12 * exact(*arguments)
 
     assert not nearest_corner((2, 1), stiffen).converged
+
+
+def test_a_variable_travels_far_on_a_tiny_slope():
+    """As the pick-up of units does whose participation is a millionth of a saturated slack's."""
+    builder = Builder()
+    output, pick_up = builder.variables(0.0, [10.0, 1e8], [0.001, 1e3])
+    builder.polynomial(np.array([output]), np.array([[0.0], [0.0], [1.0]]), centre=[5.0])
+    builder.offset = 1.0
+    for follower in ([output], builder.variables(-np.inf, np.inf, [0.001])):
+        row = builder.rows(np.zeros(1), 0.0)
+        builder.linear(row, follower, 1.0)
+        builder.linear(row, [pick_up], -1e-6)
+    parts = (np.zeros(2, dtype=int), np.zeros(3, dtype=int))
+    none = np.empty(0, dtype=int)
+    point = follow(
+        builder.build(), none, parts, Path(1.0, tolerance=1e-6), np.zeros(2), 1e-4, lambda _: False
+    )
+    assert point.converged and point.iterations < 50
+    assert point.x[pick_up] == pytest.approx(5e6, rel=1e-3)
