@@ -101,7 +101,7 @@ def _solve(
     iterate, drafts, count = state.iterate, context.drafts, len(context.case.outages)
     order = worst_first(state.severity, lost_power(context.intact, context.case.outages, base)).tolist()
     drawn = sample(count) if state.incumbent is None else []  # They tell the clock what the others will take.
-    jobs = [_job(state, k) for k in dict.fromkeys(only or drawn + order) if k not in found.penalties]
+    jobs = [_job(context, state, k) for k in dict.fromkeys(only or drawn + order) if k not in found.penalties]
     at_baseline = state.baseline is not None and state.rounds == 0
     task = Task(base, (), _effort(context, state), keep=True, findings=at_baseline or context.secure)
     pace = context.clock.for_sweep(state.incumbent is None)
@@ -154,11 +154,15 @@ def _solve(
             drafts.drop()
 
 
-def _job(state: SearchState, k: int) -> Job:
-    """A joint program's response stands. Once that has converged, the repair looks for a better one."""
-    kept, has_converged = state.iterate.responses.get(k), bool(state.master and state.master.converged)
+def _job(context: Context, state: SearchState, k: int) -> Job:
+    """A joint program's response stands, unless the score may be reported.
+
+    That is so once the program has converged, and before the prices of a secure run first rise.
+    """
+    kept = state.iterate.responses.get(k)
+    is_reported = bool(state.master and state.master.converged) or (context.secure and not state.stages)
     as_kept = (
-        (kept is not None or k in state.obstacles) and state.iterate.held is not None and not has_converged
+        (kept is not None or k in state.obstacles) and state.iterate.held is not None and not is_reported
     )
     return Job(k, state.iterate.warm_starts.get(k), kept=kept, factor=state.factors[k], as_kept=as_kept)
 

@@ -30,7 +30,7 @@ def lead(page, section):
 def test_what_the_last_violations_cost(page, made_up_run, violated, score, words):
     summary, tables, history = made_up_run(violations=violated)
     page.open(summary | {"stages": STAGES, "score": score}, tables, history)
-    assert "standard prices scores 12,000.00 $/h, and leaves 5 outages violated" in page.text(".remark")
+    assert "the search reached 12,000.00 $/h, and left 5 outages violated" in page.text(".remark")
     assert words in page.text(".remark")
 
 

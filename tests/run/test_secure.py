@@ -6,7 +6,6 @@ import signal
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import scacopf
@@ -39,10 +38,8 @@ def test_no_violation_is_left_and_the_score_is_that_of_the_files(case, priced, s
     assert priced.score < secured.score <= 4_845.4
     assert secured.score == pytest.approx(scacopf.evaluate(case, secured.folder).score, rel=1e-12)
     first = json.loads((secured.folder / "summary.json").read_text())["stages"][0]
-    history = pd.read_csv(priced.folder / "history.csv")
-    before_escapes = history[(history.phase == "escape").cumsum() == 0]
     assert first == {
-        "score": pytest.approx(before_escapes.objective.iloc[-1], rel=1e-3),
+        "score": pytest.approx(priced.score, rel=1e-3),
         "violated_outages": priced.violated_outages,
     }
 
