@@ -9,6 +9,9 @@ nothing of grids stay with that method.
 MOST_ROUNDS = 30
 """Runs of the SQP. The benchmark's cases need fewer than ten, so more mean that the search goes in
 circles."""
+CIRCLING_ROUNDS = 4
+"""From here on, an escape does not wait for a sweep to confirm the master. With `--recourse ipopt`,
+`net01-stressed` would otherwise spend all its rounds in a trap, 29% above the optimum."""
 ITERATIONS_PER_ROUND = 4
 """Times the round's number. Early on, a sweep soon finds other outages that matter."""
 CONFIRMATION = 2.0

@@ -44,6 +44,8 @@ def search(context: Context, state: SearchState) -> SearchState:
                 state = state.ended(endings.CONVERGED if is_certified else endings.ABOVE_INCUMBENT)
             case _ if state.ending == endings.NO_STEP:
                 state = escape(context, state) if may_escape(context, state) else state.ended(endings.NO_STEP)
+            case _ if _goes_in_circles(context, state) and may_escape(context, state):
+                state = escape(context, state)
             case _ if context.clock.spare() <= 0 or (
                 state.master and state.master.cut_short and state.iterate.held
             ):
@@ -65,6 +67,12 @@ def search(context: Context, state: SearchState) -> SearchState:
 def _is_trap_possible(context: Context, state: SearchState) -> bool:
     """Higher prices would not lead the SQP out of a trap, so it gets one escape before they rise."""
     return not (context.holds_outages or state.stages) and may_escape(context, state)
+
+
+def _goes_in_circles(context: Context, state: SearchState) -> bool:
+    """Whether the SQP has converged after many rounds, at a value that the sweep still does not confirm."""
+    is_late = state.rounds_at_these_prices >= tuning.CIRCLING_ROUNDS and not context.holds_outages
+    return is_late and state.master is not None and state.master.converged
 
 
 def _judged(context: Context, state: SearchState) -> SearchState:
