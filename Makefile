@@ -14,19 +14,19 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: python-version $(VENV)/installed
 	$(BIN)/mpiexec -n 3 $(BIN)/scacopf solve data/ieee118 --secure --out runs/demo --overwrite
 
-# The tests that need Chromium or Slurm are skipped without them. Many tests wait, hence three on two cores.
+# The tests that need Chromium, Slurm or Open MPI are skipped without them. Many tests wait, hence three on two cores.
 test: python-version
 	$(MAKE) -j 3 lint kernels $(ALSO)
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
-# Needs root: it installs Chromium and Slurm if they are missing, and starts a private cluster.
+# Needs root: it installs Chromium, Slurm and Open MPI if they are missing, and starts a private cluster.
 test-all:
-	SCACOPF_TEST_BROWSER=1 SCACOPF_TEST_SLURM=1 $(MAKE) test ALSO=system-packages
+	SCACOPF_TEST_BROWSER=1 SCACOPF_TEST_SLURM=1 SCACOPF_TEST_OPEN_MPI=1 $(MAKE) test ALSO=system-packages
 
 system-packages:
 	slurm/local-cluster install
-	command -v chromedriver || { apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
-		apt-get install -qq --no-install-recommends -o DPkg::Lock::Timeout=60 chromium chromium-driver; }
+	command -v chromedriver && command -v mpiexec.openmpi || { apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
+		apt-get install -qq --no-install-recommends -o DPkg::Lock::Timeout=60 chromium chromium-driver openmpi-bin; }
 
 # Compiles the kernels once, before several test processes each would.
 kernels: $(VENV)/installed-dev

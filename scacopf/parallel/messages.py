@@ -5,14 +5,19 @@ enters `on_master` or is about to exit.
 """
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import IntEnum
 from functools import cache
+from typing import Any
 
 from mpi4py import MPI
 
 POLL_SECONDS = 2.5e-4
 """The longest that an idle rank sleeps before it looks for a message."""
 _SHORTEST_NAP_SECONDS = 1e-6
+BLOCK_BYTES = 2**30
+"""Before MPI 4, a count is a 32-bit integer. So a longer message is described as blocks of this size."""
 
 ENTERING = b"entering"
 LEAVING = b"leaving"
@@ -36,6 +41,27 @@ class Tag(IntEnum):
 def own_world() -> MPI.Intracomm:
     """All ranks, apart from any messages of the calling program. The first call is collective."""
     return MPI.COMM_WORLD.Dup()
+
+
+@contextmanager
+def described(content: bytes | bytearray) -> Iterator[Any]:
+    """As MPI's calls take a message of any length. A transfer that begins inside may end later."""
+    blocks, rest = divmod(len(content), BLOCK_BYTES)
+    if not blocks:
+        yield content
+        return
+    block = MPI.BYTE.Create_contiguous(BLOCK_BYTES)
+    whole = MPI.Datatype.Create_struct([blocks, rest], [0, blocks * BLOCK_BYTES], [block, MPI.BYTE]).Commit()
+    try:
+        yield [content, 1, whole]
+    finally:
+        whole.Free()
+        block.Free()
+
+
+def room_for(probed: MPI.Status) -> bytearray:
+    """Unlike the count, the number of elements has 64 bits from MPI 3 on."""
+    return bytearray(probed.Get_elements(MPI.BYTE))
 
 
 def nap(seconds: float, longest: float = POLL_SECONDS) -> float:

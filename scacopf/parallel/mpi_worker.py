@@ -4,7 +4,16 @@ import pickle
 
 from mpi4py import MPI
 
-from scacopf.parallel.messages import ENTERING, LEAVING, POLL_SECONDS, Tag, nap, own_world
+from scacopf.parallel.messages import (
+    ENTERING,
+    LEAVING,
+    POLL_SECONDS,
+    Tag,
+    described,
+    nap,
+    own_world,
+    room_for,
+)
 from scacopf.parallel.pool import Handler
 from scacopf.parallel.remote import build_handler, pack_error, pack_value
 
@@ -44,9 +53,10 @@ def _handle(handlers: dict[int, Handler], order: bytearray) -> bytes:
 def _exchange(answer: bytes, poll_seconds: float) -> tuple[int, bytearray]:
     """Answer the last order, and wait for the next."""
     world, status, seconds = own_world(), MPI.Status(), 0.0
-    world.Send(answer, 0, Tag.ANSWER)
+    with described(answer) as buffer:
+        world.Send(buffer, 0, Tag.ANSWER)
     while (message := world.Improbe(0, MPI.ANY_TAG, status)) is None:
         seconds = nap(seconds, poll_seconds)
-    order = bytearray(status.Get_count())
-    message.Recv(order)
+    with described(order := room_for(status)) as buffer:
+        message.Recv(buffer)
     return status.Get_tag(), order

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 from mpi4py import MPI
 
-from scacopf.parallel.messages import Tag, own_world
+from scacopf.parallel.messages import Tag, described, own_world, room_for
 
 LARGE_BYTES = 32_768
 _SLOWEST_BYTES_PER_SECOND = 5e7
@@ -48,13 +48,15 @@ class Transfers:
 
     def send(self, rank: int, tag: Tag, content: bytes) -> Transfer:
         """The transfer completes only once the rank has accepted the message."""
-        return self._track(Transfer(rank, content, self._world.Issend(content, rank, tag)))
+        with described(content) as buffer:
+            return self._track(Transfer(rank, content, self._world.Issend(buffer, rank, tag)))
 
     def receive(self) -> list[Transfer]:
         """The answers that have arrived in full since the last call."""
         while (message := self._world.Improbe(MPI.ANY_SOURCE, Tag.ANSWER, self._status)) is not None:
-            rank, content = self._status.Get_source(), bytearray(self._status.Get_count())
-            self.incoming[rank] = self._track(Transfer(rank, content, message.Irecv(content)))
+            rank, content = self._status.Get_source(), room_for(self._status)
+            with described(content) as buffer:
+                self.incoming[rank] = self._track(Transfer(rank, content, message.Irecv(buffer)))
         return [self.incoming.pop(rank) for rank, transfer in list(self.incoming.items()) if transfer.test()]
 
     def advance(self) -> bool:

@@ -40,6 +40,17 @@ def wait_for_file(path):
     wait_for(path.exists)
 
 
+def marked(size):
+    content = bytearray(size)
+    for number, place in enumerate(range(size - 1, 0, -(size // 100))):
+        content[place] = number + 1
+    return content
+
+
+def marks(content):
+    return len(content), content[:: -(len(content) // 100)]
+
+
 def refuse():
     raise InputError(Fault("bad number", "Correct it", "case.raw", 7))
 

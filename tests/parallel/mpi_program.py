@@ -28,6 +28,21 @@ def several_pools():
         return pool.kind, pool.size, on_master(is_master)
 
 
+def messages_in_blocks():
+    """Only this rank describes them so, which the other must not notice."""
+    sys.modules["scacopf.parallel.messages"].BLOCK_BYTES = 1000
+    return all(map(huge_messages, (900, 2000, 1_234_567)))
+
+
+def huge_messages(size=2**31 + 12_345):
+    """In both directions."""
+    with open_pool(handlers.caller, None) as pool:
+        sent = handlers.marked(size)
+        there, expected = pool.submit((handlers.marks, sent)).result(), handlers.marks(sent)
+        del sent
+        return there == expected == handlers.marks(pool.submit((handlers.marked, size)).result())
+
+
 def failing_handler():
     with open_pool(handlers.caller, None) as pool:
         return list(pool.stream([(abs, 1)] * 5 + [(handlers.refuse,)] + [(abs, 1)] * 50))

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 
 PROGRAM = Path(__file__).with_name("mpi_program.py")
@@ -17,37 +18,45 @@ def outcomes(folder):
     [
         ("several_pools", 2, "('mpi', 1, True)"),
         ("several_pools", 4, "('mpi', 3, True)"),
+        ("messages_in_blocks", 2, "True"),
         ("signalled_worker", 2, "'survived'"),
         ("failing_handler", 3, "InputError: case.raw:7: bad number. Correct it."),
         ("failing_factory", 3, "ValueError: no handler"),
         ("failing_master", 3, "KeyError: 'on the master'"),
     ],
 )
-def test_every_rank_has_the_same_outcome(mpiexec, tmp_path, scenario, ranks, outcome):
-    job = mpiexec(ranks, PROGRAM, scenario, cwd=tmp_path)
+def test_every_rank_has_the_same_outcome(each_mpi, tmp_path, scenario, ranks, outcome):
+    job = each_mpi(ranks, PROGRAM, scenario, cwd=tmp_path)
     assert job.returncode == 0, job.stderr
     assert outcomes(tmp_path) == [outcome] * ranks
 
 
-def test_a_stuck_worker_does_not_hold_up_a_failed_job(mpiexec, tmp_path):
-    job = mpiexec(2, PROGRAM, "failing_master_with_stuck_worker", cwd=tmp_path)
+def test_a_message_may_exceed_a_count_of_32_bits(open_mpi, tmp_path):
+    if psutil.virtual_memory().available < 14e9:
+        pytest.skip("it needs 14 GB of free memory")
+    job = open_mpi(2, PROGRAM, "huge_messages", cwd=tmp_path)
+    assert outcomes(tmp_path) == ["True"] * 2, job.stderr
+
+
+def test_a_stuck_worker_does_not_hold_up_a_failed_job(each_mpi, tmp_path):
+    job = each_mpi(2, PROGRAM, "failing_master_with_stuck_worker", cwd=tmp_path)
     assert job.returncode != 0
     assert "KeyError: 'on the master'" in job.stderr
 
 
-def test_an_interrupted_job_ends_without_a_traceback(mpiexec, tmp_path):
-    job = mpiexec(2, PROGRAM, "interrupted_master_with_stuck_worker", cwd=tmp_path)
+def test_an_interrupted_job_ends_without_a_traceback(each_mpi, tmp_path):
+    job = each_mpi(2, PROGRAM, "interrupted_master_with_stuck_worker", cwd=tmp_path)
     assert job.returncode != 0
     assert "error: stopped on request" in job.stderr
     assert "Traceback" not in job.stderr
 
 
-def test_a_dead_rank_ends_the_job(mpiexec, tmp_path):
-    assert mpiexec(3, PROGRAM, "dying_worker", cwd=tmp_path).returncode != 0
+def test_a_dead_rank_ends_the_job(each_mpi, tmp_path):
+    assert each_mpi(3, PROGRAM, "dying_worker", cwd=tmp_path).returncode != 0
 
 
-def test_ranks_do_not_wait_for_a_master_that_has_left(mpiexec, tmp_path):
-    mpiexec(3, PROGRAM, "master_leaves_early", cwd=tmp_path)
+def test_ranks_do_not_wait_for_a_master_that_has_left(each_mpi, tmp_path):
+    each_mpi(3, PROGRAM, "master_leaves_early", cwd=tmp_path)
     assert ["Another rank has ended early" in outcome for outcome in outcomes(tmp_path)] == [True, True]
 
 
@@ -74,7 +83,7 @@ def test_a_missing_mpi_library_is_named(tmp_path):
     assert "Traceback" not in job.stderr
 
 
-def test_another_import_error_is_not_blamed_on_mpi(mpiexec, tmp_path):
+def test_another_import_error_is_not_blamed_on_mpi(each_mpi, tmp_path):
     program = tmp_path / "damaged.py"
     program.write_text(
         "import sys\n"
@@ -82,6 +91,6 @@ def test_another_import_error_is_not_blamed_on_mpi(mpiexec, tmp_path):
         "sys.modules['scacopf.parallel.messages'] = None\n"
         "on_master(int)\n"
     )
-    job = mpiexec(2, program, cwd=tmp_path)
+    job = each_mpi(2, program, cwd=tmp_path)
     assert "scacopf.parallel.messages" in job.stderr
     assert "MPI cannot be loaded" not in job.stderr

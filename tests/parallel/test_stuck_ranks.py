@@ -31,26 +31,26 @@ LOSE_A_RANK = (
         ("nothing_else_counts", 2, 0),
     ],
 )
-def test_the_other_ranks_go_on_and_the_job_ends_well(mpiexec, tmp_path, scenario, ranks, stuck):
-    job = mpiexec(ranks, PROGRAM, *scenario.split(), cwd=tmp_path)
+def test_the_other_ranks_go_on_and_the_job_ends_well(each_mpi, tmp_path, scenario, ranks, stuck):
+    job = each_mpi(ranks, PROGRAM, *scenario.split(), cwd=tmp_path)
     assert job.returncode == 0, job.stderr
     assert job.stdout.split() == ["done"] * (ranks - stuck), job.stderr
     assert ("still stuck" in job.stderr) == bool(stuck)
 
 
 @pytest.mark.parametrize("status", [0, 1, 2])
-def test_the_command_keeps_its_output_and_exit_status(mpiexec, status):
+def test_the_command_keeps_its_output_and_exit_status(each_mpi, status):
     program = LOSE_A_RANK + (
         "from scacopf import cli\n"
         f"cli.doctor.run = lambda arguments: lose_a_rank() or {status}\n"
         "sys.exit(cli.main(['doctor']))\n"
     )
-    job = mpiexec(3, "-c", program)
+    job = each_mpi(3, "-c", program)
     assert job.returncode == status, job.stderr
     assert "GivenUp" in job.stdout
 
 
-def test_a_script_that_states_no_status_does_not_pass_for_a_success(mpiexec):
-    job = mpiexec(2, "-c", LOSE_A_RANK + "on_master(lose_a_rank)\nsys.exit(3)\n")
+def test_a_script_that_states_no_status_does_not_pass_for_a_success(each_mpi):
+    job = each_mpi(2, "-c", LOSE_A_RANK + "on_master(lose_a_rank)\nsys.exit(3)\n")
     assert job.returncode == 1
     assert "set_exit_status" in job.stderr
