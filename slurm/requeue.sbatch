@@ -34,8 +34,11 @@ is_being_preempted() (
         grep -E "^$SLURM_JOB_ID +RUNNING +[^ ]*[0-9]" >/dev/null
 )
 
+# The warning reaches the run as a file, since not every launcher passes a signal on.
+out=$2
+rm -f -- "$out/stop.request"
 warned=false
-trap 'warned=true; kill -USR1 "${launcher:-}" 2>/dev/null || true' USR1
+trap 'warned=true; mkdir -p -- "$out" && touch -- "$out/stop.request" || true' USR1
 # The ranks get SIGTERM from Slurm itself. The script stays until they have saved the run.
 terminated=false
 trap 'terminated=true' TERM
@@ -45,7 +48,7 @@ for option in "${@:3}"; do
     if [[ $option == --loads || $option == --loads=* ]]; then command=schedule; fi
 done
 # By default the run would wrap up within this allocation.
-"${launch[@]}" scacopf "$command" --out="$2" --resume --time-limit=inf "${@:3}" -- "$1" &
+"${launch[@]}" scacopf "$command" --out="$out" --resume --time-limit=inf "${@:3}" -- "$1" &
 launcher=$!
 
 # A signal ends `wait` early, so only the last one gives the launcher's status.

@@ -54,7 +54,7 @@ def open_run(
     folder, ipopt_options = RunFolder(out), checked_options(options.ipopt_options)
     question = fingerprint(case, given, *map(float, options.load_range or ()), *_prices(options, given))
     store = study.checkpointer(folder, question, log.snapshot)
-    with log.signals.caught(), folder.claimed(log.warn):
+    with log.signals.caught(), folder.claimed(log.warn), log.signals.watching(folder.stop_request):
         resumed = options.resume and folder.checkpoint.exists() and _load(store, log, options.overwrite)
         earlier = (
             None if resumed or options.warm_start is None else study.warm_start(Path(options.warm_start))

@@ -33,6 +33,7 @@ class RunFolder:
         self.history, self.summary = self.path / "history.csv", self.path / "summary.json"
         self.checkpoint, self.case = self.path / "checkpoint.npz", self.path / "case.npz"
         self.partial_solution2, self.report = self.path / "solution2.partial", self.path / "report.html"
+        self.stop_request = self.path / "stop.request"
         self.tables = {name: self.path / f"{name}.csv" for name in (*SCHEDULE_COLUMNS, *OPTIONAL_COLUMNS)}
 
     def period(self, number: int) -> "RunFolder":

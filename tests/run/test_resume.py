@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 import signal
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from scacopf.formats.solution import BlockFormatter, as_written
 from scacopf.recourse.tasks import Effort, Job, Method, Task, WarmStart
 from scacopf.recourse.worker import Worker, WorkerSetup
 from scacopf.report.columns import COLUMNS
+from scacopf.run.signals import WATCH_SECONDS
 
 SERIAL, RESUME = Options(workers=1), Options(workers=1, resume=True)
 
@@ -207,3 +209,18 @@ def test_a_stop_that_a_library_turns_into_an_error_still_saves_the_run(ieee14, t
     with pytest.raises(scacopf.ScacopfError, match="Stopped by SIGUSR1"):
         scacopf.solve(ieee14, tmp_path, scacopf.Options(workers=1), observer=Importing())
     assert json.loads((tmp_path / "summary.json").read_text())["status"] == "interrupted"
+
+
+def test_a_stop_file_stops_the_run_once(case, undisturbed, tmp_path):
+    request = tmp_path / "stop.request"
+
+    class Requesting(Observer):
+        def row(self, row):
+            if row.phase == "sweep" and not request.exists():
+                request.touch()
+                time.sleep(3 * WATCH_SECONDS)
+
+    with pytest.raises(Interrupted, match=r"Stopped by .*stop\.request\. Add --resume"):
+        scacopf.solve(case, tmp_path, SERIAL, observer=Requesting())
+    assert not request.exists()
+    assert scacopf.solve(case, tmp_path, RESUME).score == pytest.approx(undisturbed.score, rel=1e-12)
