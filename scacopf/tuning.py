@@ -191,6 +191,8 @@ BATCH_BUSES = 80_000
 """Outages times buses in a batch: about 4 MB of text. The master holds several batches per worker."""
 OVERDUE_BATCH_SECONDS = 1.0
 """A worker that has been at a batch for this long hands the rest back, for others to share."""
+LONG_LIST = 50_000
+"""Outages. The workers do not hold a longer list, nor a result its tables: each would take 20 MB or more."""
 
 # The periods of a schedule.
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
+from scacopf.arrays import Floats
 from scacopf.grid import State
 from scacopf.optimize.outcome import Iteration
 from scacopf.recourse.tasks import Failure, Reply, Task
@@ -18,7 +19,7 @@ if time is up."""
 class Budgets(Protocol):
     """The run's clock, which `run/clock.py` describes. Every amount is in seconds."""
 
-    def expected_seconds(self) -> list[float]: ...
+    def expected_seconds(self) -> Floats: ...
 
     def wants_writing_time(self, outage: int) -> bool: ...
 

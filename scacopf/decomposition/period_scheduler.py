@@ -1,6 +1,5 @@
 """The master's side of the work on a schedule: pairs of period and outage, and the periods' own work."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from scacopf import tuning
+from scacopf.arrays import Ints
 from scacopf.decomposition.interfaces import Budgets, Monitor
 from scacopf.decomposition.scheduler import Scheduler
 from scacopf.grid import Case
@@ -15,7 +15,7 @@ from scacopf.grid.horizon import Horizon
 from scacopf.parallel import GivenUp, Pool
 from scacopf.physics.score import outage_weights
 from scacopf.recourse.period_worker import PeriodCall
-from scacopf.recourse.tasks import Job, Task
+from scacopf.recourse.tasks import Task
 from scacopf.recourse.worker import longest_seconds
 
 
@@ -49,8 +49,8 @@ class PeriodScheduler(Scheduler):
                 return
             yield result
 
-    def _queue(self, jobs: Iterable[Job]) -> deque[Job]:
-        return deque(sorted(jobs, key=lambda job: job.outage // self._each))
+    def _in_order(self, outages: Ints) -> Ints:
+        return outages[np.argsort(outages // max(self._each, 1), kind="stable")]
 
     def _may_share(self, one: int, other: int) -> bool:
         return one // self._each == other // self._each and super()._may_share(one, other)

@@ -36,13 +36,11 @@ def pilot(context: Context, state: SearchState) -> SearchState:
     lost = lost_power(context.intact, context.case.outages, start.dispatch.state)
     most = max(tuning.SAMPLE, int(count * sweeps / 4) if is_short else 0)
     found = solve_some(context, swept, worst_first(state.severity, lost)[:most].tolist())
-    penalties = np.zeros(count)
-    penalties[list(found.penalties)] = list(found.penalties.values())
-    factors = state.factors.copy()
+    penalties, factors = found.penalties.copy(), state.factors.copy()
     if crowded:
         # Each stands for its share of the list; one that is far worse than most, for no more than they do.
         usual = 10 * np.median([penalty for penalty in penalties[drawn] if penalty > 0])
-        unseen = count - len(found.penalties)
+        unseen = count - found.count
         factors[drawn] *= 1 + unseen / len(drawn) * usual / penalties[drawn].clip(usual)
     least = tuning.PILOT_PENALTY * abs(base_score(context.intact, start.dispatch.state))
     if factors @ penalties < least and (state.rounds or not crowded):

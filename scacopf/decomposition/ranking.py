@@ -14,16 +14,20 @@ def lost_power(intact: Situation, outages: Sequence[Outage], base: State) -> Flo
     """What each outage's elements carry in the base case: a guess at its severity before any is solved."""
     carried = np.abs(intact.flows(base.v, base.theta)).tolist()
     produced = np.hypot(base.p, base.q).tolist()
-    return np.array(
-        [
-            sum(carried[branch] for branch in outage.branches)
+
+    def lost(outage: Outage) -> float:
+        power = sum(map(carried.__getitem__, outage.branches))
+        if not outage.changes_supplies:
+            return float(power)
+        return float(
+            power
             + sum(produced[unit] for unit in outage.units)
             + sum(abs(complex(p, q)) for _, p, q in outage.loads)
             + sum(abs(complex(g, b + base.b[bus] * (high > low))) for bus, g, b, low, high in outage.shunts)
             + sum(max(base.p[unit] - high, low - base.p[unit], 0.0) for unit, low, high in outage.limits)
-            for outage in outages
-        ]
-    )
+        )
+
+    return np.fromiter(map(lost, outages), float, len(outages))
 
 
 def worst_first(*measures: Floats) -> Ints:

@@ -7,13 +7,13 @@ from enum import StrEnum
 import numpy as np
 
 from scacopf import tuning
-from scacopf.arrays import Floats
+from scacopf.arrays import Flags, Floats
 from scacopf.decomposition.base_case import Dispatch
 from scacopf.decomposition.incumbent import Candidate, Incumbent
 from scacopf.decomposition.obstacle import Obstacle
 from scacopf.decomposition.ranking import worst_first
 from scacopf.decomposition.representatives import representatives
-from scacopf.physics.violations import Finding
+from scacopf.physics.outage_findings import OutageFindings
 from scacopf.recourse.tasks import KeptResponse, WarmStart, share_worth
 
 
@@ -71,11 +71,20 @@ class Stage:
 class PartialSweep:
     """What a sweep has found so far. It becomes a score only when it is whole."""
 
-    penalties: dict[int, float] = field(default_factory=dict)
-    written_penalties: dict[int, float] = field(default_factory=dict)
+    done: Flags
+    penalties: Floats
+    written_penalties: Floats
     warm_starts: dict[int, WarmStart] = field(default_factory=dict)
     responses: dict[int, KeptResponse] = field(default_factory=dict)
-    findings: dict[int, Finding] = field(default_factory=dict)
+    findings: OutageFindings = field(default_factory=OutageFindings)
+
+    @classmethod
+    def empty(cls, outages: int) -> "PartialSweep":
+        return cls(np.zeros(outages, dtype=bool), np.zeros(outages), np.zeros(outages))
+
+    @property
+    def count(self) -> int:
+        return int(np.count_nonzero(self.done))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +92,7 @@ class Baseline:
     """The cheapest dispatch without outages, against which security is measured."""
 
     dispatch: Dispatch
-    findings: dict[int, Finding] = field(default_factory=dict)
+    findings: OutageFindings = field(default_factory=OutageFindings)
     """By outage, from the first sweep."""
 
 
@@ -159,7 +168,8 @@ class SearchState:
 
     def working_set(self, candidate: Candidate, tolerance: float, periods: int = 1) -> dict[int, float]:
         """Those that stand for the outages that have had a penalty, worst first, and by what factor."""
-        ranked = np.array([k for k in worst_first(self.severity) if k in candidate.warm_starts], dtype=int)
+        watched = np.array(sorted(candidate.warm_starts), dtype=int)
+        ranked = watched[worst_first(self.severity[watched])]
         period, least = ranked * periods // max(len(self.severity), 1), 0.2 * tolerance / max(len(ranked), 1)
         chosen: dict[int, float] = {}
         for t in range(periods):

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,46 +19,41 @@ from scacopf.decomposition.restoration import is_admissible
 from scacopf.decomposition.state import PartialSweep, Reason, SearchState
 from scacopf.grid import State
 from scacopf.physics.score import base_score
-from scacopf.physics.violations import shorten
-from scacopf.recourse.tasks import Effort, Job, Method, Reply, Task, WarmStart
+from scacopf.recourse.tasks import Effort, Job, Jobs, Method, Reply, Task, WarmStart
 
-SHORTEN_EVERY = 100
 SUMMING_ERROR = 1e-14
 """The files' penalties are added up in another order, and must still score no more than the sweep."""
 
 
 def sweep(context: Context, state: SearchState) -> SearchState:
-    found, outages = state.sweep or PartialSweep(), len(context.case.outages)
+    outages = len(context.case.outages)
+    found = state.sweep or PartialSweep.empty(outages)
     base, first = context.as_written(state.iterate.dispatch.state), state.incumbent is None
     _solve(context, replace(state, sweep=found), base, found)
-    penalties = state.iterate.penalties.copy()
-    penalties[list(found.penalties)] = list(found.penalties.values())
+    penalties = np.where(found.done, found.penalties, state.iterate.penalties)
     warm_starts = {**state.iterate.warm_starts, **found.warm_starts}
-    violations = {
-        k: replace(f, worst=f.worst[:1].copy()) for k, f in sorted(found.findings.items()) if f.count
-    }
+    violated = ((k, found.findings[k]) for k in found.findings.violated() if context.secure)
+    violations = {k: replace(finding, worst=finding.worst[:1].copy()) for k, finding in violated}
     swept = Candidate(
         state.iterate.dispatch,
         penalties,
         warm_starts,
         found.responses,
-        violations if context.secure else {},
+        violations,
         state.iterate.held,
     )
     severity = np.maximum(state.factors * penalties, tuning.SEVERITY_MEMORY * state.severity)
     state = replace(state, iterate=swept, severity=severity, sweep=None)
     if state.rounds == 0 and state.baseline is not None:
-        shorten(found.findings)
         state = replace(state, baseline=replace(state.baseline, findings=found.findings))
 
-    written = penalties.copy()
-    written[list(found.written_penalties)] = list(found.written_penalties.values())
+    written = np.where(found.done, found.written_penalties, penalties)
     score = base_score(context.intact, base) + float(written.sum())
     score += SUMMING_ERROR * abs(score)
     surcharge = context.surcharge(swept, state.factors)
     total = score + surcharge
-    if len(found.penalties) < outages:
-        context.log.record("sweep", total, len(found.penalties), event="cut short")
+    if found.count < outages:
+        context.log.record("sweep", total, found.count, event="cut short")
         if not first:
             return state.ended(endings.OUT_OF_TIME)
         is_piloted = context.is_large and state.baseline is not None and state.rounds
@@ -76,16 +72,16 @@ def sweep(context: Context, state: SearchState) -> SearchState:
 
 def is_crowded(context: Context, state: SearchState) -> bool:
     """Whether so many outages of a large case have a penalty that their repairs would hold up the steps."""
-    count, found = len(context.case.outages), state.sweep.penalties if state.sweep else {}
-    drawn = sample(count)
-    latest = state.iterate.penalties[drawn] if state.incumbent else [found.get(k, 0.0) for k in drawn]
+    drawn = sample(count := len(context.case.outages))
+    latest = (state.iterate if state.incumbent else state.sweep or PartialSweep.empty(count)).penalties[drawn]
     least = context.tolerance(state.iterate.dispatch.state) / count
     return context.is_large and bool(np.mean(np.greater(latest, least)) >= tuning.CROWDED_SHARE)
 
 
 def solve_some(context: Context, state: SearchState, outages: list[int]) -> PartialSweep:
     """Begins the iterate's sweep, or goes on with it."""
-    found, base = state.sweep or PartialSweep(), context.as_written(state.iterate.dispatch.state)
+    found = state.sweep or PartialSweep.empty(len(context.case.outages))
+    base = context.as_written(state.iterate.dispatch.state)
     _solve(context, replace(state, sweep=found), base, found, outages)
     return found
 
@@ -99,21 +95,22 @@ def _solve(
     the master out, the others' responses are written as they are found.
     """
     iterate, drafts, count = state.iterate, context.drafts, len(context.case.outages)
-    order = worst_first(state.severity, lost_power(context.intact, context.case.outages, base)).tolist()
+    order = worst_first(state.severity, lost_power(context.intact, context.case.outages, base))
     drawn = sample(count) if state.incumbent is None else []  # They tell the clock what the others will take.
-    jobs = [_job(context, state, k) for k in dict.fromkeys(only or drawn + order) if k not in found.penalties]
+    waiting = np.array(only) if only else np.append(drawn, order[~np.isin(order, drawn)]).astype(np.int64)
+    jobs = Jobs(waiting[~found.done[waiting]], partial(_job, context, state))
     at_baseline = state.baseline is not None and state.rounds == 0
     task = Task(base, (), _effort(context, state), keep=True, findings=at_baseline or context.secure)
     pace = context.clock.for_sweep(state.incumbent is None)
 
-    def solve(own: list[Job], later: int, drafting: Callable[[], bool] | None = None) -> Iterator[Reply]:
+    def solve(own: Jobs, later: int, drafting: Callable[[], bool] | None = None) -> Iterator[Reply]:
         def paced(batch: Task, waiting: int) -> Task | None:
             if drafts and drafting and drafting():
                 batch = replace(batch, score=True, text=drafts.text)
             return pace(batch, waiting + later)
 
-        part, done = replace(task, jobs=tuple(own)), (len(found.penalties), count)
-        for reply in context.scheduler.replies(part, paced, "sweep", drafting is not None, done):
+        done = (found.count, count)
+        for reply in context.scheduler.replies(task, own, paced, "sweep", drafting is not None, done):
             _add(found, reply, context.scheduler.weights, task.findings)
             context.save(state, 0.0)
             yield reply
@@ -133,10 +130,10 @@ def _solve(
         suspect = earlier > tuning.SUSPECT_PENALTY * resolution
         suspect[drawn] = True
         suspect[order[: int(tuning.SUSPECT_SHARE * count) * (state.incumbent is None)]] = True
-        others = [job for job in jobs if not suspect[job.outage]]
-        deque(solve([job for job in jobs if suspect[job.outage]], len(others)), 0)
+        others = jobs.where(~suspect[jobs.outages])
+        deque(solve(jobs.where(suspect[jobs.outages]), len(others)), 0)
         allowance = master.objective + resolution - base_score(context.intact, base)
-        allowance -= math.fsum(state.factors[k] * penalty for k, penalty in found.penalties.items())
+        allowance -= math.fsum(state.factors * found.penalties)
         if allowance < 0 or not context.clock.has_time_to_draft():
             deque(solve(others, 0), 0)
             return
@@ -145,7 +142,7 @@ def _solve(
         def is_borne_out() -> bool:
             return allowance >= 0
 
-        for reply in solve(sorted(others, key=lambda job: job.outage), 0, is_borne_out):
+        for reply in solve(replace(others, outages=np.sort(others.outages)), 0, is_borne_out):
             for answer in reply.answers:
                 allowance -= state.factors[answer.outage] * found.penalties[answer.outage]
             if is_borne_out():
@@ -164,27 +161,25 @@ def _job(context: Context, state: SearchState, k: int) -> Job:
     as_kept = (
         (kept is not None or k in state.obstacles) and state.iterate.held is not None and not is_reported
     )
-    return Job(k, state.iterate.warm_starts.get(k), kept=kept, factor=state.factors[k], as_kept=as_kept)
+    return Job(
+        k, state.iterate.warm_starts.get(k), kept=kept, factor=float(state.factors[k]), as_kept=as_kept
+    )
 
 
-def _waves(context: Context, state: SearchState, jobs: list[Job], found: PartialSweep) -> Iterator[list[Job]]:
+def _waves(context: Context, state: SearchState, jobs: Jobs, found: PartialSweep) -> Iterator[Jobs]:
     """Every other period goes first, so that each of the rest has its neighbours' latest answers."""
     each = len(context.case.outages) // context.periods
-    known = [(state.iterate.warm_starts, dict(enumerate(state.iterate.penalties.tolist())))]
-    known.append((found.warm_starts, found.penalties))
-    for wave, (warm_starts, penalties) in enumerate(known):
-        yield [
-            job
-            if job.warm_start
-            else replace(job, warm_start=_lent(job.outage, each, warm_starts, penalties))
-            for job in jobs
-            if job.outage // each % 2 == wave
-        ]
+
+    def job(known: Candidate | PartialSweep, k: int) -> Job:
+        own = jobs.make(k)
+        return replace(own, warm_start=own.warm_start or _lent(k, each, known.warm_starts, known.penalties))
+
+    for wave in range(2):
+        outages = jobs.outages[jobs.outages // max(each, 1) % 2 == wave]
+        yield Jobs(outages, partial(job, found if wave else state.iterate))
 
 
-def _lent(
-    k: int, each: int, warm_starts: Mapping[int, WarmStart], penalties: Mapping[int, float]
-) -> WarmStart | None:
+def _lent(k: int, each: int, warm_starts: Mapping[int, WarmStart], penalties: Floats) -> WarmStart | None:
     """The same outage's controls and watched limits, from the neighbouring period in which it costs more.
 
     With them it joins the working set, so the master sees its limits before a step runs into them.
@@ -196,16 +191,14 @@ def _lent(
 def _add(found: PartialSweep, reply: Reply, weights: Floats, findings: bool) -> None:
     for answer in reply.answers:
         k = answer.outage
-        found.penalties[k] = float(weights[k] * answer.penalty)
-        found.written_penalties[k] = float(weights[k] * answer.written_penalty)
+        found.done[k], found.penalties[k] = True, weights[k] * answer.penalty
+        found.written_penalties[k] = weights[k] * answer.written_penalty
         if answer.warm_start is not None:
             found.warm_starts[k] = answer.warm_start
         if answer.kept is not None:
             found.responses[k] = answer.kept
         if findings and answer.finding is not None:
-            found.findings[k] = answer.finding
-            if len(found.findings) % SHORTEN_EVERY == 0:
-                shorten(found.findings)
+            found.findings.put(k, answer.finding)
 
 
 def _effort(context: Context, state: SearchState) -> Effort:

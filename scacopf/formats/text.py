@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 
@@ -21,6 +22,7 @@ _NOISE = "\ufeff\u200b\x1a"
 # Decoding leaves each byte that is not UTF-8 as a lone surrogate.
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = dict(enumerate(bytes(range(0x80, 0x100)).decode("cp1252", errors="replace"), start=0xDC80))
+_CHUNK_CHARACTERS = 2**20
 _NOT_UTF8 = "Text that is not UTF-8 is read as Windows-1252; if names look wrong, save the file as UTF-8"
 
 
@@ -41,6 +43,15 @@ def read_error(path: str | PathLike[str], error: OSError | ValueError) -> InputE
 
 def read_lines(path: Path, findings: Findings) -> list[str]:
     return read_text(path, findings).split("\n")
+
+
+def each_line(text: str) -> Iterator[str]:
+    """As `split` gives them, but without holding millions at once."""
+    start = 0
+    while (end := text.find("\n", start + _CHUNK_CHARACTERS)) >= 0:
+        yield from text[start:end].split("\n")
+        start = end + 1
+    yield from text[start:].split("\n")
 
 
 def read_text(path: Path, findings: Findings) -> str:

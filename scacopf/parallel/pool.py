@@ -54,7 +54,8 @@ class Pool(ABC):
     ) -> Iterator[tuple[Any, Any]]:
         """Yield (task, result), as results arrive or in the order of `tasks`.
 
-        Tasks are drawn only as workers need them. The first exception of a task is raised here at once.
+        Tasks are drawn only as workers need them, and after each result even if `tasks` has run dry before.
+        The first exception of a task is raised here at once.
 
         `patience(task)` is asked once, when the task is submitted, for the seconds that a worker may spend on
         it. Time in the queue and the worker's start-up do not count. The result of a task that takes longer,

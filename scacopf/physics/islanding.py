@@ -15,8 +15,7 @@ def cut_off_mw(intact: Situation, outage: Outage) -> float:
     Units in a part that is cut off may still serve it. Negative loads, and loads that the outage itself
     removes, do not count.
     """
-    lost = [branch for branch in outage.branches if intact.live_branches[branch]]
-    if not lost or (len(lost) == 1 and not intact.bridges[lost[0]]):
+    if not intact.may_split(outage.branches):
         return 0.0
     after = intact.after(outage)
     # Islands are numbered from the largest down, so the largest part has the least number.

@@ -1,5 +1,6 @@
 """The network as it stands, intact or after an outage: what is in service and which limits apply."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -131,10 +132,11 @@ class Situation:
         return order[np.searchsorted(self.island[order], np.arange(self.island.max() + 1))]
 
     @cached_property
-    def bridges(self) -> Flags:
-        """The branches whose loss alone splits an island.
+    def _cycles(self) -> list[int]:
+        """Per branch, a random signature of the cycles that it lies on.
 
-        Each branch off a spanning forest closes a cycle, and marks the branches on it. A bridge is on none.
+        Each branch off a spanning forest closes a cycle, and adds its signature to the branches on it, modulo
+        two. Every cycle crosses a cut an even number of times, so the signatures of a cut cancel.
         """
         branches, root = self.grid.branches, len(self.island)
         live = np.flatnonzero(self.live_branches)
@@ -143,22 +145,37 @@ class Situation:
         graph = coo_array((np.ones(len(first)), (first, second)), shape=(root + 1, root + 1))
         order, parents = breadth_first_order(graph.tocsr(), root, directed=False)
         parent, rank = parents.tolist(), np.argsort(order).tolist()
-        uplink, closing = {}, []
+        signatures = np.random.default_rng(0).integers(1, 2**63, len(branches)).tolist()
+        uplink, leaving = {}, [0] * (root + 1)
         for branch, one, other in zip(live.tolist(), first.tolist(), second.tolist(), strict=False):
             child, above = (one, other) if rank[one] > rank[other] else (other, one)
             if parent[child] == above and child not in uplink:
                 uplink[child] = branch
             else:
-                closing.append((one, other))
-        for one, other in closing:
-            while one != other:
-                if rank[one] < rank[other]:
-                    one, other = other, one
-                uplink.pop(one, None)
-                one = parent[one]
-        bridges = np.zeros(len(branches), dtype=bool)
-        bridges[list(uplink.values())] = True
-        return bridges
+                leaving[one] ^= signatures[branch]
+                leaving[other] ^= signatures[branch]
+        for bus in reversed(order.tolist()):
+            if bus in uplink:
+                signatures[uplink[bus]] = leaving[bus]
+                leaving[parent[bus]] ^= leaving[bus]
+        return list(signatures)
+
+    @cached_property
+    def bridges(self) -> Flags:
+        """The branches whose loss alone splits an island."""
+        return np.array(self._cycles, dtype=np.int64) == 0
+
+    def may_split(self, branches: Iterable[int]) -> bool:
+        """False only if no island falls apart without these branches, and true otherwise but by chance."""
+        independent: list[int] = []
+        for branch in set(branches):
+            signature = self._cycles[branch]
+            for other in independent:
+                signature = min(signature, signature ^ other)
+            if not signature:
+                return True
+            independent.append(signature)
+        return False
 
     def by_bus(self, per_unit: Floats) -> Floats:
         """Sum a quantity of the live units over their buses."""

@@ -1,6 +1,6 @@
 """The kinds of violation, and what is kept of a state's violations and extremes once it is scored."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -67,10 +67,6 @@ class Finding:
     """Of type ROW, in per unit: hard ones first, then the gravest."""
     unserved: float = 0.0
     """The real load that the true flow cannot serve."""
-
-    def kept(self) -> "Finding":
-        """For the master. Thousands of small arrays between the batches' texts would fragment its heap."""
-        return self if self.count else replace(self, worst=NO_ROWS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,26 +184,6 @@ def gravity(rows: np.ndarray) -> Floats:
     """A collapse, and load without supply, come before anything that follows from them."""
     first = [KIND_NUMBERS[kind] for kind in GRAVEST]
     return as_power(rows) + 1e6 * np.isin(rows["kind"], first)
-
-
-def most_near_limits(outages: int) -> int:
-    """Rows per outage in the N-1 table, which a spreadsheet must be able to open."""
-    return max(1_000_000 // max(outages, 1), 50)
-
-
-def shorten(findings: dict[int, Finding]) -> None:
-    """Cut the longest lists to one length, so that all fit in MOST_LISTED rows.
-
-    That length only falls as findings are added, so the order of their arrival does not matter.
-    """
-    lengths = np.sort([finding.count for finding in findings.values()])
-    if lengths.sum() <= MOST_LISTED:
-        return
-    room = (MOST_LISTED - np.cumsum(lengths) + lengths) // np.arange(len(lengths), 0, -1)
-    most = max(int(room[np.argmax(room < lengths)]), LEAST_LISTED)
-    for outage, finding in findings.items():
-        if len(finding.worst) > most:
-            findings[outage] = replace(finding, worst=finding.worst[:most].copy())
 
 
 @dataclass(eq=False)

@@ -105,11 +105,10 @@ class Screen:
         """Also returns the factors to those of the intact network, for this outage's flows to build on."""
         intact, situation = self.intact, self.intact.after(outage)
         lost = [branch for branch in dict.fromkeys(outage.branches) if intact.live_branches[branch]]
-        splits = len(lost) > 1 or any(intact.bridges[branch] for branch in lost)
         ends = lost + [branch + len(intact.live_branches) for branch in lost]
         self.jacobian.restore([*intact.ends.near[ends].tolist(), *(bus for bus, *_ in outage.shunts)])
         supplies = Supplies(situation, self.base, self.aims) if outage.changes_supplies else self._supplies
-        islands = Islands(situation) if splits else self._islands
+        islands = Islands(situation) if intact.may_split(lost) else self._islands
         return Equations(
             situation, self.base, supplies, islands, self.admittances.without(ends, outage.shunts)
         )

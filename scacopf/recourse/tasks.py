@@ -1,13 +1,15 @@
 """What the master asks of a worker, and what it gets back."""
 
 from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
 from scacopf import tuning
-from scacopf.arrays import Complexes, Floats, Ints
+from scacopf.arrays import Complexes, Flags, Floats, Ints
 from scacopf.formulation.network import Scope
 from scacopf.grid import State
 from scacopf.optimize.problem import Polyhedron
@@ -116,6 +118,25 @@ class Job:
     """Whether the kept response is not worth another attempt."""
 
 
+@dataclass(frozen=True, eq=False)
+class Jobs:
+    """Each is made only as it is handed out."""
+
+    outages: Ints
+    make: Callable[[int], Job]
+
+    @classmethod
+    def of(cls, jobs: Iterable[Job]) -> "Jobs":
+        by_outage = {job.outage: job for job in jobs}
+        return cls(np.array(list(by_outage), dtype=np.int64), by_outage.__getitem__)
+
+    def where(self, chosen: Flags) -> "Jobs":
+        return Jobs(self.outages[chosen], self.make)
+
+    def __len__(self) -> int:
+        return len(self.outages)
+
+
 @dataclass(frozen=True)
 class Task:
     base: State
@@ -144,6 +165,10 @@ class Task:
     """Jobs that would begin later than this get no answer."""
     time_writing: bool = False
     """Whether to measure how long the first response would take to find again, score and write."""
+    most_near: int = 0
+    """How many elements an outage may list as `near` its limits."""
+    outages: dict[int, tuple[float, tuple[Any, ...]]] | None = None
+    """Of a list too long for every worker to hold: each job's weight, and the fields of its `Outage`."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """What runs on a worker: it holds the grid, and answers tasks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scacopf import timing, tuning
-from scacopf.grid import Case, Grid, State
+from scacopf.grid import Case, Grid, Outage, State
 from scacopf.grid.case import is_same
 from scacopf.optimize.ipopt import IpoptOptions
 from scacopf.physics.coupling import Coupling
@@ -22,7 +22,6 @@ from scacopf.physics.violations import (
     Finding,
     TrueFlow,
     examine,
-    most_near_limits,
 )
 from scacopf.recourse.corrective import responder_for
 from scacopf.recourse.jacobian import SingularJacobian
@@ -61,8 +60,9 @@ def longest_seconds(buses: int) -> float:
 class Worker:
     def __init__(self, setup: WorkerSetup, load_kernels: bool = True) -> None:
         grid = setup.case.grid
-        self._setup, self._outages, self._rule = setup, setup.case.outages, Rules.of(grid).response
-        self._weights = outage_weights(self._outages)
+        self._setup, self._rule = setup, Rules.of(grid).response
+        self._outages: Sequence[Outage] | Mapping[int, Outage] = setup.case.outages
+        self._weights: Sequence[float] | Mapping[int, float] = outage_weights(setup.case.outages).tolist()
         self._responder = responder_for(Situation.intact(grid), setup.ipopt_options, setup.tolerance)
         self._with_loads = Coupling(grid, with_loads=True)
         self._base: State | None = None
@@ -90,6 +90,9 @@ class Worker:
     def reply(self, task: Task) -> Reply:
         responder, received = self._responder, timing.now()
         responder.counts.clear()
+        if task.outages is not None:
+            self._outages = {k: Outage(*fields) for k, (_, fields) in task.outages.items()}
+            self._weights = {k: weight for k, (weight, _) in task.outages.items()}
         if self._base is None or not is_same(self._base, task.base):
             self._base = None
             responder.move_to(task.base)
@@ -244,7 +247,7 @@ class Worker:
 
     def _score(self, task: Task, job: Job, response: Response) -> _Solved:
         written, true, finding, hard = self._examined(task, job, response)
-        near = true.near_limits(*task.near, most_near_limits(len(self._outages))) if task.near else None
+        near = true.near_limits(*task.near, task.most_near) if task.near else None
         return _Solved(
             response,
             Answer(

@@ -9,10 +9,21 @@ Cell = str | int | float | bool | None
 Table = dict[str, list[Cell]]
 """Columns of equal length, by name."""
 Tables = dict[str, Table]
+ROWS_PER_PART = 20_000
+"""A table with a row per outage is made and written in parts of about this size."""
 
 
 def from_rows(rows: Sequence[Mapping[str, Any]], names: Iterable[str]) -> Table:
     return {name: [row.get(name) for row in rows] for name in names}
+
+
+def joined(parts: Iterable[Table]) -> Table:
+    """The rows of each in turn."""
+    whole: Table = {}
+    for part in parts:
+        for name, cells in part.items():
+            whole.setdefault(name, []).extend(cells)
+    return whole
 
 
 def row_count(table: Table) -> int:

@@ -1,26 +1,52 @@
 """Tables as CSV, in which no text can be taken for a spreadsheet's formula."""
 
+import codecs
 import csv
 import io
-from collections.abc import Mapping
+import shutil
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import BinaryIO
 
 from scacopf.errors import Fault, InputError
 from scacopf.report.columns import LATER_COLUMNS, Cell, Table, row_count
 
 GUARD = "'"
 _GUARDED = frozenset("=+-@＝＋－＠" + GUARD)
+_SPOOLED_BYTES = 2**24
 _TRUTHS = {"true": True, "false": False}
 
 
 def format_csv(table: Table) -> bytes:
-    """Excel needs a byte order mark to see UTF-8. Plain ASCII goes without, as it trips simple readers."""
+    content = _encoded(table, with_header=True)
+    return content if content.isascii() else codecs.BOM_UTF8 + content
+
+
+def write_csv(stream: BinaryIO, parts: Iterable[Table], folder: Path) -> None:
+    """Excel needs a byte order mark to see UTF-8. Plain ASCII goes without, as it trips simple readers.
+
+    Until that is known, a long text waits in the `folder`.
+    """
+    is_ascii = True
+    with SpooledTemporaryFile(_SPOOLED_BYTES, dir=str(folder)) as spool:
+        for number, part in enumerate(parts):
+            spool.write(content := _encoded(part, with_header=not number))
+            is_ascii &= content.isascii()
+        stream.write(b"" if is_ascii else codecs.BOM_UTF8)
+        spool.seek(0)
+        shutil.copyfileobj(spool, stream)
+
+
+def _encoded(table: Table, with_header: bool) -> bytes:
     text = io.StringIO()
-    columns = [[_guarded(cell) if type(cell) is str else cell for cell in cells] for cells in table.values()]
+    columns = [[_guarded(c) if c and type(c) is str else c for c in cells] for cells in table.values()]
     # Only with this terminator does the writer quote both kinds of line break.
-    csv.writer(text, lineterminator="\r\n").writerows([list(table), *zip(*columns, strict=True)])
-    content = text.getvalue()
-    return content.encode("ascii" if content.isascii() else "utf-8-sig", "backslashreplace")
+    writer = csv.writer(text, lineterminator="\r\n")
+    writer.writerows([list(table)] * with_header)
+    writer.writerows(zip(*columns, strict=True))
+    return text.getvalue().encode("utf-8", "backslashreplace")
 
 
 def _guarded(text: str) -> str:
@@ -30,11 +56,24 @@ def _guarded(text: str) -> str:
 def read_csv(path: Path, types: Mapping[str, type], remedy: str) -> Table:
     """The columns named in `types`. Any others are ignored."""
     try:
-        rows = csv.reader(io.StringIO(path.read_bytes().decode("utf-8-sig"), newline=""))
+        with open(path, encoding="utf-8-sig", newline="") as stream:
+            return _read_rows(stream, path, types, remedy)
     except OSError as error:
         raise InputError(Fault(f"The table cannot be read ({error.strerror})", remedy, str(path))) from None
-    except UnicodeError:
-        raise InputError(Fault("The table is not UTF-8 text", remedy, str(path))) from None
+
+
+@dataclass(frozen=True)
+class StoredTable:
+    """A table that is too long to keep, or to send to every rank."""
+
+    path: Path
+
+    def read(self, types: Mapping[str, type]) -> Table:
+        return read_csv(self.path, types, "Give the run's command again with --resume")
+
+
+def _read_rows(lines: Iterable[str], path: Path, types: Mapping[str, type], remedy: str) -> Table:
+    rows = csv.reader(lines)
     table: Table = {name: [] for name in types}
     try:
         header = next(rows, [])
@@ -46,6 +85,8 @@ def read_csv(path: Path, types: Mapping[str, type], remedy: str) -> Table:
                 raise ValueError(f"The row has {len(row)} cells, and the header has {len(header)}")
             for name, place, kind in columns:
                 table[name].append(_parsed(row[place], kind, name))
+    except UnicodeError:
+        raise InputError(Fault("The table is not UTF-8 text", remedy, str(path))) from None
     except (ValueError, csv.Error) as error:
         raise InputError(Fault(str(error), remedy, str(path), max(rows.line_num, 1))) from None
     return {

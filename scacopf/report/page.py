@@ -11,7 +11,7 @@ from typing import Any
 from scacopf.report.columns import Table, Tables
 from scacopf.report.day import schedule_payload
 from scacopf.report.headline import headline
-from scacopf.report.payload import payload
+from scacopf.report.payload import OutageDigest, payload
 
 STYLES = ["colours.css", "page.css", "widgets.css"]
 SCRIPTS = [
@@ -23,12 +23,16 @@ SCRIPTS = [
 """They share one scope, in this order."""
 
 
-def render_page(summary: Mapping[str, Any], tables: Tables, history: Table) -> str:
+def render_page(
+    summary: Mapping[str, Any], tables: Tables, history: Table, outages: OutageDigest | None = None
+) -> str:
     """The page for `summary.json`, the tables of `columns.COLUMNS` and the iteration table."""
     style = "".join(map(_asset, STYLES))
     script = '"use strict";\n' + "".join(map(_asset, SCRIPTS))
     data = json.dumps(
-        (schedule_payload if "periods" in summary else payload)(summary, tables, history),
+        schedule_payload(summary, tables, history)
+        if "periods" in summary
+        else payload(summary, tables, history, outages),
         separators=(",", ":"),
         allow_nan=False,
     )

@@ -15,6 +15,7 @@ from scacopf.report.columns import (
     Table,
     Tables,
     finite,
+    joined,
     row_count,
 )
 from scacopf.report.layout import place_buses
@@ -37,11 +38,32 @@ UNUSED = {
 TYPES = SCHEDULE_COLUMNS | OPTIONAL_COLUMNS | COLUMNS | {"history": HISTORY}
 
 
-def payload(summary: Mapping[str, Any], tables: Tables, history: Table) -> dict[str, Any]:
-    """Plain JSON values. A text cell is an index into `texts`."""
+class OutageDigest:
+    """What the page needs of the table of outages, which it may be given in parts."""
+
+    def __init__(self) -> None:
+        self.shown: Table = {}
+        self.total = self.fallbacks = 0
+        self.tallies = {name: Counter[str]() for name in ("violations_before", "violations")}
+
+    def add(self, part: Table) -> Table:
+        self.shown = _worst_outages(joined([self.shown, part]))
+        self.total += row_count(part)
+        self.fallbacks += part["method"].count("fallback")
+        for name, tally in self.tallies.items():
+            tally.update(_tally(part[name]))
+        return part
+
+
+def payload(
+    summary: Mapping[str, Any], tables: Tables, history: Table, outages: OutageDigest | None = None
+) -> dict[str, Any]:
+    """Plain JSON values. A text cell is an index into `texts`. With a digest, that table is not needed."""
     texts: list[str] = []
+    if outages is None:
+        (outages := OutageDigest()).add(tables["outages"])
+    tables = tables | {"outages": outages.shown}
     shown = {
-        "outages": _worst_outages(tables["outages"]),
         "violations": _take(tables["violations"], range(MOST_VIOLATIONS)),
         "violations_before": _take(tables["violations_before"], range(MOST_VIOLATIONS)),
     }
@@ -49,6 +71,7 @@ def payload(summary: Mapping[str, Any], tables: Tables, history: Table) -> dict[
         name: pack(shown.get(name, tables[name]), name, texts) | {"total": row_count(tables[name])}
         for name in COLUMNS
     }
+    packed["outages"]["total"] = outages.total
     packed["history"] = pack(history, "history", texts) | {"total": row_count(history)}
     if "by_scenario" in tables:
         packed["by_scenario"] = pack(tables["by_scenario"], "by_scenario", texts)
@@ -64,10 +87,10 @@ def payload(summary: Mapping[str, Any], tables: Tables, history: Table) -> dict[
         "true_flows": has_true_flows(summary),
         "violation_price": finite((summary.get("options") or {}).get("violation_price", 1)),
         "unsecurable": list((summary.get("unsecurable") or {}).items()),
-        "fallbacks": tables["outages"]["method"].count("fallback"),
+        "fallbacks": outages.fallbacks,
         "base_kinds": _in_base_case(tables["violations"]),
-        "before": _tally(tables["outages"]["violations_before"]),
-        "after": _tally(tables["outages"]["violations"]),
+        "before": dict(outages.tallies["violations_before"]),
+        "after": dict(outages.tallies["violations"]),
         "kinds": {name: _kinds(tables[name]) for name in ("violations", "violations_before")},
         "phase_seconds": _seconds(summary.get("phase_seconds") or {}),
         "worker_seconds": [[name, _seconds(s)] for name, s in (summary.get("worker_seconds") or {}).items()],
@@ -85,7 +108,7 @@ def _seconds(by_phase: Mapping[str, float]) -> list[tuple[str, float]]:
 def _take(table: Table, rows: Sequence[int]) -> Table:
     if len(rows) >= row_count(table):
         return table
-    return {name: [column[row] for row in rows] for name, column in table.items()}
+    return {name: list(map(column.__getitem__, rows)) for name, column in table.items()}
 
 
 def _worst_outages(outages: Table) -> Table:

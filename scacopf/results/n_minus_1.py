@@ -5,38 +5,46 @@ from typing import Any
 
 import numpy as np
 
-from scacopf.physics.violations import COLLAPSES, GRAVEST, KIND_NUMBERS, Finding, most_near_limits
-from scacopf.report.columns import N_MINUS_1, Table, from_rows
+from scacopf.physics.outage_findings import most_near_limits
+from scacopf.physics.violations import COLLAPSES, GRAVEST, KIND_NUMBERS, Finding
+from scacopf.report.columns import N_MINUS_1, ROWS_PER_PART, Table, from_rows
 from scacopf.results.solved import Solved
-from scacopf.results.violations import element_buses, element_name, listed
+from scacopf.results.violations import Names, listed
 
 WITHOUT_VALUE = (*GRAVEST, "generation shortage", "generation surplus")
 
 
-def n_minus_1_table(solved: Solved) -> Table:
+def n_minus_1_parts(solved: Solved) -> Iterator[Table]:
     """The base case comes first, and then the outages in the order of their list."""
-    responses, outages = solved.responses, solved.case.outages
+    responses, outages, names = solved.responses, solved.case.outages, Names(solved.case.grid)
     assert responses.near is not None
     in_base_case = solved.base_flow.near_limits(*responses.near, most_near_limits(len(outages)))
-    rows = list(_rows(solved, "", in_base_case, solved.base_finding))
-    for k, outage in enumerate(outages):
-        for violation in listed(solved.case.grid, responses.findings[k], outage.label):
+    rows = list(_rows(solved, names, "", in_base_case, solved.base_finding))
+    counts = [each.counts(len(outages)) for each in (responses.findings.lists, responses.near_limits)]
+    for k in np.flatnonzero(counts[0] + counts[1]).tolist():
+        label, finding = outages[k].label, responses.findings[k]
+        for violation in listed(solved.case.grid, finding, label):
             if violation.kind in WITHOUT_VALUE:
-                named = {"outage": outage.label, "quantity": violation.kind, "element": violation.element}
+                named = {"outage": label, "quantity": violation.kind, "element": violation.element}
                 if violation.kind in COLLAPSES and violation.kind != "voltage collapse":
                     # One filter finds every collapse. Its value is load to shed, of which none is known.
                     rows.append(named | {"quantity": "voltage collapse", "violated": True})
                 rows.append(
                     named | {"value": round(violation.size, 6), "unit": violation.unit, "violated": True}
                 )
-        rows += _rows(solved, outage.label, responses.near_limits[k], responses.findings[k])
-    return from_rows(rows, N_MINUS_1)
+        rows += _rows(solved, names, label, responses.near_limits[k], finding)
+        if len(rows) >= ROWS_PER_PART:
+            yield from_rows(rows, N_MINUS_1)
+            rows = []
+    yield from_rows(rows, N_MINUS_1)
 
 
-def _rows(solved: Solved, label: str, near: np.ndarray, finding: Finding) -> Iterator[dict[str, Any]]:
-    grid, buses = solved.case.grid, solved.case.grid.buses
+def _rows(
+    solved: Solved, names: Names, label: str, near: np.ndarray, finding: Finding
+) -> Iterator[dict[str, Any]]:
+    buses = solved.case.grid.buses
     low, high = (buses.v_min_emergency, buses.v_max_emergency) if label else (buses.v_min, buses.v_max)
-    violations = set(finding.worst[["kind", "element"]].tolist())
+    violations = {row[:2] for row in finding.worst.tolist()}
     shortened = len(finding.worst) < finding.count
     for kind, at, value, _ in sorted(near.tolist(), key=lambda row: row[0]):
         if kind == KIND_NUMBERS["overload"]:
@@ -46,9 +54,9 @@ def _rows(solved: Solved, label: str, near: np.ndarray, finding: Finding) -> Ite
             element, quantity, unit, base = "bus", "voltage", "p.u.", solved.base.v[at]
             limit = (low if kind == KIND_NUMBERS["undervoltage"] else high)[at]
         beyond = bool(value < limit if kind == KIND_NUMBERS["undervoltage"] else value > limit)
-        first, second = element_buses(grid, element, at)
+        first, second = names.buses(element, at)
         yield {
-            **{"outage": label, "quantity": quantity, "element": element_name(grid, element, at)},
+            **{"outage": label, "quantity": quantity, "element": names.name(element, at)},
             **{
                 "bus": first,
                 "other_bus": second,

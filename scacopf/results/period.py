@@ -12,6 +12,7 @@ from scacopf.decomposition.incumbent import Candidate, Incumbent
 from scacopf.decomposition.state import Baseline, Ending, SearchState
 from scacopf.grid import Case, State
 from scacopf.grid.horizon import Horizon
+from scacopf.physics.outage_findings import OutageFindings
 from scacopf.physics.situation import Situation
 from scacopf.physics.violations import Extremes
 from scacopf.report.columns import Tables
@@ -85,7 +86,7 @@ def period_part(horizon: Horizon, whole: Solved, t: int) -> PeriodPart:
     done, penalty, hard, method = map(
         cut.of, (written.done, written.penalty, written.hard_violation, written.method)
     )
-    responses = WrittenResponses(done, penalty, hard, method, findings=cut.entries(written.findings))
+    responses = WrittenResponses(done, penalty, hard, method, findings=cut.findings(written.findings))
     if (extremes := written.extremes) is not None:
         responses.extremes = Extremes(cut.of(extremes.value), cut.of(extremes.outage))
     return PeriodPart(
@@ -110,6 +111,9 @@ class _Slicer:
         count = len(self.horizon.case.outages)
         return {k: by_outage[at] for k in range(count) if (at := self.t * count + k) in by_outage}
 
+    def findings(self, whole: OutageFindings) -> OutageFindings:
+        return OutageFindings(self.entries(whole))
+
     def dispatch(self, whole: Dispatch) -> Dispatch:
         return Dispatch(
             self.horizon.state(whole.state, self.t), self.of(whole.bus_prices), self.of(whole.limit_prices)
@@ -129,7 +133,8 @@ class _Slicer:
                 whole.reason, own, self.of(whole.severity), self.of(whole.factors), ending=whole.ending
             ),
             incumbent=whole.incumbent and Incumbent(own, np.inf),
-            baseline=baseline and Baseline(self.dispatch(baseline.dispatch), self.entries(baseline.findings)),
+            baseline=baseline
+            and Baseline(self.dispatch(baseline.dispatch), self.findings(baseline.findings)),
             obstacles={
                 k: replace(each, conflicts=tuple(j % len(self.horizon.case.outages) for j in each.conflicts))
                 for k, each in self.entries(whole.obstacles).items()

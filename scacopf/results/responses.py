@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from scacopf.arrays import Flags, Floats, Ints
-from scacopf.physics.violations import NO_ROWS, Extremes, Finding, shorten
+from scacopf.physics.outage_findings import OutageFindings, RowLists
+from scacopf.physics.violations import Extremes
 from scacopf.recourse.tasks import Reply
 
 
@@ -21,11 +22,11 @@ class WrittenResponses:
     size: int = 0
     checksum: int = 0
     """With `size`, the CRC-32 and the length of the text of the responses that are done."""
-    findings: dict[int, Finding] = field(default_factory=dict)
+    findings: OutageFindings = field(default_factory=OutageFindings)
     extremes: Extremes | None = None
     near: tuple[float, float] | None = None
     """For the N-1 table: the share of a rating, and the margin of a voltage, that `near_limits` are for."""
-    near_limits: dict[int, np.ndarray] = field(default_factory=dict)
+    near_limits: RowLists = field(default_factory=RowLists)
 
     @classmethod
     def empty(cls, outages: int) -> "WrittenResponses":
@@ -44,15 +45,9 @@ class WrittenResponses:
         self.size, self.checksum = self.size + len(text), zlib.crc32(text, self.checksum)
 
     def add_findings(self, reply: Reply) -> None:
-        found = {
-            answer.outage: answer.finding.kept()
-            for answer in reply.answers
-            if answer.written and answer.finding
-        }
-        self.findings |= found
-        if any(finding.count for finding in found.values()):
-            shorten(self.findings)
         for answer in reply.answers:
+            if answer.written and answer.finding:
+                self.findings.put(answer.outage, answer.finding)
             if answer.near_limits is not None:
-                self.near_limits[answer.outage] = answer.near_limits if len(answer.near_limits) else NO_ROWS
+                self.near_limits.put(answer.outage, answer.near_limits, len(answer.near_limits))
         self.extremes = reply.extremes.joined(self.extremes) if reply.extremes else self.extremes

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from scacopf.errors import Fault, InputError
-from scacopf.report.columns import COLUMNS, OPTIONAL_COLUMNS, Tables
+from scacopf.report.columns import COLUMNS, OPTIONAL_COLUMNS, Table
+from scacopf.report.csv_files import StoredTable
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -102,11 +103,13 @@ class Result:
     unsecurable: Mapping[str, str] = field(default_factory=dict, kw_only=True, hash=False)
     violation_probability: float | None = field(default=None, kw_only=True)
     expected_unserved_mw: float | None = field(default=None, kw_only=True)
-    _tables: Tables = field(default_factory=dict, repr=False, compare=False)
+    _tables: Mapping[str, Table | StoredTable] = field(default_factory=dict, repr=False, compare=False)
     _COLUMNS: ClassVar = COLUMNS | OPTIONAL_COLUMNS
 
     @classmethod
-    def of(cls, summary: Mapping[str, Any], folder: Path, tables: Tables) -> "Result":
+    def of(
+        cls, summary: Mapping[str, Any], folder: Path, tables: Mapping[str, Table | StoredTable]
+    ) -> "Result":
         """Make a result from what a run has stored. `load_result` does this for a folder.
 
         Parameters
@@ -208,8 +211,16 @@ class Result:
         return {label: cost for label, cost in costs[:count] if cost >= 0.01}
 
     def _outage_costs(self) -> dict[str, float]:
-        table: Any = self._tables.get("outages", {"outage": [], "cost_per_h": []})
-        return {label: cost for label, cost in zip(table["outage"], table["cost_per_h"], strict=True) if cost}
+        table: Any = self._table("outages", "outage", "cost_per_h") if "outages" in self._tables else {}
+        pairs = zip(table.get("outage", ()), table.get("cost_per_h", ()), strict=True)
+        return {label: cost for label, cost in pairs if cost}
+
+    def _table(self, name: str, *columns: str) -> Table:
+        """With at least these columns; by default with all."""
+        table, types = self._tables[name], self._COLUMNS[name]
+        return (
+            table.read({c: types[c] for c in columns or types}) if isinstance(table, StoredTable) else table
+        )
 
     def _solution1(self) -> Path:
         return self.folder / "solution1.txt"
@@ -220,7 +231,7 @@ class Result:
         if name not in self._tables:
             remedy = "Solve it again with resume=True, which only adds them"
             raise InputError(Fault("The run has no tables", remedy, str(self.folder)))
-        return data_frame(self._tables[name], self._COLUMNS[name])
+        return data_frame(self._table(name), self._COLUMNS[name])
 
     def fill(self, net: Any) -> None:
         """Put the base case into the pandapower net that was solved.

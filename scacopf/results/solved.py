@@ -72,7 +72,7 @@ class Solved:
 
     @cached_property
     def violated_outages(self) -> list[int]:
-        return [outage for outage, finding in sorted(self.responses.findings.items()) if finding.count]
+        return self.responses.findings.violated()
 
     @cached_property
     def score_without_outages(self) -> float | None:

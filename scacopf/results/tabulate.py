@@ -1,12 +1,14 @@
 """A run's tables, from its arrays in per unit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from scacopf.arrays import Floats
 from scacopf.grid import Grid
+from scacopf.physics.outage_findings import MOST_ROWS, OutageFindings
 from scacopf.physics.rules import Rules
 from scacopf.physics.score import (
     BASE_WEIGHT,
@@ -15,9 +17,9 @@ from scacopf.physics.score import (
 )
 from scacopf.physics.violations import GRAVEST, KIND_NUMBERS, KINDS, PRICED, Extremes, Finding, as_power
 from scacopf.recourse.tasks import Method
-from scacopf.report.columns import COLUMNS, LEAST_COST, Cell, Table, Tables, from_rows
+from scacopf.report.columns import COLUMNS, LEAST_COST, ROWS_PER_PART, Cell, Table, Tables, from_rows, joined
 from scacopf.results.solved import Solved
-from scacopf.results.violations import branch_kind, element_buses, listed, lost_elements, lost_text, worst_of
+from scacopf.results.violations import Names, branch_kind, element_buses, listed, worst_of
 
 DECIMALS = 6
 MOST_UNSHARED = 0.01
@@ -26,18 +28,25 @@ Columns = Mapping[str, Any]
 """Arrays or lists. A column that is left out is not known."""
 
 
-def tabulate(solved: Solved, has_costs: bool | None = None) -> Tables:
-    """For a period, `has_costs` is `costs_add_up` of the whole schedule."""
-    before = solved.baseline.findings if solved.baseline else {}
+def tabulate(solved: Solved, has_costs: bool) -> Tables:
+    """Of a period. `has_costs` is `costs_add_up` of the whole schedule."""
+    tables = tables_but_outages(solved) | {"outages": joined(outage_parts(solved, has_costs))}
+    return {name: tables[name] for name in COLUMNS}
+
+
+def tables_but_outages(solved: Solved) -> Tables:
     columns = {
         "dispatch": _dispatch(solved),
         "buses": _buses(solved),
         "branches": _branches(solved),
-        "outages": _outages(solved, before, costs_add_up(solved) if has_costs is None else has_costs),
         "violations": _violations(solved, solved.responses.findings, solved.base_finding),
-        "violations_before": _violations(solved, before, None),
+        "violations_before": _violations(solved, _before(solved), None),
     }
-    return {name: typed_table(columns[name], types) for name, types in COLUMNS.items()}
+    return {name: typed_table(own, COLUMNS[name]) for name, own in columns.items()}
+
+
+def _before(solved: Solved) -> OutageFindings:
+    return solved.baseline.findings if solved.baseline else OutageFindings()
 
 
 def typed_table(columns: Columns, types: Mapping[str, type]) -> Table:
@@ -136,35 +145,42 @@ def _branches(solved: Solved) -> Columns:
     return columns
 
 
-def _outages(solved: Solved, before: Mapping[int, Finding], has_costs: bool) -> Columns:
-    grid, outages, responses = solved.case.grid, solved.case.outages, solved.responses
-    findings = [responses.findings[k] for k in range(len(outages))]
-    earlier = [before.get(k) for k in range(len(outages))]
-    worst = [worst_of(grid, finding) if finding.count else None for finding in findings]
-    places = [element_buses(grid, *lost[0]) if lost else (None, None) for lost in map(lost_elements, outages)]
+def outage_parts(solved: Solved, has_costs: bool) -> Iterator[Table]:
+    """The table of outages, in at least one part."""
+    grid, responses, count = solved.case.grid, solved.responses, len(solved.case.outages)
+    findings, before, names = responses.findings, _before(solved), Names(grid)
     penalties, caused = solved.weights * responses.penalty, _redispatch_costs(solved)
     costs = {"cost_per_h": penalties + np.nan_to_num(caused), "redispatch_cost_per_h": caused}
-    return {
-        "outage": [outage.label for outage in outages],
-        "lost": [lost_text(grid, outage) for outage in outages],
-        "bus": [first for first, _ in places],
-        "other_bus": [second for _, second in places],
-        "weight": [outage.weight for outage in outages],
+    mw_per_delta = Rules.of(grid).response.delta_mw(grid, 1.0) or np.nan
+    whole = {
         "penalty_per_h": penalties,
         **(costs if has_costs else {}),
-        "penalty_before_per_h": solved.weights * [f.penalty if f else np.nan for f in earlier],
-        "violations": [finding.count for finding in findings],
-        "violations_before": [finding and finding.count for finding in earlier],
-        **{
-            f"worst_{key}": [v and getattr(v, key) for v in worst]
-            for key in ("kind", "element", "size", "unit")
-        },
-        "delta_mw": [Rules.of(grid).response.delta_mw(grid, finding.delta) for finding in findings],
-        "imbalance_mw": [grid.base_mva * finding.imbalance for finding in findings],
-        "cut_off_mw": solved.cut_off_mw,
-        "method": [Method(method).name.lower() for method in responses.method],
-        "scenario": [outage.scenario for outage in outages],
+        "penalty_before_per_h": solved.weights * before.column("penalty", count)[:count],
+        "violations": findings.lists.counts(count)[:count],
+        "delta_mw": mw_per_delta * findings.column("delta", count)[:count],
+        "imbalance_mw": grid.base_mva * findings.column("imbalance", count)[:count],
     }
+    methods = [method.name.lower() for method in Method]
+    for start in range(0, max(count, 1), ROWS_PER_PART):
+        part = slice(start, min(start + ROWS_PER_PART, count))
+        outages, counts = solved.case.outages[part], whole["violations"][part].tolist()
+        worst = [worst_of(grid, findings[k]) if own else None for k, own in enumerate(counts, start)]
+        lost = list(map(names.lost, outages))
+        columns = {
+            **{name: column[part] for name, column in whole.items()},
+            "outage": [outage.label for outage in outages],
+            **{name: [each[at] for each in lost] for at, name in enumerate(("lost", "bus", "other_bus"))},
+            "weight": [outage.weight for outage in outages],
+            "violations_before": [n if n >= 0 else None for n in before.lists.counts(count)[part].tolist()],
+            **{
+                f"worst_{key}": [v and getattr(v, key) for v in worst]
+                for key in ("kind", "element", "size", "unit")
+            },
+            "cut_off_mw": solved.cut_off_mw[part],
+            "method": [methods[method] for method in responses.method[part].tolist()],
+            "scenario": [outage.scenario for outage in outages],
+        }
+        yield typed_table(columns, COLUMNS["outages"])
 
 
 def costs_add_up(solved: Solved) -> bool:
@@ -190,22 +206,20 @@ def _shares_of_penalty(grid: Grid, finding: Finding) -> Floats:
     return prices * min(finding.penalty / (prices.sum() or 1.0), 1.0)
 
 
-def _violations(solved: Solved, findings: Mapping[int, Finding], base: Finding | None) -> Columns:
+def _violations(solved: Solved, findings: OutageFindings, base: Finding | None) -> Columns:
     grid, outages = solved.case.grid, solved.case.outages
     rows: list[dict[str, Any]] = []
-    scenarios = {outage.label: outage.scenario for outage in outages}
-    states = [
-        (outages[k].label, solved.weights[k], findings[k]) for k in sorted(findings) if findings[k].count
-    ]
-    for label, weight, finding in [("", BASE_WEIGHT, base), *states] if base else states:
+    violated = np.array(findings.violated(), dtype=np.int64)
+    costs = solved.weights[violated] * findings.column("penalty")[violated]
+    costliest = np.sort(violated[np.argsort(-costs, kind="stable")[:MOST_ROWS]]).tolist()
+    states = ((outages[k].label, outages[k].scenario, solved.weights[k], findings[k]) for k in costliest)
+    for label, scenario, weight, finding in chain([("", "", BASE_WEIGHT, base)] if base else [], states):
         penalties = weight * _shares_of_penalty(grid, finding)
         for violation, row, penalty in zip(
             listed(grid, finding, label), finding.worst, penalties, strict=True
         ):
             first, second = element_buses(grid, KINDS[violation.kind][0], row["element"])
             place = {"bus": first, "other_bus": second, "hard": bool(row["hard"])}
-            rows.append(
-                vars(violation) | place | {"scenario": scenarios.get(label), "penalty_per_h": penalty}
-            )
+            rows.append(vars(violation) | place | {"scenario": scenario, "penalty_per_h": penalty})
     rows.sort(key=lambda row: (not row["hard"], row["kind"] not in GRAVEST, -row["penalty_per_h"]))
     return from_rows(rows, COLUMNS["violations"])

@@ -1,6 +1,7 @@
 """Violations and elements in the user's terms: by number and ID, and in MW."""
 
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -121,7 +122,10 @@ def lost_elements(outage: Outage) -> list[tuple[str, int]]:
 
 def _changes(outage: Outage) -> list[tuple[str, str, int]]:
     """Each with the words before its element's name. A scenario's own changes are not listed."""
-    changes = [("", "branch", at) for at in outage.branches] + [("", "unit", at) for at in outage.units]
+    changes = [("", "branch", at) for at in outage.branches]
+    if not outage.changes_supplies:
+        return changes
+    changes += [("", "unit", at) for at in outage.units]
     changes += [("shunt at ", "bus", bus) for bus, *_ in outage.shunts]
     if not outage.scenario:
         changes += [("load at " if p >= 0 else "more load at ", "bus", bus) for bus, p, _ in outage.loads]
@@ -129,10 +133,23 @@ def _changes(outage: Outage) -> list[tuple[str, str, int]]:
     return changes
 
 
+class Names:
+    """`element_name` and `element_buses` of one grid, remembered for the rows of a long table."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.name, self.buses = cache(partial(element_name, grid)), cache(partial(element_buses, grid))
+
+    def lost(self, outage: Outage) -> tuple[str, int | None, int | None]:
+        """In words, and the buses of the first element."""
+        if not (lost := _changes(outage)):
+            return "", None, None
+        text = ", ".join([words + self.name(kind, at) for words, kind, at in lost[:LOST_NAMED]])
+        more = f" and {len(lost) - LOST_NAMED} more" if len(lost) > LOST_NAMED else ""
+        return text + more, *self.buses(*lost[0][1:])
+
+
 def lost_text(grid: Grid, outage: Outage) -> str:
-    lost = _changes(outage)
-    names = [words + element_name(grid, kind, at) for words, kind, at in lost[:LOST_NAMED]]
-    return ", ".join(names) + f" and {len(lost) - LOST_NAMED} more" * (len(lost) > LOST_NAMED)
+    return Names(grid).lost(outage)[0]
 
 
 class ViolationRecord:

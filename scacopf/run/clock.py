@@ -12,6 +12,7 @@ from statistics import median
 import numpy as np
 
 from scacopf import timing, tuning
+from scacopf.arrays import Floats
 from scacopf.decomposition.interfaces import Pace
 from scacopf.recourse.tasks import Method, Reply, Task
 from scacopf.recourse.worker import longest_seconds
@@ -140,7 +141,7 @@ class Clock:
         slow_jobs = 2 if task.hand_back_after < np.inf else len(task.jobs) + 1
         return tuning.PATIENCE_SECONDS + screens + min(max(task.seconds, 0.0), slow_jobs * self._longest)
 
-    def expected_seconds(self) -> list[float]:
+    def expected_seconds(self) -> Floats:
         """Per outage."""
         return self._whole.each()
 

@@ -3,8 +3,11 @@
 Outages are solved worst first, so those that happen to be measured say little about the others.
 """
 
+import math
+
 import numpy as np
 
+from scacopf.arrays import Floats
 from scacopf.decomposition.ranking import sample
 
 LEAST_SAMPLES = 16
@@ -23,7 +26,7 @@ class Durations:
         return outage in self._sample
 
     def measured(self, outage: int) -> float | None:
-        return None if np.isnan(seconds := self._seconds[outage]) else float(seconds)
+        return None if math.isnan(seconds := self._seconds.item(outage)) else seconds
 
     def add(self, outage: int, seconds: float) -> None:
         earlier = self.measured(outage)
@@ -47,5 +50,5 @@ class Durations:
     def unmeasured_share(self) -> float:
         return self._unmeasured / max(len(self._seconds), 1)
 
-    def each(self) -> list[float]:
-        return np.where(np.isnan(self._seconds), self.typical, self._seconds).tolist()
+    def each(self) -> Floats:
+        return np.where(np.isnan(self._seconds), self.typical, self._seconds)

@@ -12,7 +12,8 @@ from scacopf.decomposition.context import Context
 from scacopf.decomposition.ranking import lost_power, worst_first
 from scacopf.decomposition.state import Reason, SearchState
 from scacopf.grid import Grid
-from scacopf.recourse.tasks import Job, Method, Task, final_effort
+from scacopf.physics.outage_findings import RowLists, most_near_limits
+from scacopf.recourse.tasks import Job, Jobs, Method, Task, final_effort
 from scacopf.recourse.true_flow import has_free_shunts
 from scacopf.results.responses import WrittenResponses
 from scacopf.run.clock import Clock
@@ -45,20 +46,20 @@ def final_sweep(
     optimal = best.held.slopes if best.held and state.reason == Reason.CONVERGED else {}
 
     def job(k: int) -> Job:
-        kept, factor = best.responses.get(k), max(state.factors[k], 1.0)
+        kept, factor = best.responses.get(k), max(state.factors.item(k), 1.0)
         as_kept = bool(kept and kept.is_settled and factor * best.penalties[k] < effort.polish)
         as_kept |= k in optimal
         return Job(k, best.warm_starts.get(k), kept=kept, factor=factor, as_kept=as_kept)
 
-    jobs = [job(k) for k in order.tolist()]
-    task = Task(base, (), effort, score=True, near=near)
+    jobs = Jobs(order, job)
+    task = Task(base, (), effort, score=True, near=near, most_near=most_near_limits(len(outages)))
     if near != written.near:
-        written.near, written.near_limits = near, {}
+        written.near, written.near_limits = near, RowLists()
     _add_findings(context, written, task, jobs)
 
-    task = replace(task, jobs=tuple(job for job in jobs if not written.done[job.outage]), text=text)
+    task, jobs = replace(task, text=text), jobs.where(~written.done[order])
     pace, hurried = clock.for_responses(scored=state.incumbent is not None), 0
-    for reply in context.scheduler.replies(task, pace, "responses", ordered=True):
+    for reply in context.scheduler.replies(task, jobs, pace, "responses", ordered=True):
         if text:
             store.file.append(reply, written)
         written.add(reply)
@@ -83,12 +84,13 @@ def _leaves_no_choice(grid: Grid) -> bool:
     return grid.buses.set_point is not None and not grid.corrective and not has_free_shunts(grid)
 
 
-def _add_findings(context: Context, written: WrittenResponses, task: Task, jobs: list[Job]) -> None:
+def _add_findings(context: Context, written: WrittenResponses, task: Task, jobs: Jobs) -> None:
     """For responses that a checkpoint holds without them. The same effort gives the same response."""
-    known = written.findings.keys() & written.near_limits.keys() if task.near else written.findings.keys()
-    bare = [job for job in jobs if written.done[job.outage] and job.outage not in known]
+    is_known = written.findings.lists.counts(len(jobs)) >= 0
+    if task.near:
+        is_known &= written.near_limits.counts(len(jobs)) >= 0
     for method in Method:
-        own = tuple(job for job in bare if written.method[job.outage] == method)
-        again = replace(task, jobs=own, effort=task.effort.up_to(method))
-        for reply in context.scheduler.replies(again, lambda batch, _waiting: batch):
+        own = jobs.where((written.done & ~is_known & (written.method == method))[jobs.outages])
+        again = replace(task, effort=task.effort.up_to(method))
+        for reply in context.scheduler.replies(again, own, lambda batch, _waiting: batch):
             written.add_findings(reply)

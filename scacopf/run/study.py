@@ -1,14 +1,14 @@
 """The parts of a run that differ between one instant and a schedule."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from scacopf.decomposition.incumbent import Candidate
 from scacopf.decomposition.interfaces import Budgets, Monitor
 from scacopf.decomposition.period_scheduler import PeriodScheduler
-from scacopf.decomposition.scheduler import Scheduler
+from scacopf.decomposition.scheduler import Scheduler, sends_outages
 from scacopf.grid import Case
 from scacopf.grid.horizon import Horizon
 from scacopf.parallel import Pool
@@ -40,6 +40,8 @@ class Study:
         return read_warm_start(path, self.case)
 
     def worker(self, setup: WorkerSetup) -> tuple[Callable[[Any], Any], Any]:
+        if sends_outages(self.case):
+            setup = replace(setup, case=replace(setup.case, outages=()))
         return Worker, setup
 
     def scheduler(self, pool: Pool, clock: Budgets, log: Monitor) -> Scheduler:

@@ -11,15 +11,11 @@ from scacopf.errors import InputError, ScacopfError
 from scacopf.grid import Case
 from scacopf.parallel import Pool
 from scacopf.physics.rules import is_competition
-from scacopf.physics.violations import most_near_limits
 from scacopf.recourse.tasks import Method
 from scacopf.results.figures import figures_of
-from scacopf.results.n_minus_1 import n_minus_1_table
 from scacopf.results.responses import WrittenResponses
 from scacopf.results.result import Result
-from scacopf.results.scenarios import scenario_table
 from scacopf.results.solved import Solved
-from scacopf.results.tabulate import tabulate
 from scacopf.run.clock import Clock
 from scacopf.run.log import RunLog
 from scacopf.run.options import Options
@@ -30,7 +26,6 @@ from scacopf.storage.stored_run import (
     write_page,
     write_report,
     write_summary,
-    write_tables,
 )
 
 SEMIDEFINITE_BUSES = 120
@@ -89,6 +84,8 @@ class Summary:
 
     def write_finished(self, ending: Ending, solved: Solved) -> Result:
         """The summary says that the run is complete, so only the report, which it can give, comes later."""
+        from scacopf.run.tables import write_run_tables  # Spares the workers the page's imports.
+
         log, written = self.log, solved.responses
         score = solved.score
         warn_of_failures(log)
@@ -100,21 +97,11 @@ class Summary:
         }
         log.record("final", score, len(self.case.outages))
         with log.phase("tables"):
-            tables = tabulate(solved)
-            if "scenarios" in figures:
-                tables["by_scenario"] = scenario_table(solved)
-            if written.near is not None:
-                tables["n_minus_1"] = n_minus_1_table(solved)
-                most = most_near_limits(len(self.case.outages))
-                if any(len(rows) == most for rows in written.near_limits.values()):
-                    log.warn(
-                        f"n_minus_1.csv lists only the worst {most:,} elements per outage. Raise --threshold."
-                    )
-            write_tables(self.folder, tables)
+            tables = write_run_tables(self.folder, solved, "scenarios" in figures, log.warn)
             history = write_history(self.folder, log.snapshot().history)
         summary = write_summary(self.folder, figures | self._details(True, True, written))
-        write_page(self.folder, summary, tables, history)
-        return Result.of(summary, self.folder.path, tables)
+        write_page(self.folder, summary, tables.for_page, history, tables.outages)
+        return Result.of(summary, self.folder.path, tables.for_result)
 
     def write_interrupted(self, state: SearchState | None, written: WrittenResponses) -> None:
         """There is no score, because the files are not complete."""

@@ -1,21 +1,22 @@
 """`.npz` files of plain arrays, one of which holds a JSON header. Nothing is executed or unpickled."""
 
-import io
 import json
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from scacopf.errors import Fault, InputError
-from scacopf.formats.files import write_atomically
+from scacopf.formats.files import atomic_stream
 
 Arrays = Mapping[str, np.ndarray]
 Header = dict[str, Any]
 Content = TypeVar("Content")
+_ITEMS_PER_PIECE = 500
 _DAMAGE = (
     OSError,
     EOFError,
@@ -29,11 +30,29 @@ _DAMAGE = (
 
 
 def write_archive(path: Path, version: int, header: Header, arrays: Arrays) -> None:
-    text = json.dumps({"format_version": version, **header}, default=lambda number: number.item())
-    content = io.BytesIO()
-    stored: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8), **arrays}
-    np.savez(content, **stored)
-    write_atomically(path, content.getvalue())
+    """A long list in the header may be given as an iterator. The header's values are read in their order."""
+    text = bytearray(f'{{"format_version": {version}'.encode())
+    for key, value in header.items():
+        text += f", {json.dumps(key)}: ".encode()
+        for piece in json_pieces(value, lambda number: number.item()):
+            text += piece
+    text += b"}"
+    stored: dict[str, Any] = {"header": np.frombuffer(text, np.uint8), **arrays}
+    with atomic_stream(path) as stream:
+        np.savez(stream, **stored)
+
+
+def json_pieces(value: object, default: Callable[[Any], object]) -> Iterator[bytes]:
+    """The text of `json.dumps`. An iterator stands for a list, which is never held whole."""
+    if not isinstance(value, Iterator):
+        yield json.dumps(value, default=default).encode()
+        return
+    yield b"["
+    separator = ""
+    while items := list(islice(value, _ITEMS_PER_PIECE)):
+        yield (separator + json.dumps(items, default=default, check_circular=False)[1:-1]).encode()
+        separator = ", "
+    yield b"]"
 
 
 def read_archive(

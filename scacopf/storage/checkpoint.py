@@ -15,7 +15,7 @@ from scacopf.decomposition.state import (
     SearchState,
     Stage,
 )
-from scacopf.physics.violations import ROW, Extremes
+from scacopf.physics.violations import Extremes
 from scacopf.results.history import RunRecord
 from scacopf.results.prices import Prices
 from scacopf.results.responses import WrittenResponses
@@ -23,11 +23,9 @@ from scacopf.storage import codecs
 from scacopf.storage.archive import (
     Arrays,
     Header,
-    packed,
     prefixed,
     read_archive,
     under,
-    unpacked,
     write_archive,
 )
 from scacopf.storage.migrations import migrated_checkpoint
@@ -46,6 +44,7 @@ _PLAIN = (
     "work",
 )
 _WRITTEN = ("done", "penalty", "hard_violation", "method")
+_NEAR = ("outages", "rows", "rows.ends", "counts")
 
 
 @dataclass(eq=False)
@@ -66,7 +65,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     header = {
         "fingerprint": checkpoint.fingerprint,
         "layout": checkpoint.layout,
-        "labels": checkpoint.labels,
+        "labels": iter(checkpoint.labels),
         "state": {name: getattr(state, name) for name in _PLAIN},
         "reason": state.reason,
         "ending": state.ending and vars(state.ending),
@@ -80,8 +79,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     }
     arrays = _of_search(state) | prefixed("written", {name: getattr(written, name) for name in _WRITTEN})
     arrays |= prefixed("findings", codecs.of_findings(written.findings))
-    arrays["near.outages"] = np.array(list(written.near_limits), dtype=np.int64)
-    arrays |= packed("near.rows", list(written.near_limits.values()), ROW)
+    arrays |= prefixed("near", dict(zip(_NEAR, written.near_limits.packed(), strict=True)))
     if written.extremes is not None:
         arrays |= prefixed("extremes", vars(written.extremes))
     if (prices := checkpoint.prices) is not None:
@@ -90,7 +88,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
 
 
 def _of_search(state: SearchState) -> dict[str, np.ndarray]:
-    arrays = {"severity": state.severity, "factors": state.factors}
+    arrays: dict[str, np.ndarray] = {"severity": state.severity, "factors": state.factors}
     arrays |= prefixed("iterate", codecs.of_candidate(state.iterate))
     arrays |= prefixed("obstacles", codecs.of_obstacles(state.obstacles))
     if state.incumbent is not None and state.incumbent.candidate is not state.iterate:
@@ -98,9 +96,9 @@ def _of_search(state: SearchState) -> dict[str, np.ndarray]:
     if state.queued is not None:
         arrays |= prefixed("queued", codecs.of_candidate(state.queued))
     if (sweep := state.sweep) is not None:
-        arrays["sweep.outages"] = np.array(list(sweep.penalties), dtype=np.int64)
-        arrays["sweep.penalties"] = np.array(list(sweep.penalties.values()))
-        arrays["sweep.written_penalties"] = np.array(list(sweep.written_penalties.values()))
+        arrays["sweep.outages"] = np.flatnonzero(sweep.done)
+        arrays["sweep.penalties"] = sweep.penalties[sweep.done]
+        arrays["sweep.written_penalties"] = sweep.written_penalties[sweep.done]
         arrays |= prefixed("sweep.warm_starts", codecs.of_warm_starts(sweep.warm_starts))
         arrays |= prefixed("sweep.responses", codecs.of_responses(sweep.responses))
         arrays |= prefixed("sweep.findings", codecs.of_findings(sweep.findings))
@@ -122,9 +120,8 @@ def _assembled(header: Header, arrays: Arrays) -> Checkpoint:
         written.findings = codecs.to_findings(stored)
     if header["near"] is not None:
         written.near = tuple(header["near"])
-        written.near_limits = dict(
-            zip(arrays["near.outages"].tolist(), unpacked("near.rows", arrays), strict=True)
-        )
+        near = {"counts": np.diff(arrays["near.rows.ends"], prepend=0)} | under("near", arrays)
+        written.near_limits.put_packed(*(near[name] for name in _NEAR))
     if stored := under("extremes", arrays):
         written.extremes = Extremes(**stored)
     prices = Prices(stored["load"], stored.get("shares")) if (stored := under("prices", arrays)) else None
@@ -139,13 +136,12 @@ def _search(header: Header, arrays: Arrays) -> SearchState:
         incumbent = Incumbent(codecs.to_candidate(stored) if stored else iterate, *header["incumbent"])
     sweep, baseline = None, None
     if stored := under("sweep", arrays):
-        sweep = PartialSweep(
-            dict(zip(stored["outages"].tolist(), stored["penalties"].tolist(), strict=True)),
-            dict(zip(stored["outages"].tolist(), stored["written_penalties"].tolist(), strict=True)),
-            codecs.to_warm_starts(under("warm_starts", stored)),
-            codecs.to_responses(under("responses", stored)),
-            codecs.to_findings(under("findings", stored)),
-        )
+        sweep, outages = PartialSweep.empty(len(arrays["severity"])), stored["outages"]
+        sweep.done[outages], sweep.penalties[outages] = True, stored["penalties"]
+        sweep.written_penalties[outages] = stored["written_penalties"]
+        sweep.warm_starts = codecs.to_warm_starts(under("warm_starts", stored))
+        sweep.responses = codecs.to_responses(under("responses", stored))
+        sweep.findings = codecs.to_findings(under("findings", stored))
     if stored := under("baseline", arrays):
         baseline = Baseline(codecs.to_dispatch(stored), codecs.to_findings(under("before", arrays)))
     return SearchState(

@@ -10,11 +10,11 @@ from scacopf.decomposition.levels import Level
 from scacopf.decomposition.obstacle import Obstacle
 from scacopf.formulation.response import Regimes
 from scacopf.grid import State
+from scacopf.physics.outage_findings import FIGURES, OutageFindings
 from scacopf.physics.violations import ROW, Finding
 from scacopf.recourse.tasks import KeptResponse, Method, WarmStart
 from scacopf.storage.archive import Arrays, packed, prefixed, under, unpacked
 
-_FINDING = ("penalty", "delta", "imbalance", "count")
 _STATE = ("v", "theta", "b", "p", "q")
 _WARM_START = ("b", "slack_buses", "slack", "watched")
 
@@ -110,7 +110,7 @@ def to_candidate(arrays: Arrays) -> Candidate:
         arrays["penalties"],
         warm_starts,
         responses,
-        to_findings(under("violations", arrays)),
+        dict(to_findings(under("violations", arrays))),
         _held(stored) if (stored := under("held", arrays)) else None,
     )
 
@@ -151,15 +151,17 @@ def to_obstacles(arrays: Arrays) -> dict[int, Obstacle]:
 
 
 def of_findings(findings: Mapping[int, Finding]) -> dict[str, np.ndarray]:
-    arrays = {
-        name: np.array([getattr(finding, name) for finding in findings.values()])
-        for name in (*_FINDING, "unserved")
-    }
-    arrays["outages"] = np.array(list(findings), dtype=np.int64)
-    return arrays | packed("worst", [finding.worst for finding in findings.values()], ROW)
+    findings = findings if isinstance(findings, OutageFindings) else OutageFindings(findings)
+    outages, rows, ends, counts = findings.lists.packed()
+    figures = {name: findings.column(name)[outages] for name in FIGURES.names or ()}
+    return figures | {"count": counts, "outages": outages, "worst": rows, "worst.ends": ends}
 
 
-def to_findings(arrays: Arrays) -> dict[int, Finding]:
-    columns = [*(arrays[name].tolist() for name in ("outages", *_FINDING)), unpacked("worst", arrays)]
-    columns += [arrays["unserved"].tolist()] if "unserved" in arrays else []
-    return {outage: Finding(*parts) for outage, *parts in zip(*columns, strict=True)}
+def to_findings(arrays: Arrays) -> OutageFindings:
+    findings, outages = OutageFindings(), arrays["outages"]
+    findings.lists.put_packed(outages, arrays["worst"], arrays["worst.ends"], arrays["count"])
+    for name in FIGURES.names or ():
+        # Earlier releases did not store the unserved load.
+        stored = arrays.get(name, 0.0) if name == "unserved" else arrays[name]
+        findings.column(name, len(findings.lists.counts()))[outages] = stored
+    return findings

@@ -1,12 +1,12 @@
 """Digests by which a checkpoint knows its case."""
 
 import hashlib
-import json
 from dataclasses import fields, is_dataclass
 
 import numpy as np
 
 from scacopf.grid import Case, Outage
+from scacopf.storage.archive import json_pieces
 
 _GRID = {
     "buses": "number area v_min v_max v_min_emergency v_max_emergency "
@@ -24,7 +24,7 @@ def fingerprint(case: Case, *more: object) -> str:
     costs = () if grid.costs is None else (grid.costs.polynomial, *grid.costs.tables)
     shared = {id(part): part for each in case.outages if each.scenario for part in (each.loads, each.limits)}
     digests = {key: _digest(part) for key, part in shared.items()}
-    outages = [_fields(outage, digests) for outage in case.outages]
+    outages = (_fields(outage, digests) for outage in case.outages)
     rules = (
         grid.hard_limits,
         grid.corrective,
@@ -48,7 +48,8 @@ def fingerprint(case: Case, *more: object) -> str:
 
 def _fields(outage: Outage, digests: dict[int, str]) -> tuple[object, ...]:
     """The later fields count only where they are used, so that older checkpoints keep their fingerprints."""
-    loads, limits = (digests[id(part)] if outage.scenario else part for part in (outage.loads, outage.limits))
+    parts = (outage.loads, outage.limits)
+    loads, limits = (digests[id(part)] for part in parts) if outage.scenario else parts
     later = (outage.shunts, limits, outage.held, outage.scenario)
     return (outage.label, outage.branches, outage.units, loads, outage.weight, *(later if any(later) else ()))
 
@@ -69,5 +70,6 @@ def _digest(*parts: object) -> str:
             # Single precision, so that the last bit of another machine's arithmetic does not count.
             digest.update((part.astype("<c8") + 0).tobytes())
         else:
-            digest.update(json.dumps(part, default=float).encode())
+            for piece in json_pieces(part, float):
+                digest.update(piece)
     return digest.hexdigest()

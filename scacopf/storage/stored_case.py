@@ -1,5 +1,6 @@
 """`case.npz`: the case as a run saw it. Its files may change or move, and a net in memory has none."""
 
+from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,10 @@ def write_stored_case(path: Path, case: Case) -> None:
     def place(change: object) -> int:
         return changes.setdefault(id(change), (len(changes), change))[0]
 
+    def placed() -> Iterator[object]:
+        """Known only once the rows are written."""
+        yield from (change for _, change in changes.values())
+
     def row(o: Outage) -> list[object]:
         return [
             o.label,
@@ -47,9 +52,9 @@ def write_stored_case(path: Path, case: Case) -> None:
     header: Header = {
         "source": case.source,
         "warnings": case.warnings,
-        "outages": list(map(row, case.outages)),
-        "left_out": list(map(row, case.left_out)),
-        "changes": [change for _, change in changes.values()],
+        "outages": map(row, case.outages),
+        "left_out": map(row, case.left_out),
+        "changes": placed(),
         "unchecked": case.unchecked,
         "unsupplied_mw": case.unsupplied_mw,
         "grid": {

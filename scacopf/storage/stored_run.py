@@ -3,21 +3,24 @@
 import json
 import os
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from scacopf.errors import Fault, InputError
-from scacopf.formats.files import write_atomically
+from scacopf.formats.files import atomic_stream, write_atomically
 from scacopf.report.columns import COLUMNS, HISTORY, OPTIONAL_COLUMNS, SCHEDULE_COLUMNS, Table, Tables
-from scacopf.report.csv_files import format_csv, read_csv
+from scacopf.report.csv_files import format_csv, read_csv, write_csv
 from scacopf.results.history import HistoryRow
 from scacopf.results.result import Result
 from scacopf.results.schedule_result import Schedule
 from scacopf.storage.archive import too_new
 from scacopf.storage.folder import RunFolder
+
+if TYPE_CHECKING:
+    from scacopf.report.payload import OutageDigest
 
 FORMAT_VERSION = 1
 RESUME = "Give the run's command again with --resume"
@@ -58,7 +61,12 @@ def _versions() -> dict[str, str]:
 
 def write_tables(folder: RunFolder, tables: Tables) -> None:
     for name, table in tables.items():
-        write_atomically(folder.tables[name], format_csv(table))
+        write_table(folder, name, [table])
+
+
+def write_table(folder: RunFolder, name: str, parts: Iterable[Table]) -> None:
+    with atomic_stream(folder.tables[name]) as stream:
+        write_csv(stream, parts, folder.path)
 
 
 def write_history(folder: RunFolder, rows: Sequence[HistoryRow]) -> Table:
@@ -67,10 +75,17 @@ def write_history(folder: RunFolder, rows: Sequence[HistoryRow]) -> Table:
     return table
 
 
-def write_page(folder: RunFolder, summary: Mapping[str, Any], tables: Tables, history: Table) -> None:
+def write_page(
+    folder: RunFolder,
+    summary: Mapping[str, Any],
+    tables: Tables,
+    history: Table,
+    outages: "OutageDigest | None" = None,
+) -> None:
     from scacopf.report.page import render_page  # Spares the workers its imports.
 
-    write_atomically(folder.report, render_page(summary, tables, history).encode(errors="backslashreplace"))
+    page = render_page(summary, tables, history, outages)
+    write_atomically(folder.report, page.encode(errors="backslashreplace"))
 
 
 def peek_at_summary(folder: RunFolder) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from benchmarks.simulation import Stage
 from scacopf.cli import main
 from scacopf.decomposition.interfaces import Pace
 from scacopf.decomposition.scheduler import Scheduler
-from scacopf.recourse.tasks import Reply, Task
+from scacopf.recourse.tasks import Jobs, Reply, Task
 from scacopf.run import study
 
 STAGES: list[Stage] = []
@@ -30,18 +30,18 @@ class RecordingScheduler(Scheduler):
     def replies(
         self,
         task: Task,
+        jobs: Jobs,
         pace: Pace,
         activity: str = "",
         ordered: bool = False,
         part_of: tuple[int, int] | None = None,
     ) -> Iterator[Reply]:
         started, own_time, idle, sample = time.perf_counter(), time.thread_time(), 0.0, None
-        seconds = self._clock.expected_seconds()
-        expected = [seconds[job.outage] for job in task.jobs]
+        expected = self._clock.expected_seconds()
         written = 0
         seconds: dict[int, float] = {}
         setups: dict[str, float] = {}
-        for reply in super().replies(task, pace, activity, ordered, part_of):
+        for reply in super().replies(task, jobs, pace, activity, ordered, part_of):
             own = {answer.outage: answer.seconds for answer in reply.answers}
             written += len(reply.text)
             if sample is None:
@@ -60,11 +60,7 @@ class RecordingScheduler(Scheduler):
             _packed(replace(task, jobs=())),
             _packed(sample),
         )
-        done = [
-            (guess, seconds[job.outage])
-            for guess, job in zip(expected, task.jobs, strict=True)
-            if job.outage in seconds
-        ]
+        done = [(expected.item(k), seconds[k]) for k in jobs.outages.tolist() if k in seconds]
         stage = Stage(
             wall=wall - idle,
             expected=[guess for guess, _ in done],

@@ -21,7 +21,7 @@ def count_islands(buses, links):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_bridges_match_brute_force(grid, seed):
+def test_bridges_and_cuts_match_brute_force(grid, seed):
     """On random graphs, with parallel branches, islands and lone buses."""
     random, buses, count = np.random.default_rng(seed), len(grid.buses), len(grid.branches)
     first = random.integers(buses, size=count)
@@ -36,6 +36,10 @@ def test_bridges_match_brute_force(grid, seed):
         count_islands(buses, links[live & (np.arange(count) != lost)]) > islands for lost in range(count)
     ]
     assert situation.bridges.tolist() == splits
+    for _ in range(40):
+        lost = random.integers(count, size=random.integers(2, 6)).tolist()
+        left = links[live & ~np.isin(np.arange(count), lost)]
+        assert situation.may_split(lost) == (count_islands(buses, left) > islands)
     assert situation.island[situation.references].tolist() == list(range(islands))
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from scacopf.formats.findings import Findings
 from scacopf.formats.limits import check_counts
 from scacopf.formats.outages.changes import Amount, Equipment
-from scacopf.formats.outages.events import Event, Kind, ListedOutage, Resolver, resolve
+from scacopf.formats.outages.events import Event, Kind, ListedOutage, OutageList, Resolver
 from scacopf.formats.outages.language import BUS, CIRCUIT, END, ID, NUMBER, StatementFile, statement
 from scacopf.formats.outages.rules import Expansion, Rule
 from scacopf.formats.outages.subsystems import Subsystems
@@ -55,9 +55,9 @@ def read_con(
 ) -> tuple[Outage, ...]:
     """The outages that the file lists, and then those of its rules."""
     source = StatementFile(path, equipment.grid.buses, findings)
-    content = _Content(source)
+    content = _Content(source, OutageList(equipment, source.name, findings))
     content.read()
-    listed = resolve(content.outages, equipment, source.name, findings)
+    listed = content.outages.resolved()
     if not content.rules or findings.faults:
         return listed
     resolver = Resolver(equipment, source.name, findings)
@@ -88,23 +88,29 @@ def read_listed_branches(source: StatementFile, first: int) -> list[Event]:
 @dataclass
 class _Content:
     source: StatementFile
-    outages: list[ListedOutage] = field(default_factory=list)
+    outages: OutageList
     rules: list[Rule] = field(default_factory=list)
     skipped: list[Event] = field(default_factory=list)
     _current: ListedOutage | None = None
     _weighted: ListedOutage | None = None
+    _losses: dict[str, Event] = field(default_factory=dict)
+    """By their text. A list of double outages repeats each many times."""
 
     def read(self) -> None:
         source = self.source
         for number, line in source:
-            if line == "END" or END.fullmatch(line):
-                self._current = None
+            if known := self._losses.get(line):
+                self._add(Event(known.kind, known.buses, known.id, number))
+            elif line == "END" or END.fullmatch(line):
+                self._end()
             elif heading := _HEADING.fullmatch(line):
                 self._begin(unquote(heading[1] or ""), number)
             elif event := _read_event(line, number):
                 self._add(event)
                 if "DISPATCH" in line.upper() and _WITH_DISPATCH.fullmatch(line):
                     self._skip_dispatch(number)
+                elif event.amount is None:
+                    self._losses[line] = event
             elif weight := _WEIGHT.fullmatch(line):
                 self._weigh(weight[1], line, number)
             elif not self._current and (rule := Rule.read(line, number)):
@@ -120,15 +126,21 @@ class _Content:
         if self._current:
             cause = f"The file ends within outage {self._current.label!r}, so it seems to be truncated"
             source.refuse(self._current.line, cause, "Copy it again; if it is complete, add END")
+        self._end()
+
+    def _end(self) -> None:
+        if self._current:
+            self.outages.add(self._current)
+        self._current = None
 
     def _begin(self, label: str, number: int) -> None:
         if self._current:
             self.source.refuse(
                 number, f"Outage {self._current.label!r} has no END", "Add one before this line"
             )
+            self._end()
         self._current = ListedOutage(label, number)
-        self.outages.append(self._current)
-        check_counts(self.source.name, outages=len(self.outages))
+        check_counts(self.source.name, outages=len(self.outages) + 1)
         if not label:
             self.source.refuse(number, "An outage has no label", "Write 'CONTINGENCY label'")
 

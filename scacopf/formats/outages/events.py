@@ -22,6 +22,7 @@ from scacopf.grid import Outage
 Kind = Literal[
     "unit", "load", "line", "transformer", "branch", "bus", "shunt", "switched shunt", "generation"
 ]
+_BRANCHES = ("line", "transformer", "branch")
 
 
 class Event(NamedTuple):
@@ -46,19 +47,64 @@ class ListedOutage:
 def resolve(
     listed: list[ListedOutage], equipment: Equipment, file: str, findings: Findings
 ) -> tuple[Outage, ...]:
-    """The outages of a list. Elements that do not exist and labels that repeat are faults."""
-    resolver = Resolver(
-        replace(equipment, elements=_with_listed_ids(listed, equipment.elements, file, findings)),
-        file,
-        findings,
-    )
-    first_lines: dict[str, int] = {}
+    outages = OutageList(equipment, file, findings)
     for outage in listed:
-        first = first_lines.setdefault(outage.label, outage.line)
-        if first != outage.line:
-            cause = f"The label {outage.label!r} is already used on line {first}"
-            findings.faults.append(Fault(cause, "Give each outage its own", file, outage.line))
-    return tuple(resolver.outage(outage) for outage in listed)
+        outages.add(outage)
+    return outages.resolved()
+
+
+class OutageList:
+    """Takes the outages of a file one by one. Elements that do not exist and labels that repeat are faults.
+
+    One that only loses branches and units is resolved at once, so that a long list does not keep its events.
+    """
+
+    def __init__(self, equipment: Equipment, file: str, findings: Findings) -> None:
+        self._equipment, self._file, self._findings = equipment, file, findings
+        self._outages: list[Outage | ListedOutage] = []
+        self._first_lines: dict[str, int] = {}
+        self._losses: dict[object, Outage | None] = {}
+
+    def __len__(self) -> int:
+        return len(self._outages)
+
+    def add(self, listed: ListedOutage) -> None:
+        if (first := self._first_lines.setdefault(listed.label, listed.line)) != listed.line:
+            cause = f"The label {listed.label!r} is already used on line {first}"
+            self._findings.faults.append(Fault(cause, "Give each outage its own", self._file, listed.line))
+        self._outages.append(self._plain(listed) or listed)
+
+    def resolved(self) -> tuple[Outage, ...]:
+        waiting = [each for each in self._outages if isinstance(each, ListedOutage)]
+        elements = _with_listed_ids(waiting, self._equipment.elements, self._file, self._findings)
+        resolver = Resolver(replace(self._equipment, elements=elements), self._file, self._findings)
+        return tuple(
+            resolver.outage(each) if isinstance(each, ListedOutage) else each for each in self._outages
+        )
+
+    def _plain(self, listed: ListedOutage) -> Outage | None:
+        branches: list[int] = []
+        units: list[int] = []
+        for event in listed.events:
+            if (key := event[:3]) not in self._losses:
+                self._losses[key] = self._loss(event)
+            if (loss := self._losses[key]) is None:
+                return None
+            branches += loss.branches
+            units += loss.units
+        lost = (tuple(dict.fromkeys(branches)), tuple(dict.fromkeys(units)))
+        return Outage(listed.label, *lost, weight=listed.weight) if listed.events else None
+
+    def _loss(self, event: Event) -> Outage | None:
+        """None unless it plainly names a branch or a unit, whatever else the list holds."""
+        is_unit = event.kind == "unit" and self._equipment.elements.has_unit_ids
+        if not (is_unit or event.kind in _BRANCHES):
+            return None
+        remarks = Findings()
+        loss = Resolver(self._equipment, self._file, remarks, advises=False).outage(
+            ListedOutage("", 0, [event])
+        )
+        return None if remarks.faults or remarks.warnings else loss
 
 
 def _with_listed_ids(
@@ -92,6 +138,12 @@ class Resolver:
     name: str
     """Of the file."""
     findings: Findings
+    advises: bool = True
+    """Whether a fault is worth a search for the element that was meant."""
+
+    @property
+    def _wants_detail(self) -> bool:
+        return self.advises and self.findings.wants_detail
 
     def outage(self, listed: ListedOutage) -> Outage:
         if not listed.events:
@@ -99,7 +151,7 @@ class Resolver:
             self.findings.warn(self.name, message, f"{listed.label} (line {listed.line})")
         changes = Changes(self.equipment, listed.label, self)
         for event in listed.events:
-            if event.kind in ("line", "transformer", "branch"):
+            if event.kind in _BRANCHES:
                 changes.branches.update(dict.fromkeys(self.branches(listed.label, event)))
             elif event.id is not None:
                 self._lose_device(listed.label, event, changes)
@@ -142,7 +194,7 @@ class Resolver:
             ):
                 self._change_bus(label, event, changes)  # The case has no IDs for its shunts.
                 return
-            remedy = nearest_device(event.kind, keys[0], known) if self.findings.wants_detail else ""
+            remedy = nearest_device(event.kind, keys[0], known) if self._wants_detail else ""
             self._refuse(label, event, device_name(event.kind, keys[0]), remedy)
         elif event.kind == "unit":
             changes.units[elements.units[key]] = None
@@ -165,7 +217,7 @@ class Resolver:
                 if matches:
                     return list(matches[0])
         key = event.buses, event.id or ""
-        remedy = nearest_branch(key, [*tables[0], *tables[1]]) if self.findings.wants_detail else ""
+        remedy = nearest_branch(key, [*tables[0], *tables[1]]) if self._wants_detail else ""
         self._refuse(label, event, branch_name(event.kind, key), remedy)
         return []
 

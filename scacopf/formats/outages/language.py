@@ -8,7 +8,7 @@ from pathlib import Path
 from scacopf.errors import Fault, InputError
 from scacopf.formats.findings import Findings
 from scacopf.formats.psse.records import unquote
-from scacopf.formats.text import read_lines
+from scacopf.formats.text import each_line, read_text
 from scacopf.grid import Buses
 
 COMMENT = r"\s*(?:(?:/|@!|#|!).*)?"
@@ -26,9 +26,9 @@ def statement(pattern: str) -> re.Pattern[str]:
 
 
 END = statement("END")
-_COMMENT_LINE = re.compile(r"/|@!|#|!|COM\b|$", re.IGNORECASE)
+_SKIPPED = re.compile(r"/|@!|#|!|(?:COM|ECHO|TRACE|NOTRACE)\b|$", re.IGNORECASE)
+"""Comments, and directives without effect."""
 _BUS_MODE = statement("BUS(NAMES|NUMBERS)")
-_HARMLESS = re.compile(r"(?:ECHO|TRACE|NOTRACE)\b", re.IGNORECASE)
 _NAMED_BUS = re.compile(r"""(?:^|(?<=BUS\s)|(?<=FROM\s)|(?<=TO\s))\s*('[^']*'|"[^"]*")""", re.IGNORECASE)
 _BASE_KV = re.compile(r"\s*(\d+\.?\d*)")
 NAME_LENGTH = 12
@@ -39,14 +39,14 @@ class StatementFile:
 
     def __init__(self, path: Path, buses: Buses, findings: Findings) -> None:
         self.name, self.findings, self._buses = str(path), findings, buses
-        self._lines = enumerate(read_lines(path, findings), start=1)
+        self._lines = enumerate(each_line(read_text(path, findings)), start=1)
         self._by_name, self._faults = False, 0
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
         """A loop inside another goes on with the same lines."""
         for number, line in self._lines:
             line = line.strip()
-            if _COMMENT_LINE.match(line) or _HARMLESS.match(line):
+            if _SKIPPED.match(line):
                 continue
             if len(line) > LONGEST_LINE:
                 self.refuse(number, f"The line has more than {LONGEST_LINE:,} characters", "Shorten it")

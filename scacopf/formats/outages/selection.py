@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import comb, isqrt
 from random import Random
 from typing import TYPE_CHECKING
@@ -114,7 +115,17 @@ class _Topology:
 
     def survives(self, outage: Outage) -> bool:
         """Whether no island falls apart or loses its last unit."""
+        if not self.intact.may_split(outage.branches) and 2 * len(outage.units) < self._fewest_units:
+            return True  # A unit may take the other end of a DC link with it.
         return self._parts(self.intact.after(outage)) == self._parts(self.intact)
+
+    @cached_property
+    def _fewest_units(self) -> int:
+        """Of an island that has any."""
+        intact = self.intact
+        return min(
+            Counter(intact.island[intact.grid.units.bus[intact.live_units]].tolist()).values(), default=0
+        )
 
     def _parts(self, situation: "Situation") -> tuple[int, int]:
         """The number of islands, and of those with a unit."""
