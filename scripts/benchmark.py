@@ -13,7 +13,7 @@ from benchmarks.suite import find_cases, read_targets
 
 from scacopf.errors import ScacopfError
 
-PARTS = ("cases", "textbook", "day", "screen", "whole", "scaling", "replay", "perturb", "startup")
+PARTS = ("cases", "textbook", "day", "screen", "whole", "scaling", "replay", "pairs", "perturb", "startup")
 
 
 def positive(text: str) -> int:
@@ -54,7 +54,13 @@ def parse() -> argparse.Namespace:
     add("--whole-case", None, "whole: by default the smallest with enough outages", metavar="NAME")
     add("--whole-outages", [2, 4, 8, 16], "whole: how many of the case's outages", nargs="+", **count)
     add("--cap", 600, "whole: seconds that Ipopt may take", type=positive, metavar="SECONDS")
-    add("--scaling-case", None, "scaling, replay: by default the smallest with 1,000 outages", metavar="NAME")
+    add(
+        "--scaling-case",
+        None,
+        "scaling, replay, pairs: by default the smallest with enough outages",
+        metavar="NAME",
+    )
+    add("--pairs", [10_000, 100_000], "pairs: the lengths of the lists", nargs="+", **count)
     add("--seeds", 1, "perturb: runs per case", **count)
     return parser.parse_args()
 

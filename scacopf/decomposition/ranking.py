@@ -35,6 +35,12 @@ def worst_first(*measures: Floats) -> Ints:
     return np.lexsort([-measure for measure in reversed(measures)])
 
 
+def sample_first(order: Ints) -> Ints:
+    """The sample tells the clock what the others will take."""
+    drawn = np.array(sample(len(order)), dtype=np.int64)
+    return np.append(drawn, order[~np.isin(order, drawn)])
+
+
 def sample(count: int) -> list[int]:
     """Outages that stand for the whole list. The golden ratio spreads any first few of them over it."""
     places = np.arange(1, tuning.SAMPLE + 1) * (np.sqrt(5) - 1) / 2 % 1

@@ -1,9 +1,12 @@
 """The master's side of the work on outages: batches out to the workers, answers back."""
 
-from collections import Counter, deque
+from array import array
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from operator import attrgetter
+
+import numpy as np
 
 from scacopf import tuning
 from scacopf.arrays import Ints
@@ -78,7 +81,9 @@ class Scheduler:
         If the task is `part_of` an activity, that gives the jobs done before it, and all jobs.
         """
         before, total = part_of or (0, len(jobs))
-        waiting, expected = deque(self._in_order(jobs.outages).tolist()), self._clock.expected_seconds()
+        # The next outage is at the end.
+        waiting = array("q", self._in_order(jobs.outages)[::-1].astype(np.int64).tobytes())
+        expected = self._clock.expected_seconds()
         left, done, stopped = float(expected[jobs.outages].sum()), 0, False
         task = replace(task, queued=self.pool.kind != "serial")
         if not ordered:
@@ -88,13 +93,13 @@ class Scheduler:
             nonlocal left, stopped
             if stopped or not waiting:
                 return None
-            outages = [first := waiting.popleft()]
+            outages = [first := waiting.pop()]
             timed = task.keep and not task.score and self._clock.wants_writing_time(first)
             seconds, aim = expected.item(first), 0.0 if timed else tuning.batch_seconds(left, self.pool.size)
             while waiting and seconds < aim and len(outages) < self._most_jobs:
-                if not self._may_share(first, waiting[0]):
+                if not self._may_share(first, waiting[-1]):
                     break
-                outages.append(waiting.popleft())
+                outages.append(waiting.pop())
                 seconds += expected.item(outages[-1])
             left -= seconds
             effort = task.effort.up_to(AFTER_STRIKES[max(self._strikes[first] - 1, 0)][0])
@@ -113,7 +118,7 @@ class Scheduler:
                 return
             answered = len(reply.answers) if isinstance(reply, Reply) else 0
             if handed_back := [job.outage for job in batch.jobs[answered:]]:
-                waiting.extendleft(reversed(handed_back))
+                waiting.extend(reversed(handed_back))
                 left += float(expected[handed_back].sum())
             if isinstance(reply, GivenUp):
                 self._give_up(batch, reply.cause)

@@ -13,7 +13,7 @@ from scacopf.arrays import Floats
 from scacopf.decomposition import endings
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.incumbent import Candidate, Incumbent
-from scacopf.decomposition.ranking import lost_power, sample, worst_first
+from scacopf.decomposition.ranking import lost_power, sample, sample_first, worst_first
 from scacopf.decomposition.recourse_choice import ipopt_gain
 from scacopf.decomposition.restoration import is_admissible
 from scacopf.decomposition.state import PartialSweep, Reason, SearchState
@@ -96,8 +96,8 @@ def _solve(
     """
     iterate, drafts, count = state.iterate, context.drafts, len(context.case.outages)
     order = worst_first(state.severity, lost_power(context.intact, context.case.outages, base))
-    drawn = sample(count) if state.incumbent is None else []  # They tell the clock what the others will take.
-    waiting = np.array(only) if only else np.append(drawn, order[~np.isin(order, drawn)]).astype(np.int64)
+    drawn = sample(count) if state.incumbent is None else []
+    waiting = np.array(only) if only else sample_first(order) if drawn else order
     jobs = Jobs(waiting[~found.done[waiting]], partial(_job, context, state))
     at_baseline = state.baseline is not None and state.rounds == 0
     task = Task(base, (), _effort(context, state), keep=True, findings=at_baseline or context.secure)

@@ -38,7 +38,7 @@ def longest_near_limits(counts: Ints) -> int:
 
 
 def _grown(array: np.ndarray, size: int, filling: object) -> np.ndarray:
-    grown = np.empty(max(size, 2 * len(array)), array.dtype)
+    grown = np.empty(max(size, len(array) + len(array) // 16), array.dtype)
     grown[: len(array)], grown[len(array) :] = array, filling
     return grown
 
@@ -79,7 +79,7 @@ class RowLists:
         self._cut()
         outages = np.flatnonzero(self._places["count"] >= 0)
         ends = np.cumsum(self._places["length"][outages], dtype=np.int64)
-        return outages, self._rows[: self._used], ends, self._places["count"][outages].astype(np.int64)
+        return outages, self._rows[: self._used], ends, self._places["count"][outages]
 
     def counts(self, outages: int = 0) -> Ints:
         """Of so many outages, or of all that it knows of. It is −1 for one without a list."""

@@ -67,6 +67,8 @@ class StoredTable:
     """A table that is too long to keep, or to send to every rank."""
 
     path: Path
+    excerpt: Table
+    """What is needed of it without reading it."""
 
     def read(self, types: Mapping[str, type]) -> Table:
         return read_csv(self.path, types, "Give the run's command again with --resume")

@@ -211,16 +211,9 @@ class Result:
         return {label: cost for label, cost in costs[:count] if cost >= 0.01}
 
     def _outage_costs(self) -> dict[str, float]:
-        table: Any = self._table("outages", "outage", "cost_per_h") if "outages" in self._tables else {}
-        pairs = zip(table.get("outage", ()), table.get("cost_per_h", ()), strict=True)
-        return {label: cost for label, cost in pairs if cost}
-
-    def _table(self, name: str, *columns: str) -> Table:
-        """With at least these columns; by default with all."""
-        table, types = self._tables[name], self._COLUMNS[name]
-        return (
-            table.read({c: types[c] for c in columns or types}) if isinstance(table, StoredTable) else table
-        )
+        table: Any = self._tables.get("outages", {"outage": [], "cost_per_h": []})
+        table = table.excerpt if isinstance(table, StoredTable) else table
+        return {label: cost for label, cost in zip(table["outage"], table["cost_per_h"], strict=True) if cost}
 
     def _solution1(self) -> Path:
         return self.folder / "solution1.txt"
@@ -231,7 +224,8 @@ class Result:
         if name not in self._tables:
             remedy = "Solve it again with resume=True, which only adds them"
             raise InputError(Fault("The run has no tables", remedy, str(self.folder)))
-        return data_frame(self._table(name), self._COLUMNS[name])
+        table, types = self._tables[name], self._COLUMNS[name]
+        return data_frame(table.read(types) if isinstance(table, StoredTable) else table, types)
 
     def fill(self, net: Any) -> None:
         """Put the base case into the pandapower net that was solved.

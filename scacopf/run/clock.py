@@ -116,7 +116,7 @@ class Clock:
 
         def pace(task: Task, waiting: int) -> Task:
             self.unwritten = waiting
-            bare = FALLBACK_SHARE * self._wall(waiting * self._writing.typical)
+            bare = FALLBACK_SHARE * self._wall(waiting * self._writing.hopeful)
             # The fallback ruins the score, so it is not worth a saving that the margin can absorb.
             if (
                 not scored

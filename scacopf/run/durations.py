@@ -4,6 +4,7 @@ Outages are solved worst first, so those that happen to be measured say little a
 """
 
 import math
+from statistics import fmean
 
 import numpy as np
 
@@ -45,6 +46,14 @@ class Durations:
     @property
     def total(self) -> float:
         return self._total + self._unmeasured * self.typical
+
+    @property
+    def hopeful(self) -> float:
+        """One collapse in the sample can multiply `typical`. This leaves the sample's slowest out."""
+        known = sorted(each for each in self._sample.values() if each >= 0)
+        if len(known) < LEAST_SAMPLES:
+            return self.typical
+        return min(fmean(known[:-1]), self._total / (len(self._seconds) - self._unmeasured))
 
     @property
     def unmeasured_share(self) -> float:

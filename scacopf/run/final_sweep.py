@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from scacopf.decomposition.context import Context
-from scacopf.decomposition.ranking import lost_power, worst_first
+from scacopf.decomposition.ranking import lost_power, sample_first, worst_first
 from scacopf.decomposition.state import Reason, SearchState
 from scacopf.grid import Grid
 from scacopf.physics.outage_findings import RowLists, most_near_limits
@@ -38,6 +38,7 @@ def final_sweep(
     clock.unwritten = int(np.count_nonzero(~written.done))
     if clock.is_short_for_responses():
         order = worst_first(best.penalties, lost_power(context.intact, outages, base))
+        order = order if state.incumbent else sample_first(order)
     tolerance, penalties = context.tolerance(base) / context.periods, state.best_penalties / context.periods
     effort = final_effort(tolerance, context.buses, len(outages) // context.periods, penalties)
     if _leaves_no_choice(context.case.grid) or state.reason == Reason.INFEASIBLE:

@@ -42,10 +42,12 @@ def write_run_tables(
     write_tables(folder, tables)
     for name, parts in in_parts.items():
         write_table(folder, name, parts)
-    long = (*in_parts, "violations", "violations_before")
-    return WrittenTables(
-        tables, digest, {**tables, **{n: StoredTable(folder.tables[n].absolute()) for n in long}}
-    )
+    costliest = {name: digest.shown[name] for name in ("outage", "cost_per_h")}
+    stored = {
+        name: StoredTable(folder.tables[name].absolute(), costliest if name == "outages" else {})
+        for name in (*in_parts, "violations", "violations_before")
+    }
+    return WrittenTables(tables, digest, {**tables, **stored})
 
 
 def _warn_of_cuts(solved: Solved, warn: Callable[[str], None]) -> None:

@@ -153,7 +153,9 @@ def to_obstacles(arrays: Arrays) -> dict[int, Obstacle]:
 def of_findings(findings: Mapping[int, Finding]) -> dict[str, np.ndarray]:
     findings = findings if isinstance(findings, OutageFindings) else OutageFindings(findings)
     outages, rows, ends, counts = findings.lists.packed()
-    figures = {name: findings.column(name)[outages] for name in FIGURES.names or ()}
+    is_unbroken = len(outages) and outages[-1] == len(outages) - 1  # Then no copy is needed.
+    chosen = slice(len(outages)) if is_unbroken else outages
+    figures = {name: findings.column(name)[chosen] for name in FIGURES.names or ()}
     return figures | {"count": counts, "outages": outages, "worst": rows, "worst.ends": ends}
 
 

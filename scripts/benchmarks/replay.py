@@ -7,32 +7,30 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.common import Row, Table
-from benchmarks.processes import program, run_scacopf, watch
+from benchmarks.processes import Finished, program, run_scacopf, watch
 from benchmarks.simulation import Stage, run_seconds, serial_seconds
 from benchmarks.suite import choose
 
 WORKERS = (1, 2, 4, 8, 16, 32, 64, 143, 300, 1000)
 
 
+def record(out: Path, *arguments: object) -> tuple[Finished, list[Stage]]:
+    """A command of `scacopf` with two workers and absolute paths. Its folder is `run` in `out`."""
+    out.mkdir(parents=True, exist_ok=True)
+    command = (sys.executable, "-m", "benchmarks.recording", out / "trace.json", *arguments)
+    folder = Path(__file__).parents[1]
+    ended = watch(program("mpiexec"), "-n", 3, *command, "--out", out / "run", "--overwrite", folder=folder)
+    trace = [] if ended.error else json.loads((out / "trace.json").read_bytes())
+    return ended, [Stage(**stage) for stage in trace]
+
+
 def measure(arguments: Namespace) -> Iterator[Row]:
     path = choose(arguments.cases, arguments.scaling_case, 1000).resolve()
     out = (arguments.out / "replay" / path.name).resolve()
-    out.mkdir(parents=True, exist_ok=True)
-    command = (sys.executable, "-m", "benchmarks.recording", out / "trace.json", "solve", path)
-    recorded = watch(
-        program("mpiexec"),
-        "-n",
-        3,
-        *command,
-        "--out",
-        out / "run",
-        "--overwrite",
-        folder=Path(__file__).parents[1],
-    )
+    recorded, stages = record(out, "solve", path)
     if recorded.error:
         yield {"name": path.name, "error": recorded.error}
         return
-    stages = [Stage(**stage) for stage in json.loads((out / "trace.json").read_bytes())]
     row = {
         "name": path.name,
         "serial": serial_seconds(recorded.seconds, stages),

@@ -7,7 +7,7 @@ import pytest
 
 import scacopf
 from scacopf import Observer, Options
-from scacopf.decomposition.ranking import lost_power, worst_first
+from scacopf.decomposition.ranking import lost_power, sample, worst_first
 from scacopf.formats.solution import read_solution1
 from scacopf.physics.rules import is_feasible
 from scacopf.physics.situation import Situation
@@ -147,6 +147,21 @@ def test_a_list_whose_first_outages_are_a_hundred_times_slower_still_gets_its_st
     result = limited(case, tmp_path / "run")
     history = promises_hold(case, result, 96_557)
     assert result.iterations >= 3 and result.score < 0.6 * history.objective[1]
+    assert result.seconds <= 1.05 * LIMIT and "fallback" not in set(result.outages.method)
+
+
+def test_one_slow_outage_in_the_sample_costs_no_other_its_power_flow(data, clock, tmp_path, monkeypatch):
+    case, equations = scacopf.load_case(data / "ieee118"), Screen.equations
+    slow = {case.outages[sample(len(case.outages))[0]].label}
+
+    def timed(screen, outage):
+        clock.now += (0.4 if outage.label in slow else 0.001) * LIMIT
+        slow.discard(outage.label)
+        return equations(screen, outage)
+
+    monkeypatch.setattr(Screen, "equations", timed)
+    monkeypatch.setattr("scacopf.run.clock.Clock.is_short_for_responses", lambda _clock: True)
+    result = scacopf.assess(case, out=tmp_path, options=Options(workers=1, time_limit=LIMIT))
     assert result.seconds <= 1.05 * LIMIT and "fallback" not in set(result.outages.method)
 
 

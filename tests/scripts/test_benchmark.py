@@ -50,6 +50,15 @@ def test_a_textbook_grid_is_measured_priced_and_secure(data, tmp_path):
     assert secure["options"]["secure"] and secure["violated"] == len(secure["unsecurable"]) > 0
 
 
+@pytest.mark.usefixtures("mpiexec")
+def test_double_outages_are_recorded_and_replayed(data, tmp_path):
+    command = [SCRIPT, data, "--only", "pairs", "--scaling-case", "ieee14", "--pairs", "8", "--out", tmp_path]
+    ended = subprocess.run([sys.executable, *command], capture_output=True, text=True)
+    assert ended.returncode == 0 and "ieee14, 8" in ended.stdout, ended.stderr
+    row = json.loads((tmp_path / "rows.jsonl").read_text())
+    assert row["rank 0"] > 0 and 0 < row["efficiency"] < 1 and row["violated"] <= 8
+
+
 def test_the_replay_is_bound_by_the_work_by_the_longest_outage_and_by_rank_0(monkeypatch):
     monkeypatch.syspath_prepend(SCRIPT.parent)
     from benchmarks.simulation import Stage, run_seconds, stage_seconds
