@@ -60,7 +60,7 @@ def final_sweep(
 
     task, jobs = replace(task, text=text), jobs.where(~written.done[order])
     pace, hurried = clock.for_responses(scored=state.incumbent is not None), 0
-    for reply in context.scheduler.replies(task, jobs, pace, "responses", ordered=True):
+    for reply in context.scheduler.replies(task, jobs, pace, "responses", ordered=text):
         if text:
             store.file.append(reply, written)
         written.add(reply)

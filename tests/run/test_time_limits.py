@@ -160,7 +160,7 @@ def test_one_slow_outage_in_the_sample_costs_no_other_its_power_flow(data, clock
         return equations(screen, outage)
 
     monkeypatch.setattr(Screen, "equations", timed)
-    monkeypatch.setattr("scacopf.run.clock.Clock.is_short_for_responses", lambda _clock: True)
+    monkeypatch.setattr("scacopf.tuning.SCREEN_SECONDS", (0.002 * LIMIT, 0.0))
     result = scacopf.assess(case, out=tmp_path, options=Options(workers=1, time_limit=LIMIT))
     assert result.seconds <= 1.05 * LIMIT and "fallback" not in set(result.outages.method)
 
