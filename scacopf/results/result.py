@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from scacopf.errors import Fault, InputError
-from scacopf.report.columns import COLUMNS, OPTIONAL_COLUMNS, Table
+from scacopf.report.columns import COLUMNS, OPTIONAL_COLUMNS
 from scacopf.report.csv_files import StoredTable
 
 if TYPE_CHECKING:
@@ -103,13 +103,11 @@ class Result:
     unsecurable: Mapping[str, str] = field(default_factory=dict, kw_only=True, hash=False)
     violation_probability: float | None = field(default=None, kw_only=True)
     expected_unserved_mw: float | None = field(default=None, kw_only=True)
-    _tables: Mapping[str, Table | StoredTable] = field(default_factory=dict, repr=False, compare=False)
+    _tables: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
     _COLUMNS: ClassVar = COLUMNS | OPTIONAL_COLUMNS
 
     @classmethod
-    def of(
-        cls, summary: Mapping[str, Any], folder: Path, tables: Mapping[str, Table | StoredTable]
-    ) -> "Result":
+    def of(cls, summary: Mapping[str, Any], folder: Path, tables: Mapping[str, Any]) -> "Result":
         """Make a result from what a run has stored. `load_result` does this for a folder.
 
         Parameters

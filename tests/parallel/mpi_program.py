@@ -31,15 +31,13 @@ def several_pools():
 def messages_in_blocks():
     """Only this rank describes them so, which the other must not notice."""
     sys.modules["scacopf.parallel.messages"].BLOCK_BYTES = 1000
-    return all(map(huge_messages, (900, 2000, 1_234_567)))
+    return all(map(there_and_back, (900, 2000, 1_234_567)))
 
 
-def huge_messages(size=2**31 + 12_345):
-    """In both directions."""
+def there_and_back(size):
     with open_pool(handlers.caller, None) as pool:
         sent = handlers.marked(size)
         there, expected = pool.submit((handlers.marks, sent)).result(), handlers.marks(sent)
-        del sent
         return there == expected == handlers.marks(pool.submit((handlers.marked, size)).result())
 
 

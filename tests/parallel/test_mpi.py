@@ -3,7 +3,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import psutil
 import pytest
 
 PROGRAM = Path(__file__).with_name("mpi_program.py")
@@ -31,11 +30,22 @@ def test_every_rank_has_the_same_outcome(each_mpi, tmp_path, scenario, ranks, ou
     assert outcomes(tmp_path) == [outcome] * ranks
 
 
-def test_a_message_may_exceed_a_count_of_32_bits(open_mpi, tmp_path):
-    if psutil.virtual_memory().available < 14e9:
-        pytest.skip("it needs 14 GB of free memory")
-    job = open_mpi(2, PROGRAM, "huge_messages", cwd=tmp_path)
-    assert outcomes(tmp_path) == ["True"] * 2, job.stderr
+def test_a_message_may_exceed_a_count_of_32_bits(open_mpi):
+    program = """
+from scacopf.parallel.messages import MPI, described, room_for
+size, world, status = 2**31 + 12_345, MPI.COMM_WORLD, MPI.Status()
+if world.rank:
+    with described(bytes(size)) as buffer:
+        world.Send(buffer, 0)
+else:
+    message = world.Mprobe(1, status=status)
+    (content := room_for(status))[-1] = 1
+    with described(content) as buffer:
+        message.Recv(buffer)
+    print(len(content) == size and content[-1] == 0)
+"""
+    job = open_mpi(2, "-c", program)
+    assert job.stdout.split() == ["True"], job.stderr
 
 
 def test_a_stuck_worker_does_not_hold_up_a_failed_job(each_mpi, tmp_path):
