@@ -20,7 +20,7 @@ from scacopf.optimize.program import Program
 from scacopf.physics.islanding import energised_part
 from scacopf.physics.score import BASE_WEIGHT, soft_violations, tiers
 from scacopf.physics.situation import Situation
-from scacopf.physics.violations import LEAST_MW, POWER_PER_VOLTAGE, rows_of
+from scacopf.physics.violations import LEAST_MW, POWER_PER_VOLTAGE, least_overload, rows_of
 from scacopf.recourse.corrective import responder_for
 from scacopf.recourse.tasks import Effort, Method
 from scacopf.relaxation.infeasibility import is_proven_infeasible
@@ -31,8 +31,10 @@ BINDING = 0.01
 """A limit or an outage binds if relaxing it lowers the violation by this share as much."""
 FIRST_OTHERS = 4
 """The kept outages that join a question first. Then their number may double each time."""
-FIRST_PATH, SECOND_PATH = Path(10.0, last_share=1e-3), Path(100.0, 0.1, last_share=1e-3)
+FIRST_PATH = Path(10.0, last_share=1e-3)
 """Remedies are given to three digits."""
+SECOND_PATH = Path(100.0, 0.1, last_share=1e-3, last_softness=FIRST_PATH.softness * FIRST_PATH.last_share)
+"""It begins softer, but must end as near to the response rules, or its remedy would be too small."""
 
 
 class Feasibility:
@@ -153,7 +155,9 @@ def obstacle_at(
         "reactive imbalance": soft.imbalance.imag,
     }
     needs = np.concatenate([rows_of(kind, sizes, np.abs(sizes) > least) for kind, sizes in amounts.items()])
-    if not len(needs):
+    # Even a small imbalance may stand for a collapse, while a small overload is just that.
+    imbalance = max(np.abs(soft.imbalance.real).max(), np.abs(soft.imbalance.imag).max())
+    if not len(needs) or (imbalance <= least and (soft.overload <= least_overload(situation)).all()):
         return None
     in_voltage = (multipliers @ program.jacobian(x))[own.voltages.v] / POWER_PER_VOLTAGE
     in_rating = np.zeros(len(situation.rating))

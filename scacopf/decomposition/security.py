@@ -14,11 +14,12 @@ from scacopf.arrays import Floats
 from scacopf.decomposition import endings
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.feasibility import BINDING, FIRST_OTHERS, Feasibility
-from scacopf.decomposition.incumbent import Held, Incumbent
+from scacopf.decomposition.incumbent import Candidate, Held, Incumbent
 from scacopf.decomposition.obstacle import Obstacle
 from scacopf.decomposition.state import Reason, SearchState, Stage
 from scacopf.grid import State
-from scacopf.physics.score import TIER_PRICES_PER_MW, base_score
+from scacopf.physics.score import TIER_PRICES_PER_MW, base_score, soft_violations
+from scacopf.recourse.tasks import Effort, Method
 
 
 def open_outages(context: Context, state: SearchState) -> list[int]:
@@ -31,6 +32,8 @@ def open_outages(context: Context, state: SearchState) -> list[int]:
     found = {*iterate.violations, *np.flatnonzero(iterate.penalties > context.margins).tolist()}
     if state.reason == Reason.CONFIRMED or state.ending == endings.NO_STEP:
         is_settled = True
+        if iterate.held is not None and state.stages:
+            found = {k for k in found if k in iterate.violations or not _is_balanced(context, iterate, k)}
     elif master is None:
         is_settled = False
     elif iterate.held is None:
@@ -46,6 +49,15 @@ def open_outages(context: Context, state: SearchState) -> list[int]:
     if not is_settled:
         return []
     return sorted(found - state.obstacles.keys(), key=lambda k: (iterate.penalties[k], k))
+
+
+def _is_balanced(context: Context, iterate: Candidate, k: int) -> bool:
+    """An imbalance that is too small to count may still stand for a collapse. Such an overload cannot."""
+    responder, effort = context.responder, Effort(0.0, Method.SCREEN)
+    responder.move_to(context.as_written(iterate.dispatch.state))
+    response = responder.respond(context.case.outages[k], 1.0, None, effort, kept=iterate.responses.get(k))
+    imbalance = soft_violations(response.situation, response.state()).imbalance
+    return bool(np.abs(imbalance).sum() * context.case.grid.base_mva < tuning.SECURE_MARGIN_MW / 10)
 
 
 def tighten(context: Context, state: SearchState, outages: list[int]) -> SearchState:

@@ -138,7 +138,7 @@ def examine(
     """The penalty and the `hard` violations are the priced `state`'s. All others are the true flow's."""
     situation, grid = true.situation, true.situation.grid
     least = LEAST_MW / grid.base_mva
-    overloaded = true.soft.overload > np.minimum(least, LEAST_OVERLOAD * situation.rating)
+    overloaded = true.soft.overload > least_overload(situation)
     parts = [rows_of("overload", true.soft.overload, overloaded & (true.loading > 0), "overload" in hard)]
     parts += [
         rows_of(kind, sizes, sizes > least * (kind not in COLLAPSES))
@@ -159,6 +159,11 @@ def examine(
     imbalance = float(soft.by_kind["real imbalance"].sum())
     unserved = true.unserved if len(rows) and true.unserved > least else 0.0
     return Finding(soft.penalty(grid), state.delta, imbalance, len(rows), worst, unserved)
+
+
+def least_overload(situation: Situation) -> Floats:
+    """Per branch: a larger one is a violation."""
+    return np.minimum(LEAST_MW / situation.grid.base_mva, LEAST_OVERLOAD * situation.rating)
 
 
 def rows_of(kind: str, sizes: Floats, chosen: Flags, hard: bool = False) -> np.ndarray:

@@ -98,6 +98,22 @@ def test_an_outage_that_no_dispatch_secures_is_proven_so_with_its_least_remedy(t
     assert scacopf.explain(result, "LINE-2-3-1").given_up is None
 
 
+def test_the_least_remedy_is_enough_where_a_unit_sits_at_a_corner_of_its_rule(tmp_path):
+    """With a base case within its limits, `scripts/extensive` leaves 0.021 MVA. Soft rules need less."""
+    case = scacopf.load_case(TEXTBOOK / "case30.m", "n-1")
+    case = replace(case, outages=tuple(each for each in case.outages if each.label == "UNIT-23-1"))
+    size, what = remedy(scacopf.solve(case, tmp_path, SECURE).unsecurable["UNIT-23-1"])
+    assert size == pytest.approx(0.021, abs=0.002) and what.startswith("MVA more rating")
+
+
+def test_an_overload_too_small_to_count_gives_no_outage_up(tmp_path):
+    """40 MW must cross a circuit of 39.993 MVA. At the standard prices, far more would."""
+    case = two_feeders(tmp_path, (39.993, 100), 60)
+    costs = replace(case.grid.costs, polynomial=100 * case.grid.costs.polynomial)
+    result = scacopf.solve(replace(case, grid=replace(case.grid, costs=costs)), tmp_path / "run", SECURE)
+    assert (result.status, result.secure, result.unsecurable) == ("converged", True, {})
+
+
 @pytest.mark.parametrize("held_buses", [400, 0], ids=["held", "by the SQP"])
 def test_outages_that_conflict_are_named(tmp_path, monkeypatch, held_buses):
     """Either unit can be held to 40 MW, but not both."""
