@@ -1,6 +1,9 @@
 """The decomposition against the whole problem as one nonlinear program, both scored by `assess`."""
 
+from dataclasses import replace
+
 import pytest
+from check_given_up import attempts
 from extensive.form import SMOOTHING, ExtensiveForm
 
 from scacopf.decomposition.base_case import solve_base_case
@@ -62,3 +65,12 @@ def test_without_time_it_still_returns_a_legal_base_case(case):
     intact = Situation.intact(case.grid)
     state = ExtensiveForm(intact, case.outages, case.start).solve(seconds=0)
     assert max(part.max() for part in hard_violations(intact, state).values()) == 0
+
+
+def test_the_check_of_outages_given_up_secures_one_that_can_be_and_none_that_cannot(case, cheapest):
+    case = replace(case, outages=case.outages[:2])
+    label = case.outages[0].label
+    assert list(attempts(case, [label], cheapest, 60)) == [(label, True, True)]
+    branches = replace(case.grid.branches, rating_emergency=0.01 * case.grid.branches.rating)
+    weak = replace(case, grid=replace(case.grid, branches=branches))
+    assert list(attempts(weak, [label], cheapest, 60)) == [(label, False, False)]
