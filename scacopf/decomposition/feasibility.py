@@ -31,6 +31,8 @@ BINDING = 0.01
 """A limit or an outage binds if relaxing it lowers the violation by this share as much."""
 FIRST_OTHERS = 4
 """The kept outages that join a question first. Then their number may double each time."""
+SETTLED_RESIDUAL = 0.05
+"""Of the violation. An outage of `case24_ieee_rts__api` reaches it in 108 steps, and is not done after 300."""
 FIRST_PATH = Path(10.0, last_share=1e-3)
 """Remedies are given to three digits."""
 SECOND_PATH = Path(100.0, 0.1, last_share=1e-3, last_softness=FIRST_PATH.softness * FIRST_PATH.last_share)
@@ -119,9 +121,17 @@ class Feasibility:
                 return point.objective > goal
             return point.is_central and point.objective * (1 - 1.5 * point.share) > goal
 
-        point = joint.solve(path, lambda point: is_secure(point) or is_in_vain(point) or self._budget() <= 0)
+        def is_settled(point: Point) -> bool:
+            """At a corner of the rules the last digits can take hundreds of steps, and change no finding."""
+            is_stationary = point.residual < SETTLED_RESIDUAL * (point.objective - self._floor)
+            return point.iterations >= tuning.ROUGH_ITERATIONS and point.violation < 1e-5 and is_stationary
+
+        def stops(point: Point) -> bool:
+            return is_secure(point) or is_settled(point) or is_in_vain(point) or self._budget() <= 0
+
+        point = joint.solve(path, stops)
         base, own = joint.base.point.state(point.x), joint.responses[k]
-        if not point.converged:
+        if not (point.converged or is_settled(point)):
             return base if is_secure(point) else None, None
         obstacle = obstacle_at(
             joint.base.program, own.point, own.situation, point.x, point.multipliers / self._price
