@@ -95,7 +95,7 @@ class BranchFlows:
     def hessian(self, x: Floats, multipliers: Floats, convex: bool) -> Floats:
         # The two ends nearly cancel, so they are added before anything is clipped.
         real, reactive = multipliers[self._balances]
-        per_end = (self._ends.hessian(*self._voltages.at(x)) * (real - 1j * reactive)).real
+        per_end = self._ends.hessian(*self._voltages.at(x), real - 1j * reactive)
         at_from, at_to = np.split(per_end, 2, axis=2)
         blocks = at_from + _transform(SWAP_ENDS, at_to)
         return _transform(TO_BUS_VARIABLES, _clip_eigenvalues(blocks) if convex else blocks).ravel()
@@ -173,9 +173,9 @@ class FlowLimits:
     def hessian(self, x: Floats, multipliers: Floats, convex: bool) -> Floats:
         at = self._voltages.at(x)
         gradient = self._ends.gradient(*at)
-        blocks = (
-            np.conj(gradient)[:, None] * gradient + np.conj(self._ends.power(*at)) * self._ends.hessian(*at)
-        ).real
+        blocks = self._ends.hessian(*at, np.conj(self._ends.power(*at)))
+        for part in (gradient.real, gradient.imag):
+            blocks += part[:, None] * part
         weight = multipliers[self.rows] / self._rating
         if convex:
             return _transform(self._spread, _clip_eigenvalues(blocks * weight)).ravel()

@@ -44,9 +44,7 @@ class Ends:
         )
 
     def power(self, v: Floats, theta: Floats) -> Complexes:
-        voltage = np.empty(len(v), dtype=complex)
-        voltage.real, voltage.imag = v * np.cos(theta), v * np.sin(theta)
-        return self.power_at(voltage)
+        return self.power_at(v * _phasors(theta))
 
     def power_at(self, voltage: Complexes) -> Complexes:
         power = np.empty(len(self), dtype=complex)
@@ -58,24 +56,33 @@ class Ends:
         near, far, m = self._terms(v, theta)
         return np.array([2 * np.conj(self.y_own) * near + m * far, m * near, 1j * m * near * far])
 
-    def hessian(self, v: Floats, theta: Floats) -> Complexes:
-        """∂²S, of shape (3, 3, ends)."""
+    def hessian(self, v: Floats, theta: Floats, weight: Complexes) -> Floats:
+        """Of Re(weight·S), of shape (3, 3, ends)."""
         near, far, m = self._terms(v, theta)
-        return np.array(
-            [
-                [2 * np.conj(self.y_own), m, 1j * m * far],
-                [m, np.zeros_like(m), 1j * m * near],
-                [1j * m * far, 1j * m * near, -m * near * far],
-            ]
-        )
+        m *= weight
+        blocks = np.empty((3, 3, len(self)))
+        blocks[0, 0] = 2 * (weight * np.conj(self.y_own)).real
+        blocks[0, 1] = blocks[1, 0] = m.real
+        blocks[0, 2] = blocks[2, 0] = -m.imag * far
+        blocks[1, 1] = 0.0
+        blocks[1, 2] = blocks[2, 1] = -m.imag * near
+        blocks[2, 2] = -m.real * near * far
+        return blocks
 
     def limit(self, rating: Floats, v: Floats) -> Floats:
         """The largest |S| that each end may carry, given its rating."""
         return rating * np.where(self.limits_current, v[self.near], 1.0)
 
     def _terms(self, v: Floats, theta: Floats) -> tuple[Floats, Floats, Complexes]:
-        m = np.conj(self.y_across) * np.exp(1j * (theta[self.near] - theta[self.far]))
-        return v[self.near], v[self.far], m
+        phasor = _phasors(theta)
+        return v[self.near], v[self.far], np.conj(self.y_across * phasor[self.far]) * phasor[self.near]
+
+
+def _phasors(theta: Floats) -> Complexes:
+    """exp(jθ)."""
+    phasor = np.empty(len(theta), dtype=complex)
+    phasor.real, phasor.imag = np.cos(theta), np.sin(theta)
+    return phasor
 
 
 def ends_of(branches: Branches) -> Ends:

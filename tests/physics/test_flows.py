@@ -40,7 +40,8 @@ def test_gradient_matches_finite_differences(sample):
 def test_hessian_matches_finite_differences(sample):
     branches, point, direction = sample
     ends = ends_of(branches)
-    slope = (ends.hessian(*point) * seen_from(ends, direction)).sum(axis=1)
+    real, reactive = (ends.hessian(*point, np.full(len(ends), weight)) for weight in (1.0, -1j))
+    slope = ((real + 1j * reactive) * seen_from(ends, direction)).sum(axis=1)
     assert slope == pytest.approx(difference(ends.gradient, point, direction), abs=1e-7)
 
 
