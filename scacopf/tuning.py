@@ -175,12 +175,6 @@ CONFIRMED = 0.01
 LONGEST_SECONDS, LONGEST_SECONDS_PER_BUS = 60.0, 0.005
 """After this long an outage keeps its best response. That is many times what a sound one takes."""
 
-# Prices.
-
-PRICE_ROUNDS = 12
-PRICE_ROUND_BUSES = 1200
-"""Rounds of cuts at most, and rounds times buses: on a large grid each takes as long as an iteration."""
-
 # Batches of outages.
 
 BATCH_SECONDS, SHORTEST_BATCH_SECONDS = 0.25, 0.005

@@ -15,7 +15,8 @@ from scacopf.optimize.interior import InteriorPoint
 from scacopf.optimize.problem import Polyhedron, Problem
 
 LARGE_ROWS = 500
-"""A QP with so many sparse rows, and a gap that may be left, goes to the interior-point method of our own."""
+"""A QP with so many sparse rows, and a gap that may be left, goes to the interior-point method of our own.
+With PIQP alone, the master of `net02` takes twice as long."""
 MOST_ITERATIONS = 100
 SETUPS_PER_SOLVE = 300
 """A solve takes less than this many times as long as its set-up, even with heavy fill."""

@@ -32,14 +32,10 @@ class Prices:
     """Per outage, of the redispatch's cost. They add up to one, unless no outage binds."""
 
 
-def price_rounds(buses: int) -> int:
-    return int(np.clip(tuning.PRICE_ROUND_BUSES // buses, 1, tuning.PRICE_ROUNDS))
-
-
 def begin_prices(context: Context, state: SearchState) -> Callable[[], Prices | None]:
     """Evaluate the outages at the best dispatch, which stays as it is, and return the rest of the work.
 
-    That gives None if time runs out, or the QP fails. With one of `price_rounds`, it needs no worker.
+    That gives None if time runs out, or the QP fails. It needs no worker.
     """
     grid, best, weights, budget = (
         context.case.grid,
@@ -79,42 +75,32 @@ def _by_qp(
     coupling: Coupling,
     centre: Iterate,
 ) -> Prices | None:
-    """Each round checks the QP's step on the outages, and adds a cut where a model missed."""
-    problem, x, weights, budget = master.problem, master.start, context.scheduler.weights, context.clock.spare
+    problem, x, budget = master.problem, master.start, context.clock.spare
     tolerance = context.tolerance(state.best.dispatch.state)
-    rounds = tuning.PRICE_ROUNDS
-    model = working.model(depth=rounds, patience=rounds, negligible=0.01 * tolerance / context.periods)
+    model = working.model(negligible=0.01 * tolerance / context.periods)
     gradient, kept_rows = problem.smooth.gradient(x), near_rows(problem, centre.rows)
     matrix = master.curvature(tuning.FIRST_RHO).matrix(problem, x, master.multipliers)
-    found = None
-    for left in reversed(range(price_rounds(len(context.case.grid.buses)))):
-        terms = model.around(x[problem.coupled], centre.terms)
-        try:
-            step = elastic_step(
-                problem,
-                x,
-                gradient,
-                matrix,
-                terms,
-                master.first_penalty,
-                kept_rows,
-                1e-3 * tolerance,
-                budget=budget,
-            )
-        except OutOfTime:
-            break
-        if step is None:
-            context.log.counts["price_failures"] += 1
-            break
-        in_loads = step.model_subgradient[len(coupling) :].reshape(2, -1)
-        shares = _shares(state, coupling, model.subgradients(step), centre.terms, weights)
-        found = Prices(master.base.dispatch(x, step.multipliers).load_prices + in_loads, shares)
-        if not left or (trial := problem.terms(x + step.d)) is None:
-            break
-        if sum(term.value for term in trial) < step.model_value + 0.1 * tolerance:
-            break
-        model.learn(step, (x + step.d)[problem.coupled], tuple(trial))
-    return found
+    terms = model.around(x[problem.coupled], centre.terms)
+    try:
+        step = elastic_step(
+            problem,
+            x,
+            gradient,
+            matrix,
+            terms,
+            master.first_penalty,
+            kept_rows,
+            1e-3 * tolerance,
+            budget=budget,
+        )
+    except OutOfTime:
+        return None
+    if step is None:
+        context.log.counts["price_failures"] += 1
+        return None
+    in_loads = step.model_subgradient[len(coupling) :].reshape(2, -1)
+    shares = _shares(state, coupling, model.subgradients(step), centre.terms, context.scheduler.weights)
+    return Prices(master.base.dispatch(x, step.multipliers).load_prices + in_loads, shares)
 
 
 def _held_shares(state: SearchState, coupling: Coupling, held: Held) -> Floats | None:

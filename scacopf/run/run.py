@@ -15,7 +15,7 @@ from scacopf.decomposition.start import first_state, solve_without_outages
 from scacopf.decomposition.state import Baseline, Reason, SearchState
 from scacopf.grid import State
 from scacopf.physics.rules import is_feasible
-from scacopf.results.prices import Prices, begin_prices, price_rounds
+from scacopf.results.prices import Prices, begin_prices
 from scacopf.results.responses import WrittenResponses
 from scacopf.results.result import Result
 from scacopf.results.solved import Solved
@@ -118,10 +118,8 @@ class Run:
             store.save()
 
     def _early_pricing(self, state: SearchState) -> Callable[[], None] | None:
-        """On a large grid, the prices' QP is solved while the workers are at the last responses.
-        It runs once."""
-        is_separate = price_rounds(len(self.context.case.grid.buses)) == 1 and state.baseline is not None
-        if not (is_separate and self._lacks_prices(state)) or self.clock.is_short_for_responses():
+        """The prices' QP is solved while the workers are at the last responses. It runs once."""
+        if state.baseline is None or not self._lacks_prices(state) or self.clock.is_short_for_responses():
             return None
         return cache(partial(self._find_prices, self._begin_prices(state)))
 
