@@ -32,7 +32,7 @@ BINDING = 0.01
 FIRST_OTHERS = 4
 """The kept outages that join a question first. Then their number may double each time."""
 SETTLED_RESIDUAL = 0.05
-"""Of the violation. An outage of `case24_ieee_rts__api` reaches it in 108 steps, and is not done after 300."""
+"""Of the violation. An outage of `case24_ieee_rts__api` reaches it in 108 steps, and is not done in 300."""
 FIRST_PATH = Path(10.0, last_share=1e-3)
 """Remedies are given to three digits."""
 SECOND_PATH = Path(100.0, 0.1, last_share=1e-3, last_softness=FIRST_PATH.softness * FIRST_PATH.last_share)
