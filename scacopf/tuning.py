@@ -183,6 +183,8 @@ BATCHES_PER_WORKER = 3
 """Of the work that is left. So batches shrink towards the end, and the workers finish together."""
 BATCH_BUSES = 80_000
 """Outages times buses in a batch: about 4 MB of text. The master holds several batches per worker."""
+BATCHES_WITHOUT_TEXT = 4
+"""Without text, a batch may be as large as so many. Each costs rank 0 about 0.3 ms."""
 OVERDUE_BATCH_SECONDS = 1.0
 """A worker that has been at a batch for this long hands the rest back, for others to share."""
 LONG_LIST = 50_000

@@ -43,7 +43,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument(
         "--no-evaluate",
         action="store_true",
-        help="cases: do not check the files written; replay: make no run with one worker",
+        help="cases: do not check the files written; replay: make no runs of sleeping ranks",
     )
     add("--textbook-cases", None, "textbook: files without .m (default: all 26)", nargs="+", metavar="NAME")
     add("--ranks", 3, "cases, day, perturb: MPI ranks", **count)

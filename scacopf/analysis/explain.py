@@ -16,7 +16,7 @@ from scacopf.physics.rules import Rules
 from scacopf.physics.score import HARD_TOLERANCE, soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.physics.violations import TrueFlow
-from scacopf.recourse.tasks import Method
+from scacopf.recourse.effort import Method
 from scacopf.results.violations import Violation, element_name, listed, lost_elements, lost_text, own_name
 from scacopf.storage.folder import RunFolder
 from scacopf.storage.stored_run import period_folder

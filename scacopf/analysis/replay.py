@@ -12,8 +12,8 @@ from scacopf.physics.score import base_score, outage_weights, soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.physics.violations import Finding, TrueFlow, examine
 from scacopf.recourse.corrective import responder_for
+from scacopf.recourse.effort import Method, final_effort
 from scacopf.recourse.response import Response
-from scacopf.recourse.tasks import Method, final_effort
 from scacopf.storage.checkpoint import read_checkpoint
 from scacopf.storage.fingerprint import layout
 from scacopf.storage.folder import RunFolder

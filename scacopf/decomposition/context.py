@@ -12,7 +12,7 @@ from scacopf.arrays import Floats
 from scacopf.decomposition.incumbent import Candidate
 from scacopf.decomposition.interfaces import Budgets, Drafts, Monitor
 from scacopf.decomposition.load_range import LoadRange
-from scacopf.decomposition.scheduler import Scheduler
+from scacopf.decomposition.service import Service
 from scacopf.decomposition.state import SearchState
 from scacopf.grid import Case, Grid, State
 from scacopf.grid.horizon import Horizon
@@ -43,7 +43,7 @@ class Saver(Protocol):
 class Context:
     case: Case
     intact: Situation
-    scheduler: Scheduler
+    service: Service
     clock: Budgets
     log: Monitor
     save: Saver
@@ -90,7 +90,7 @@ class Context:
     @property
     def margins(self) -> Floats:
         """Per outage, the weighted penalty of a violation that is too small to count."""
-        return self.scheduler.weights * tuning.SECURE_MARGIN_MW * TIER_PRICES_PER_MW[0]
+        return self.service.weights * tuning.SECURE_MARGIN_MW * TIER_PRICES_PER_MW[0]
 
     def surcharge(self, candidate: Candidate, factors: Floats) -> float:
         """What the search's prices add to the score. The errors of a solved program are not raised."""

@@ -16,7 +16,8 @@ from scacopf.optimize.problem import Iterate
 from scacopf.optimize.settings import Settings
 from scacopf.optimize.sqp import nonsmooth_sqp
 from scacopf.physics.coupling import Coupling
-from scacopf.recourse.tasks import Method
+from scacopf.recourse.effort import Method
+from scacopf.recourse.requests import Slopes
 
 
 def descend(
@@ -40,18 +41,20 @@ def descend(
         return context.clock.for_descent() if progress.steps and state.incumbent else context.clock.spare()
 
     span = first_span(context, state) if span is None else span
-    effort = term_effort(max(gain, tolerance), len(outages), span, state.roughness(tolerance))
+    effort = term_effort(max(gain, tolerance), len(outages), state.roughness(tolerance))
     effort = replace(
         effort,
         crawl=context.crawl(start.dispatch.state),
         mu=stage_mu(context, state),
         ipopt_gain=ipopt_gain(context, state),
-        spans_first=context.recourse == "auto" or phase == "escape",
     )
+    slopes = Slopes(span, spans_first=context.recourse == "auto" or phase == "escape")
     regularised = regularised_outages(context, state, outages)
     if context.holds_outages:
         effort, regularised = effort.up_to(Method.REPAIR), []
-    working = WorkingSet(context, outages, start, state.factors, effort, coupling, budget, regularised)
+    working = WorkingSet(
+        context, outages, start, state.factors, effort, slopes, coupling, budget, regularised
+    )
     master = Master(context.intact, start.dispatch, working, coupling)
     first_rho = max(
         tuning.FIRST_RHO, tuning.RHO_PER_PENALTY * float(state.factors @ start.penalties) / context.periods

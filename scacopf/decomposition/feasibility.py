@@ -22,7 +22,7 @@ from scacopf.physics.score import BASE_WEIGHT, soft_violations, tiers
 from scacopf.physics.situation import Situation
 from scacopf.physics.violations import LEAST_MW, POWER_PER_VOLTAGE, least_overload, rows_of
 from scacopf.recourse.corrective import responder_for
-from scacopf.recourse.tasks import Effort, Method
+from scacopf.recourse.effort import Effort, Method
 from scacopf.relaxation.infeasibility import is_proven_infeasible
 
 KEPT_WEIGHT = 1000.0

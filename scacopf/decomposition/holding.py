@@ -13,12 +13,13 @@ from scacopf.decomposition.ranking import worst_first
 from scacopf.decomposition.state import MasterValue, SearchState
 from scacopf.optimize.homotopy import Path, Point
 from scacopf.physics.score import TIER_PRICES_PER_MW, base_score
-from scacopf.recourse.tasks import Effort, KeptResponse, Method
+from scacopf.recourse.effort import Effort, Method
+from scacopf.recourse.starts import KeptResponse
 
 
 def hold(context: Context, state: SearchState, escape: Path | None = None) -> SearchState:
     """Returns a state that has moved, with a response to each outage that was held."""
-    start, log, weights = state.iterate, context.log, context.scheduler.weights
+    start, log, weights = state.iterate, context.log, context.service.weights
     outages, is_rough = _outages(context, state)
     path = escape or _path(state)
     if is_rough:
@@ -146,7 +147,7 @@ def _copies(context: Context, state: SearchState, outages: list[int], kept: list
     effort = Effort(0.0, Method.SCREEN)
     for k in outages:
         response = responder.respond(context.case.outages[k], 1.0, None, effort, kept=start.responses.get(k))
-        weight = state.factors[k] * context.scheduler.weights[k]
+        weight = state.factors[k] * context.service.weights[k]
         situation = response.situation
         if weight * TIER_PRICES_PER_MW[0] > 2 * tuning.HELD_SECURE_PRICE and k in kept:
             # Its first high price has failed. At the very edge of a collapse, so would any other.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from scacopf.arrays import Floats
 from scacopf.decomposition.base_case import Dispatch
 from scacopf.physics.violations import Finding
-from scacopf.recourse.tasks import KeptResponse, WarmStart
+from scacopf.recourse.starts import KeptResponse, WarmStart
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,11 @@ from typing import Any, Protocol
 from scacopf.arrays import Floats
 from scacopf.grid import State
 from scacopf.optimize.outcome import Iteration
-from scacopf.recourse.tasks import Failure, Reply, Task
+from scacopf.recourse.replies import Failure, Reply, Written
+from scacopf.recourse.requests import Batch
 from scacopf.timing import Budget
 
-Pace = Callable[[Task, int], Task | None]
+Pace = Callable[[Batch, int], Batch | None]
 """Given a batch and the number of outages without an answer: the batch with its share of the time, or None
 if time is up."""
 
@@ -35,9 +36,9 @@ class Budgets(Protocol):
 
     def within(self, budget: Budget) -> Pace: ...
 
-    def patience(self, task: Task) -> float: ...
+    def patience(self, batch: Batch) -> float: ...
 
-    def measure(self, task: Task, reply: Reply) -> None: ...
+    def measure(self, batch: Batch, reply: Reply[Any]) -> None: ...
 
 
 class Drafts(Protocol):
@@ -48,7 +49,7 @@ class Drafts(Protocol):
 
     def begin(self, base: State) -> None: ...
 
-    def add(self, reply: Reply) -> None: ...
+    def add(self, batch: Written) -> None: ...
 
     def drop(self) -> None: ...
 

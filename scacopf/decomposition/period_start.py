@@ -18,7 +18,7 @@ from scacopf.decomposition.base_case import (
 )
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.levels import hard_scope
-from scacopf.decomposition.period_scheduler import PeriodScheduler
+from scacopf.decomposition.period_service import PeriodService
 from scacopf.formulation.network import Scope
 from scacopf.grid import Case, State
 from scacopf.grid.horizon import joined_states
@@ -33,15 +33,15 @@ TIES_HOLD = 1e-8
 
 def solve_periods(context: Context, near: State | None, watcher: Watcher) -> tuple[Dispatch, bool]:
     """The cheapest schedule without outages, drawn towards any `near`; and whether Ipopt converged."""
-    scheduler, intact = context.scheduler, context.intact
-    assert isinstance(scheduler, PeriodScheduler)
-    horizon, parts, converged = scheduler.horizon, [], True
+    service, intact = context.service, context.intact
+    assert isinstance(service, PeriodService)
+    horizon, parts, converged = service.horizon, [], True
 
     def call(t: int) -> PeriodCall:
         settings = (intact.grid.base_price, context.ipopt_options, context.clock.spare())
         return PeriodCall(t, solve_alone, (horizon.stores.unit, *settings, near and horizon.state(near, t)))
 
-    for dispatch, solved in scheduler.called(map(call, range(len(horizon)))):
+    for dispatch, solved in service.called(map(call, range(len(horizon)))):
         parts.append(dispatch)
         converged &= solved
         context.log.activity(f"Solving the base case of each period: {len(parts):,} of {len(horizon):,}")

@@ -11,6 +11,7 @@ from scacopf.decomposition import endings
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.incumbent import Candidate
 from scacopf.decomposition.master import Master
+from scacopf.decomposition.service import Jobs
 from scacopf.decomposition.state import MasterValue, SearchState
 from scacopf.decomposition.working_set import term_effort
 from scacopf.grid import State
@@ -21,7 +22,9 @@ from scacopf.optimize.second_order import MOST_DENSE, CurvedTerm, SecondOrder
 from scacopf.optimize.settings import Settings
 from scacopf.optimize.sqp import nonsmooth_sqp
 from scacopf.physics.coupling import Coupling
-from scacopf.recourse.tasks import Effort, IpoptStart, Job, Task, WarmStart
+from scacopf.recourse.effort import Effort
+from scacopf.recourse.requests import Hint, Linearise, Slopes
+from scacopf.recourse.starts import IpoptStart, WarmStart
 
 
 class AllOutages:
@@ -30,6 +33,7 @@ class AllOutages:
     def __init__(self, context: Context, effort: Effort, budget: timing.Budget, start: Candidate) -> None:
         self._context, self._effort, self._budget = context, effort, budget
         self._size = len(Coupling(context.case.grid))
+        self._slopes = Slopes(regularised=True, precise=self._size <= MOST_DENSE)
         self.warm_starts: dict[int, WarmStart] = dict(start.warm_starts)
         self._ipopt_starts: dict[int, IpoptStart | None] = {}
         self.gap = 0.0
@@ -37,21 +41,17 @@ class AllOutages:
         self.without_slopes: list[int] = []
 
     def __call__(self, base: State) -> list[Term] | None:
-        scheduler, factor = self._context.scheduler, self._context.violation_price
-        jobs = tuple(
-            Job(
-                k,
-                self.warm_starts.get(k),
-                0,
-                None,
-                factor,
-                self._ipopt_starts.get(k),
-                self._effort.regularised,
+        service, factor = self._context.service, self._context.violation_price
+        outages = len(service.weights)
+        hints = {
+            k: Hint(
+                self.warm_starts.get(k), slopes=replace(self._slopes, ipopt_start=self._ipopt_starts.get(k))
             )
-            for k in range(len(scheduler.weights))
-        )
+            for k in range(outages)
+        }
+        jobs = Jobs(base, np.arange(outages), np.full(outages, float(factor)), hints)
         with self._context.log.phase("working_set"):
-            answers = scheduler.all_answers(Task(base, jobs, self._effort, slopes=True), self._budget)
+            answers = service.linearised(Linearise(self._effort), jobs, self._budget)
         if answers is None:
             return None
         count = min(len(jobs), tuning.MODELLED_OUTAGES)
@@ -60,7 +60,7 @@ class AllOutages:
         hessians: dict[int, Floats] = {}
         self.gap = 0.0
         for k, answer in sorted(answers.items()):
-            weight = factor * scheduler.weights[k]
+            weight = factor * service.weights[k]
             term = k % count
             self._ipopt_starts[k] = answer.ipopt_start
             self._context.log.counts["ipopt_subgradients"] += answer.from_ipopt
@@ -88,7 +88,7 @@ def run_published(
     start, done, log = state.iterate, state.published_iterations, context.log
     effort = term_effort(context.tolerance(start.dispatch.state), len(context.case.outages))
     coupling = Coupling(context.case.grid)
-    effort = replace(effort, mu=context.mu, regularised=True, precise=len(coupling) <= MOST_DENSE)
+    effort = replace(effort, mu=context.mu)
     latest = state
 
     def budget() -> float:

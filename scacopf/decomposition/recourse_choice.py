@@ -28,7 +28,7 @@ def stage_mu(context: Context, state: SearchState) -> float:
     if context.recourse != "ipopt":
         return context.mu
     if is_far_off(context, state):
-        largest = float((state.iterate.penalties / context.scheduler.weights).max())
+        largest = float((state.iterate.penalties / context.service.weights).max())
         return min(
             context.mu / tuning.MU_GROWTH, 10.0 ** np.floor(np.log10(max(largest, tuning.SMALLEST_MU)))
         )

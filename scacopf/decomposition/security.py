@@ -19,7 +19,7 @@ from scacopf.decomposition.obstacle import Obstacle
 from scacopf.decomposition.state import Reason, SearchState, Stage
 from scacopf.grid import State
 from scacopf.physics.score import TIER_PRICES_PER_MW, base_score, soft_violations
-from scacopf.recourse.tasks import Effort, Method
+from scacopf.recourse.effort import Effort, Method
 
 
 def open_outages(context: Context, state: SearchState) -> list[int]:
@@ -63,7 +63,7 @@ def _is_balanced(context: Context, iterate: Candidate, k: int) -> bool:
 def tighten(context: Context, state: SearchState, outages: list[int]) -> SearchState:
     """Each of the open `outages` is given up, or gets a higher price."""
     assert state.incumbent is not None
-    per_factor = context.scheduler.weights * TIER_PRICES_PER_MW[0]
+    per_factor = context.service.weights * TIER_PRICES_PER_MW[0]
     prices, is_first = state.factors * per_factor, not state.stages
     doubted = outages
     if not context.holds_outages:

@@ -14,7 +14,8 @@ from scacopf.decomposition.obstacle import Obstacle
 from scacopf.decomposition.ranking import worst_first
 from scacopf.decomposition.representatives import representatives
 from scacopf.physics.outage_findings import OutageFindings
-from scacopf.recourse.tasks import KeptResponse, WarmStart, share_worth
+from scacopf.recourse.effort import share_worth
+from scacopf.recourse.starts import KeptResponse, WarmStart
 
 
 class Reason(StrEnum):

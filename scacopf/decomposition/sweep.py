@@ -4,7 +4,6 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -16,10 +15,14 @@ from scacopf.decomposition.incumbent import Candidate, Incumbent
 from scacopf.decomposition.ranking import lost_power, sample, sample_first, worst_first
 from scacopf.decomposition.recourse_choice import ipopt_gain
 from scacopf.decomposition.restoration import is_admissible
+from scacopf.decomposition.service import Jobs, Progress
 from scacopf.decomposition.state import PartialSweep, Reason, SearchState
 from scacopf.grid import State
 from scacopf.physics.score import base_score
-from scacopf.recourse.tasks import Effort, Job, Jobs, Method, Reply, Task, WarmStart
+from scacopf.recourse.effort import Effort, Method
+from scacopf.recourse.replies import Reply, Scores
+from scacopf.recourse.requests import Batch, Hint, Score, Write
+from scacopf.recourse.starts import WarmStart
 
 SUMMING_ERROR = 1e-14
 """The files' penalties are added up in another order, and must still score no more than the sweep."""
@@ -98,20 +101,20 @@ def _solve(
     order = worst_first(state.severity, lost_power(context.intact, context.case.outages, base))
     drawn = sample(count) if state.incumbent is None else []
     waiting = np.array(only) if only else sample_first(order) if drawn else order
-    jobs = Jobs(waiting[~found.done[waiting]], partial(_job, context, state))
+    jobs = Jobs(base, waiting, state.factors, _hints(context, state)).where(~found.done)
     at_baseline = state.baseline is not None and state.rounds == 0
-    task = Task(base, (), _effort(context, state), keep=True, findings=at_baseline or context.secure)
+    request = Score(_effort(context, state), findings=at_baseline or context.secure)
     pace = context.clock.for_sweep(state.incumbent is None)
 
-    def solve(own: Jobs, later: int, drafting: Callable[[], bool] | None = None) -> Iterator[Reply]:
-        def paced(batch: Task, waiting: int) -> Task | None:
+    def solve(own: Jobs, later: int, drafting: Callable[[], bool] | None = None) -> Iterator[Reply[Scores]]:
+        def paced(batch: Batch, waiting: int) -> Batch | None:
             if drafts and drafting and drafting():
-                batch = replace(batch, score=True, text=drafts.text)
+                batch = replace(batch, request=replace(request, draft=Write(request.effort, drafts.text)))
             return pace(batch, waiting + later)
 
-        done = (found.count, count)
-        for reply in context.scheduler.replies(task, own, paced, "sweep", drafting is not None, done):
-            _add(found, reply, context.scheduler.weights, task.findings)
+        progress = Progress("sweep", found.count, count)
+        for reply in context.service.replies(request, own, paced, progress, drafting is not None):
+            _add(found, reply, context.service.weights)
             context.save(state, 0.0)
             yield reply
 
@@ -130,8 +133,8 @@ def _solve(
         suspect = earlier > tuning.SUSPECT_PENALTY * resolution
         suspect[drawn] = True
         suspect[order[: int(tuning.SUSPECT_SHARE * count) * (state.incumbent is None)]] = True
-        others = jobs.where(~suspect[jobs.outages])
-        deque(solve(jobs.where(suspect[jobs.outages]), len(others)), 0)
+        others = jobs.where(~suspect)
+        deque(solve(jobs.where(suspect), len(others)), 0)
         allowance = master.objective + resolution - base_score(context.intact, base)
         allowance -= math.fsum(state.factors * found.penalties)
         if allowance < 0 or not context.clock.has_time_to_draft():
@@ -143,40 +146,40 @@ def _solve(
             return allowance >= 0
 
         for reply in solve(replace(others, outages=np.sort(others.outages)), 0, is_borne_out):
-            for answer in reply.answers:
-                allowance -= state.factors[answer.outage] * found.penalties[answer.outage]
-            if is_borne_out():
-                drafts.add(reply)
+            for paid in state.factors[reply.outages] * found.penalties[reply.outages]:
+                allowance -= paid
+            if is_borne_out() and reply.content.draft:
+                drafts.add(reply.content.draft)
         if not is_borne_out():
             drafts.drop()
 
 
-def _job(context: Context, state: SearchState, k: int) -> Job:
+def _hints(context: Context, state: SearchState) -> dict[int, Hint]:
     """A joint program's response stands, unless the score may be reported.
 
     That is so once the program has converged, and before the prices of a secure run first rise.
     """
-    kept = state.iterate.responses.get(k)
+    iterate = state.iterate
     is_reported = bool(state.master and state.master.converged) or (context.secure and not state.stages)
-    as_kept = (
-        (kept is not None or k in state.obstacles) and state.iterate.held is not None and not is_reported
-    )
-    return Job(
-        k, state.iterate.warm_starts.get(k), kept=kept, factor=float(state.factors[k]), as_kept=as_kept
-    )
+    standing = {*iterate.responses, *state.obstacles} if iterate.held and not is_reported else set()
+    return {
+        k: Hint(iterate.warm_starts.get(k), iterate.responses.get(k), k in standing)
+        for k in {*iterate.warm_starts, *iterate.responses, *standing}
+    }
 
 
 def _waves(context: Context, state: SearchState, jobs: Jobs, found: PartialSweep) -> Iterator[Jobs]:
     """Every other period goes first, so that each of the rest has its neighbours' latest answers."""
-    each = len(context.case.outages) // context.periods
-
-    def job(known: Candidate | PartialSweep, k: int) -> Job:
-        own = jobs.make(k)
-        return replace(own, warm_start=own.warm_start or _lent(k, each, known.warm_starts, known.penalties))
-
+    count = len(context.case.outages)
+    each = count // context.periods
     for wave in range(2):
-        outages = jobs.outages[jobs.outages // max(each, 1) % 2 == wave]
-        yield Jobs(outages, partial(job, found if wave else state.iterate))
+        known: Candidate | PartialSweep = found if wave else state.iterate
+        hints = dict(jobs.hints)
+        for k in {j + step for j in known.warm_starts for step in (-each, each)}:
+            own = hints.get(k, Hint())
+            lent = own.warm_start or _lent(k, each, known.warm_starts, known.penalties)
+            hints[k] = replace(own, warm_start=lent)
+        yield replace(jobs, hints=hints).where(np.arange(count) // max(each, 1) % 2 == wave)
 
 
 def _lent(k: int, each: int, warm_starts: Mapping[int, WarmStart], penalties: Floats) -> WarmStart | None:
@@ -188,17 +191,14 @@ def _lent(k: int, each: int, warm_starts: Mapping[int, WarmStart], penalties: Fl
     return warm_starts[max(paying, key=penalties.__getitem__)] if paying else None
 
 
-def _add(found: PartialSweep, reply: Reply, weights: Floats, findings: bool) -> None:
-    for answer in reply.answers:
-        k = answer.outage
-        found.done[k], found.penalties[k] = True, weights[k] * answer.penalty
-        found.written_penalties[k] = weights[k] * answer.written_penalty
-        if answer.warm_start is not None:
-            found.warm_starts[k] = answer.warm_start
-        if answer.kept is not None:
-            found.responses[k] = answer.kept
-        if findings and answer.finding is not None:
-            found.findings.put(k, answer.finding)
+def _add(found: PartialSweep, reply: Reply[Scores], weights: Floats) -> None:
+    outages, scores = reply.outages, reply.content
+    found.done[outages], found.penalties[outages] = True, weights[outages] * scores.penalties
+    found.written_penalties[outages] = weights[outages] * scores.written_penalties
+    found.warm_starts |= scores.warm_starts
+    found.responses |= scores.kept
+    if scores.findings is not None:
+        found.findings.put(scores.findings)
 
 
 def _effort(context: Context, state: SearchState) -> Effort:

@@ -14,25 +14,29 @@ from scacopf.arrays import Floats
 from scacopf.decomposition.base_case import Dispatch
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.incumbent import Candidate
+from scacopf.decomposition.service import Jobs
 from scacopf.grid import State
 from scacopf.optimize.block_models import CutsPerBlock
 from scacopf.optimize.models import CutsPerTerm
 from scacopf.optimize.problem import Polyhedron, Term
 from scacopf.physics.coupling import Coupling
-from scacopf.recourse.tasks import Answer, Effort, IpoptStart, Job, Task
+from scacopf.recourse.effort import Effort
+from scacopf.recourse.replies import Linearised
+from scacopf.recourse.requests import Hint, Linearise, Slopes
+from scacopf.recourse.starts import IpoptStart
 from scacopf.timing import Budget
 
 SOLVING_QP = "The master is solving its quadratic program"
 
 
-def term_effort(tolerance: float, outages: int, span: float = 0.0, share: float = 0.0) -> Effort:
+def term_effort(tolerance: float, outages: int, share: float = 0.0) -> Effort:
     """For a master's terms, which together must be known to a part of the `tolerance` on the score."""
-    return Effort(0.2 * tolerance / max(outages, 1), share=share, span=span)
+    return Effort(0.2 * tolerance / max(outages, 1), share=share)
 
 
 @dataclass(frozen=True, eq=False)
 class OutageTerm(Term):
-    answers: tuple[Answer, ...] = ()
+    answers: tuple[Linearised, ...] = ()
 
 
 class WorkingSet:
@@ -45,24 +49,22 @@ class WorkingSet:
         start: Candidate,
         factors: Floats,
         effort: Effort,
+        slopes: Slopes,
         coupling: Coupling,
         budget: Budget,
         regularised: Collection[int] = (),
     ) -> None:
         """`ranked` is the outages, worst first, each with the factor by which it stands for others.
         Those `regularised` answer any penalty by Ipopt's subproblem."""
-        self._regularised = frozenset(regularised)
+        self._regularised, self._slopes = frozenset(regularised), slopes
         self._ipopt_starts: dict[int, IpoptStart | None] = {}
         self.uses_ipopt, self.gap = False, 0.0
         """By how much the terms lie below the penalties of legal responses, at the same point."""
         self._context, self._coupling, self._budget = context, coupling, budget
         factors = factors.copy()
         factors[list(ranked)] *= list(ranked.values())
-        self._weights, self._effort, self._outages = (
-            factors * context.scheduler.weights,
-            effort,
-            list(ranked),
-        )
+        self._weights, self._outages = factors * context.service.weights, list(ranked)
+        self._request = Linearise(effort, loads=coupling.loads > 0)
         self._factors = factors
         self._warm_starts, self._penalties = dict(start.warm_starts), start.penalties.copy()
         self.without_slopes: dict[int, float] = {}
@@ -97,11 +99,11 @@ class WorkingSet:
 
     def __call__(self, base: State) -> list[OutageTerm] | None:
         """None if time runs out."""
-        jobs = tuple(self._job(k) for k in self._outages)
-        task = Task(base, jobs, self._effort, slopes=True, loads=self._coupling.loads > 0)
+        hints = {k: self._hint(k) for k in self._outages}
+        jobs = Jobs(base, np.array(self._outages, dtype=np.int64), self._factors, hints)
         self._context.log.activity(f"Solving the {len(jobs):,} outages of the working set")
-        with self._context.log.phase("prices" if task.loads else "working_set"):
-            found = self._context.scheduler.all_answers(task, self._budget)
+        with self._context.log.phase("prices" if self._request.loads else "working_set"):
+            found = self._context.service.linearised(self._request, jobs, self._budget)
         self._context.log.activity(SOLVING_QP)
         if found is None:
             return None
@@ -115,23 +117,21 @@ class WorkingSet:
             self._note_slopes(list(found.values()))
         return terms
 
-    def _job(self, k: int) -> Job:
-        return Job(
-            k,
-            self._warm_starts.get(k),
-            self._rows.get(k, 0),
-            None,
-            self._factors[k],
-            self._ipopt_starts.get(k),
-            k in self._regularised,
+    def _hint(self, k: int) -> Hint:
+        slopes = replace(
+            self._slopes,
+            model_rows=self._rows.get(k, 0),
+            regularised=k in self._regularised,
+            ipopt_start=self._ipopt_starts.get(k),
         )
+        return Hint(self._warm_starts.get(k), slopes=slopes)
 
     def accept(self, terms: tuple[Term, ...]) -> None:
         answers = [answer for term in terms if isinstance(term, OutageTerm) for answer in term.answers]
         self._note_slopes(answers)
         for answer in answers:
             self._penalties[answer.outage] = (
-                self._context.scheduler.weights[answer.outage] * answer.legal_penalty
+                self._context.service.weights[answer.outage] * answer.legal_penalty
             )
             if answer.warm_start is not None:
                 watched = self._warm_starts[answer.outage].watched
@@ -141,20 +141,20 @@ class WorkingSet:
         """`dispatch` is the last one accepted."""
         return Candidate(dispatch, self._penalties.copy(), dict(self._warm_starts))
 
-    def _note_slopes(self, answers: list[Answer]) -> None:
+    def _note_slopes(self, answers: list[Linearised]) -> None:
         self.uses_ipopt = any(answer.from_ipopt for answer in answers)
         self.gap = math.fsum(self._weights[a.outage] * (a.legal_penalty - a.penalty) for a in answers)
         self.without_slopes = {
             a.outage: self._weights[a.outage] * a.penalty for a in answers if a.slope_unknown
         }
 
-    def _watch(self, answer: Answer) -> None:
+    def _watch(self, answer: Linearised) -> None:
         """A limit that a trial ran into stays watched, even if the trial is rejected."""
         if answer.warm_start is not None:
             earlier = self._warm_starts.get(answer.outage, answer.warm_start)
             self._warm_starts[answer.outage] = replace(earlier, watched=answer.warm_start.watched)
 
-    def _term(self, answers: list[Answer]) -> OutageTerm:
+    def _term(self, answers: list[Linearised]) -> OutageTerm:
         value, subgradient = 0.0, np.zeros(len(self._own) + self._own.loads)
         for answer in answers:
             weight = self._weights[answer.outage]

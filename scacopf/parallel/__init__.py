@@ -5,7 +5,16 @@ A bottom layer: of the package it imports only `errors`. Importing it loads neit
 
 from scacopf.parallel.job import on_master, open_pool, set_exit_status
 from scacopf.parallel.launcher import is_master
-from scacopf.parallel.pool import GivenUp, Pool
+from scacopf.parallel.pool import GivenUp, Parcel, Pool
 from scacopf.parallel.threads import ONE_THREAD
 
-__all__ = ["ONE_THREAD", "GivenUp", "Pool", "is_master", "on_master", "open_pool", "set_exit_status"]
+__all__ = [
+    "ONE_THREAD",
+    "GivenUp",
+    "Parcel",
+    "Pool",
+    "is_master",
+    "on_master",
+    "open_pool",
+    "set_exit_status",
+]

@@ -5,7 +5,6 @@ a task was begun, and releases its workers only all together.
 """
 
 import math
-import pickle
 import time
 from collections import deque
 from collections.abc import Callable
@@ -15,7 +14,7 @@ from typing import Any
 
 from scacopf.parallel.messages import LEAVING, Tag, nap, own_world
 from scacopf.parallel.pool import DELIVERY_SECONDS, START_UP_SECONDS, Handler, unanswered
-from scacopf.parallel.remote import unpack_outcome
+from scacopf.parallel.remote import Outbox, unpack_outcome
 from scacopf.parallel.transfers import Transfer, Transfers
 
 CHECK_SECONDS = 0.05
@@ -56,6 +55,7 @@ class Rank:
     """When the order was sent, and later when it was known to be accepted."""
     backlog: deque[Submission | Notice] = field(default_factory=deque)
     """The orders for this rank alone, which come before any common task."""
+    outbox: Outbox = field(default_factory=Outbox)
     stuck: bool = False
     left: bool = False
 
@@ -174,12 +174,12 @@ class Dispatcher:
 
     def _send(self, rank: Rank, order: Submission | Notice) -> bool:
         if isinstance(order, Notice):
-            tag, content = order.tag, order.content
+            tag, content, rank.outbox = order.tag, order.content, Outbox()
         elif order.key not in self.open_keys or not order.claim():
             return False
         else:
             try:
-                tag, content = Tag.TASK, pickle.dumps((order.key, order.value), pickle.HIGHEST_PROTOCOL)
+                tag, content = Tag.TASK, rank.outbox.pack(order.key, order.value)
             except Exception as error:
                 order.future.set_exception(error)
                 return False

@@ -7,7 +7,6 @@ socket of its own, and one that dies or is stuck is replaced.
 
 import math
 import os
-import pickle
 import signal
 import socket
 import subprocess
@@ -22,7 +21,7 @@ from typing import Any
 from scacopf.errors import ScacopfError
 from scacopf.parallel.channel import receive, send
 from scacopf.parallel.pool import DELIVERY_SECONDS, START_UP_SECONDS, Factory, GivenUp, Pool, unanswered
-from scacopf.parallel.remote import pack_setup, unpack_outcome
+from scacopf.parallel.remote import Outbox, pack_setup, unpack_outcome
 from scacopf.parallel.signals import stop_signals_blocked
 from scacopf.parallel.threads import ONE_THREAD
 
@@ -50,7 +49,7 @@ class _Worker:
 
     def __init__(self, setup: bytes) -> None:
         self._setup: bytes | None = setup
-        self._ready = False
+        self._ready, self._outbox = False, Outbox()
         self._ready_by = time.monotonic() + START_UP_SECONDS
         self._channel, far_end = socket.socketpair()
         self._channel.setblocking(True)
@@ -76,11 +75,12 @@ class _Worker:
             receive(self._channel, self._ready_by if limited else math.inf)
             self._ready = True
 
-    def begin(self, task: bytes, limited: bool) -> None:
+    def begin(self, task: Any, limited: bool) -> None:
         """Return once the worker has begun the task."""
+        message = self._outbox.pack(0, task)
         self.wait_until_ready(limited)
         deadline = time.monotonic() + (DELIVERY_SECONDS if limited else math.inf)
-        send(self._channel, task, deadline)
+        send(self._channel, message, deadline)
         receive(self._channel, deadline)
 
     def answer(self, seconds: float | None) -> bytearray:
@@ -156,11 +156,10 @@ class LocalPool(Pool):
                     future.set_exception(error)
 
     def _run(self, slot: int, task: Any, seconds: float | None) -> Any:
-        message = pickle.dumps(task, pickle.HIGHEST_PROTOCOL)
         for _ in range(ATTEMPTS):
             worker, begun = self._workers[slot], False
             try:
-                worker.begin(message, limited=seconds is not None)
+                worker.begin(task, limited=seconds is not None)
                 begun = True
                 answer = worker.answer(seconds)
             except TimeoutError:

@@ -1,14 +1,13 @@
 """The program that a local worker runs."""
 
 import os
-import pickle
 import socket
 import threading
 import time
 from contextlib import suppress
 
 from scacopf.parallel.channel import receive, send
-from scacopf.parallel.remote import build_handler, pack_outcome
+from scacopf.parallel.remote import Inbox, build_handler, pack_outcome
 
 WATCH_SECONDS = 0.2
 
@@ -17,12 +16,12 @@ def serve(descriptor: int, master: int) -> None:
     """Build the handler, then answer tasks on the socket `descriptor` until the process `master` is gone."""
     threading.Thread(target=_end_with, args=(master,), daemon=True).start()
     with socket.socket(fileno=descriptor) as channel, suppress(ConnectionError):
-        handler = build_handler(receive(channel))
+        handler, inbox = build_handler(receive(channel)), Inbox()
         send(channel, b"")  # Ready.
         while True:
             message = receive(channel)
             send(channel, b"")  # Begun.
-            send(channel, pack_outcome(lambda task: handler(pickle.loads(task)), message))
+            send(channel, pack_outcome(lambda task: handler(inbox.unpack(task)[1]), message))
 
 
 def _end_with(master: int) -> None:

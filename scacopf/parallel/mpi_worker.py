@@ -15,7 +15,7 @@ from scacopf.parallel.messages import (
     room_for,
 )
 from scacopf.parallel.pool import Handler
-from scacopf.parallel.remote import build_handler, pack_error, pack_value
+from scacopf.parallel.remote import Inbox, build_handler, pack_error, pack_value
 
 _EXIT_POLL_SECONDS = 2e-3
 
@@ -23,7 +23,7 @@ _EXIT_POLL_SECONDS = 2e-3
 def serve() -> bytearray:
     """Work for the master until it is done, and return its packed outcome."""
     handlers: dict[int, Handler] = {}
-    answer = ENTERING
+    answer, inbox = ENTERING, Inbox()
     while True:
         tag, order = _exchange(answer, POLL_SECONDS)
         if tag == Tag.FINISH:
@@ -34,7 +34,7 @@ def serve() -> bytearray:
             handlers[key] = build_handler(setup)
             answer = b""
         else:
-            answer = _handle(handlers, order)
+            answer = _handle(handlers, inbox, order)
 
 
 def leave() -> None:
@@ -42,9 +42,9 @@ def leave() -> None:
     _exchange(LEAVING, _EXIT_POLL_SECONDS)
 
 
-def _handle(handlers: dict[int, Handler], order: bytearray) -> bytes:
+def _handle(handlers: dict[int, Handler], inbox: Inbox, order: bytearray) -> bytes:
     try:
-        key, task = pickle.loads(order)
+        key, task = inbox.unpack(order)
         return pack_value(handlers[key](task))
     except BaseException as error:
         return pack_error(error)

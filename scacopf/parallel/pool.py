@@ -6,11 +6,13 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from itertools import islice
 from queue import SimpleQueue
-from typing import Any, Literal
+from typing import Any, Generic, Literal, TypeVar
 
 Handler = Callable[[Any], Any]
 Factory = Callable[[Any], Handler]
 Patience = Callable[[Any], float]
+Common = TypeVar("Common")
+Own = TypeVar("Own")
 
 IN_FLIGHT_PER_WORKER = 2
 """One task to work on and one that waits, so that a worker need not wait for the consumer."""
@@ -20,6 +22,14 @@ START_UP_SECONDS = 300.0
 """With patience, how long a worker may take to build its handler. Compiling takes 20 s or more."""
 DELIVERY_SECONDS = 5.0
 """With patience, how long an idle worker may take to accept a task before another one gets it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Parcel(Generic[Common, Own]):
+    """A task of two parts. A worker is sent the `common` one only if its last parcel had another object."""
+
+    common: Common
+    own: Own
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,11 @@
-"""What passes between the processes of one job: a worker's set-up, and the outcome of a call."""
+"""What passes between the processes of one job: a worker's set-up, its tasks, and the outcome of a call."""
 
 import pickle
 import traceback
 from collections.abc import Callable
 from typing import Any
 
-from scacopf.parallel.pool import Factory, Handler
+from scacopf.parallel.pool import Factory, Handler, Parcel
 
 
 class RemoteTraceback(Exception):
@@ -28,6 +28,39 @@ def build_handler(setup: bytes | bytearray) -> Handler:
         raise failure
 
     return fail
+
+
+class Outbox:
+    """Packs the tasks for one worker, which must unpack all of them in this order."""
+
+    def __init__(self) -> None:
+        self._common: Any = object()
+
+    def pack(self, key: int, task: Any) -> bytes:
+        """`key` tells the worker's handlers apart."""
+        if not isinstance(task, Parcel):
+            self._common = object()
+            return pickle.dumps((key, task, None), pickle.HIGHEST_PROTOCOL)
+        common = [] if task.common is self._common else [task.common]
+        packed = pickle.dumps((key, task.own, common), pickle.HIGHEST_PROTOCOL)
+        self._common = task.common
+        return packed
+
+
+class Inbox:
+    """The worker's end of an `Outbox`."""
+
+    def __init__(self) -> None:
+        self._common: list[Any] = []
+
+    def unpack(self, packed: bytes | bytearray) -> tuple[int, Any]:
+        # If this fails, later parcels must fail too, and not meet an older common part.
+        held, self._common = self._common, []
+        key, task, common = pickle.loads(packed)
+        if common is None:
+            return key, task
+        self._common = common or held
+        return key, Parcel(self._common[0], task)
 
 
 def pack_value(value: Any) -> bytes:

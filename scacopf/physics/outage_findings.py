@@ -1,6 +1,7 @@
 """The findings of all outages, in a few arrays, so that a million of them take little room and time."""
 
 from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,6 +44,39 @@ def _grown(array: np.ndarray, size: int, filling: object) -> np.ndarray:
     return grown
 
 
+class PackedRows(NamedTuple):
+    """Some outages' lists of type ROW, one after the other."""
+
+    outages: Ints
+    rows: np.ndarray
+    ends: Ints
+    counts: Ints
+    """They include any rows that are left out."""
+
+    @classmethod
+    def of(cls, lists: Mapping[int, tuple[np.ndarray, int]]) -> "PackedRows":
+        """From each outage's rows and their full count."""
+        parts = [rows for rows, _ in lists.values()]
+        return cls(
+            np.array(list(lists), dtype=np.int64),
+            np.concatenate([NO_ROWS, *filter(len, parts)]),
+            np.cumsum(list(map(len, parts)), dtype=np.int64),
+            np.array([count for _, count in lists.values()], dtype=np.int64),
+        )
+
+
+class PackedFindings(NamedTuple):
+    lists: PackedRows
+    figures: np.ndarray
+    """Of type FIGURES."""
+
+    @classmethod
+    def of(cls, findings: Mapping[int, Finding]) -> "PackedFindings":
+        figures = [(each.penalty, each.delta, each.imbalance, each.unserved) for each in findings.values()]
+        lists = {outage: (each.worst, each.count) for outage, each in findings.items()}
+        return cls(PackedRows.of(lists), np.array(figures, FIGURES))
+
+
 class RowLists:
     """By outage, rows of type ROW, worst first. The longest lists are cut to one length.
 
@@ -54,32 +88,23 @@ class RowLists:
         self._longest, self._places = longest, np.empty(0, _PLACE)
         self._rows, self._used, self._is_cut = NO_ROWS, 0, True
 
-    def put(self, outage: int, rows: np.ndarray, count: int) -> None:
-        """The `count` includes any rows that are left out already."""
-        self._cover(outage + 1)
+    def put(self, packed: PackedRows) -> None:
+        outages, rows, ends, counts = packed
+        self._cover(int(outages.max(initial=-1)) + 1)
         if self._used + len(rows) > len(self._rows):
             self._cut(room=len(rows) + self._used + len(self._places) // 8)
-        self._places[outage] = (count, len(rows), self._used)
+        lengths = np.diff(ends, prepend=0)
+        for name, column in (("count", counts), ("length", lengths), ("start", self._used + ends - lengths)):
+            self._places[name][outages] = column
         if len(rows):
             self._rows[self._used : self._used + len(rows)] = rows
             self._used, self._is_cut = self._used + len(rows), False
 
-    def put_packed(self, outages: Ints, rows: np.ndarray, ends: Ints, counts: Ints) -> None:
-        """In place of all that it holds. The reverse of `packed`."""
-        lengths = np.diff(ends, prepend=0)
-        self._places = np.empty(0, _PLACE)
-        self._cover(int(outages.max(initial=-1)) + 1)
-        for name, column in zip(_PLACE.names or (), (counts, lengths, ends - lengths), strict=True):
-            self._places[name][outages] = column
-        self._rows, self._used = rows.astype(ROW), len(rows)
-        self._cut()
-
-    def packed(self) -> tuple[Ints, np.ndarray, Ints, Ints]:
-        """The outages that have a list; all rows; where each list ends; and its full count."""
+    def packed(self) -> PackedRows:
         self._cut()
         outages = np.flatnonzero(self._places["count"] >= 0)
         ends = np.cumsum(self._places["length"][outages], dtype=np.int64)
-        return outages, self._rows[: self._used], ends, self._places["count"][outages]
+        return PackedRows(outages, self._rows[: self._used], ends, self._places["count"][outages])
 
     def counts(self, outages: int = 0) -> Ints:
         """Of so many outages, or of all that it knows of. It is −1 for one without a list."""
@@ -114,13 +139,13 @@ class RowLists:
 class OutageFindings(Mapping[int, Finding]):
     def __init__(self, findings: Mapping[int, Finding] | None = None) -> None:
         self.lists, self._figures = RowLists(longest_violations), np.empty(0, FIGURES)
-        for outage, finding in (findings or {}).items():
-            self.put(outage, finding)
+        if findings:
+            self.put(PackedFindings.of(findings))
 
-    def put(self, outage: int, finding: Finding) -> None:
-        self._cover(outage + 1)
-        self._figures[outage] = (finding.penalty, finding.delta, finding.imbalance, finding.unserved)
-        self.lists.put(outage, finding.worst, finding.count)
+    def put(self, packed: PackedFindings) -> None:
+        self._cover(int(packed.lists.outages.max(initial=-1)) + 1)
+        self._figures[packed.lists.outages] = packed.figures
+        self.lists.put(packed.lists)
 
     def column(self, name: str, outages: int = 0) -> Floats:
         """One of the FIGURES of so many outages, in place. It is NaN where there is no finding."""

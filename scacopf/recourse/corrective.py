@@ -16,13 +16,15 @@ from scacopf.optimize.ipopt import IpoptOptions
 from scacopf.physics.response import ramp_limits, ramp_window, within_ramps
 from scacopf.physics.rules import CORRECTIVE, DROOP, Rules
 from scacopf.physics.situation import Situation
+from scacopf.recourse.effort import Effort, Method
 from scacopf.recourse.flow import Equations, Supplies
 from scacopf.recourse.redispatch import Redispatch
 from scacopf.recourse.repair import NO_KEYS, repair
+from scacopf.recourse.requests import Slopes
 from scacopf.recourse.responder import Responder
 from scacopf.recourse.response import Response
 from scacopf.recourse.screen import Screen
-from scacopf.recourse.tasks import Effort, KeptResponse, Method, WarmStart
+from scacopf.recourse.starts import KeptResponse, WarmStart
 
 BINDING_ROOM = 1e-4
 
@@ -55,19 +57,20 @@ class CorrectiveResponder(Responder):
         weight: float,
         warm_start: WarmStart | None,
         effort: Effort,
-        linearise: bool,
+        slopes: Slopes | None,
         earlier: Response | None,
     ) -> Response:
         """Ipopt follows every repair that leaves a penalty, as the repair cannot redispatch."""
-        by_droop = super()._solve(outage, weight, warm_start, effort.up_to(Method.REPAIR), False, earlier)
+        by_droop = super()._solve(outage, weight, warm_start, effort.up_to(Method.REPAIR), None, earlier)
         best, tolerance = self._as_redispatch(outage, by_droop), effort.tolerance / weight
         if effort.method >= Method.REPAIR and best.penalty > tolerance:
             start = replace(best, program=by_droop.program)
-            if effort.regularised:
-                return self._regularised(best, effort, tolerance)
+            if slopes is not None and slopes.regularised:
+                return self._regularised(best, effort.mu, slopes, tolerance)
             best = self._redispatched(start, effort.mu, tolerance)
         watched = np.union1d(best.binding(), NO_KEYS if warm_start is None else warm_start.watched)
-        return self._linearised(outage, best, watched) if linearise and len(watched) else best
+        needs_model = slopes is not None and slopes.model_rows and len(watched)
+        return self._linearised(outage, best, watched) if needs_model else best
 
     def _redispatched(self, start: Response, last_mu: float, tolerance: float) -> Response:
         best = replace(start, program=None)

@@ -6,9 +6,12 @@ from functools import lru_cache
 from typing import Any
 
 from scacopf import tuning
+from scacopf.grid import State
 from scacopf.grid.horizon import Horizon
+from scacopf.parallel import Parcel
 from scacopf.physics.violations import PeriodExtremes
-from scacopf.recourse.tasks import Reply, Task
+from scacopf.recourse.replies import Reply, Written
+from scacopf.recourse.requests import Batch
 from scacopf.recourse.worker import Worker, WorkerSetup
 
 
@@ -25,7 +28,7 @@ class PeriodCall:
 
 
 class PeriodWorker(Worker):
-    """A task's jobs are of one period, and its base case is that period's.
+    """A batch's outages are of one period, and its base case is that period's.
 
     Outages go by their place in the stacked case, and elements by theirs in the period.
     """
@@ -36,22 +39,19 @@ class PeriodWorker(Worker):
 
         @lru_cache(max(tuning.CACHED_BUSES // len(setup.case.grid.buses), 2))
         def of_period(t: int) -> Worker:
-            return Worker(replace(setup, case=self._horizon.period(t)), load_kernels=False)
+            own = replace(setup, case=self._horizon.period(t))
+            return Worker(own, load_kernels=False, first=t * len(setup.case.outages))
 
         self._of_period = of_period
 
-    def __call__(self, task: Task | PeriodCall) -> Any:
+    def __call__(self, task: Parcel[State, Batch] | PeriodCall) -> Any:
         return task.on(self._horizon) if isinstance(task, PeriodCall) else super().__call__(task)
 
-    def reply(self, task: Task) -> Reply:
-        t = task.jobs[0].outage // len(self._outages)
-        first = t * len(self._outages)
-        jobs = tuple(replace(job, outage=job.outage - first) for job in task.jobs)
-        reply = self._of_period(t).reply(replace(task, jobs=jobs))
-        extremes = reply.extremes
-        return replace(
-            reply,
-            answers=tuple(replace(each, outage=each.outage + first) for each in reply.answers),
-            failures=tuple(replace(each, outage=each.outage + first) for each in reply.failures),
-            extremes=extremes and PeriodExtremes(extremes.value, extremes.outage, t, len(self._horizon)),
-        )
+    def reply(self, base: State, batch: Batch) -> Reply[Any]:
+        each = len(self._horizon.case.outages)
+        t = batch.outages.item(0) // each
+        reply = self._of_period(t).reply(base, batch)
+        if not isinstance(reply.content, Written) or (own := reply.content.extremes) is None:
+            return reply
+        extremes = PeriodExtremes(own.value, own.outage - t * each, t, len(self._horizon))
+        return replace(reply, content=replace(reply.content, extremes=extremes))

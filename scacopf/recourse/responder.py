@@ -16,13 +16,15 @@ from scacopf.physics.score import SoftViolations, legal_response, outside, soft_
 from scacopf.physics.situation import Situation
 from scacopf.physics.violations import TrueFlow
 from scacopf.recourse.centring import centre
+from scacopf.recourse.effort import Effort, Method
 from scacopf.recourse.flow import Controls, Equations, Flow
 from scacopf.recourse.power_flow import SLACK_NOISE
 from scacopf.recourse.repair import NO_KEYS, Repair, repair
+from scacopf.recourse.requests import Slopes
 from scacopf.recourse.response import Response, controls_of
 from scacopf.recourse.screen import Screen
+from scacopf.recourse.starts import IpoptStart, KeptResponse, WarmStart
 from scacopf.recourse.subproblem import Solution, Subproblem
-from scacopf.recourse.tasks import Effort, IpoptStart, KeptResponse, Method, WarmStart
 from scacopf.recourse.true_flow import true_flow
 
 ROUNDING = 1e-6
@@ -63,19 +65,19 @@ class Responder:
         weight: float,
         warm_start: WarmStart | None,
         effort: Effort,
-        linearise: bool = False,
         kept: KeptResponse | None = None,
-        ipopt_start: IpoptStart | None = None,
+        slopes: Slopes | None = None,
     ) -> Response:
-        """With `linearise`, a response without penalty still gets its linear program, if it watches any."""
-        self._budget, self._ipopt_start = timing.countdown(effort.seconds), ipopt_start
+        """With `slopes` it is a master's term, for which Ipopt steps in where the repair has none."""
+        self._budget = timing.countdown(effort.seconds)
+        self._ipopt_start = slopes.ipopt_start if slopes else None
         self._gave_up = effort.method == Method.FALLBACK
         if self._gave_up:
             return self.fallback(self._intact.after(outage))
         earlier = self._recalled(outage, kept) if kept else None
         if earlier and (effort.method == Method.SCREEN or weight * earlier.penalty <= effort.tolerance):
             return earlier
-        found = self._solve(outage, weight, warm_start, effort, linearise, earlier)
+        found = self._solve(outage, weight, warm_start, effort, slopes, earlier)
         if earlier and not _exact_penalty(found) < (1 - ROUNDING) * _exact_penalty(earlier) - ROUNDING:
             return replace(earlier, program=found.program, ipopt=found.ipopt, redispatch=found.redispatch)
         return found
@@ -136,7 +138,7 @@ class Responder:
         weight: float,
         warm_start: WarmStart | None,
         effort: Effort,
-        linearise: bool,
+        slopes: Slopes | None,
         earlier: Response | None,
     ) -> Response:
         equations, tolerance = self.screen.equations(outage), effort.tolerance / weight
@@ -147,7 +149,8 @@ class Responder:
             response = self._screened(equations, warm_start, tolerance)
         unsettled = response.penalty
         if isinstance(response.source, Flow):
-            harmless = response.penalty <= tolerance and not (linearise and len(watched))
+            needs_model = slopes is not None and slopes.model_rows and len(watched)
+            harmless = response.penalty <= tolerance and not needs_model
             if effort.method == Method.SCREEN or harmless:
                 return response
             repaired = self._repair(response.source, watched, tolerance, effort.share, effort.crawl / weight)
@@ -160,15 +163,12 @@ class Responder:
         if effort.method < Method.IPOPT or response.penalty <= tolerance:
             return response
         worth = weight * unsettled > effort.ipopt_gain or weight * response.penalty > effort.polish
-        if (
-            effort.needs_slopes
-            and effort.spans_first
-            and (worth or effort.regularised)
-            and self._depends_on_span(response, effort.span)
-        ):
-            return response
-        if effort.regularised or (effort.needs_slopes and (worth or not response.has_slopes)):
-            return self._regularised(response, effort, tolerance, unsettled)
+        if slopes is not None:
+            is_wanted = worth or slopes.regularised
+            if is_wanted and slopes.spans_first and self._depends_on_span(response, slopes.span):
+                return response
+            if is_wanted or not response.has_slopes:
+                return self._regularised(response, effort.mu, slopes, tolerance, unsettled)
         return self._with_ipopt(equations, response, watched, effort.mu, tolerance) if worth else response
 
     def _depends_on_span(self, response: Response, span: float) -> bool:
@@ -259,22 +259,22 @@ class Responder:
         return solution
 
     def _regularised(
-        self, legal: Response, effort: Effort, tolerance: float, unsettled: float = 0.0
+        self, legal: Response, mu: float, slopes: Slopes, tolerance: float, unsettled: float = 0.0
     ) -> Response:
         """Wang and Petra's r_k. The legal response is its start, and stands if Ipopt does no better.
 
         Where its penalty is `unsettled`, a sweep would find about the value plus ‖slope‖²/2μ instead.
         """
         solves, solution = tuning.IPOPT_SOLVES[0], None
-        if effort.span >= 1 and not effort.spans_first:
-            solution = self._subproblem(legal, effort.mu, tolerance, solves, unsaturated=True)
+        if slopes.span >= 1 and not slopes.spans_first:
+            solution = self._subproblem(legal, mu, tolerance, solves, unsaturated=True)
         if solution is None or solution.value > legal.penalty:
-            solution = self._subproblem(legal, effort.mu, tolerance, solves, precise=effort.precise)
+            solution = self._subproblem(legal, mu, tolerance, solves, precise=slopes.precise)
         if solution is None or (legal.has_slopes and solution.value > legal.penalty + tolerance):
             return legal
         value = min(solution.value, legal.penalty)
-        proximal = float(solution.subgradient @ solution.subgradient) / (2 * effort.mu)
-        if effort.precise and value <= proximal + tolerance:
+        proximal = float(solution.subgradient @ solution.subgradient) / (2 * mu)
+        if slopes.precise and value <= proximal + tolerance:
             unsettled = 0.0  # With no penalty at z, the slope says nothing of the penalty at u.
         unregularised = value + proximal
         return replace(

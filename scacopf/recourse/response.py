@@ -10,12 +10,12 @@ from scacopf.optimize.problem import Polyhedron
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import soft_violations
 from scacopf.physics.situation import Situation
+from scacopf.recourse.effort import Method
 from scacopf.recourse.flow import Controls, Flow
 from scacopf.recourse.power_flow import SLACK_NOISE
 from scacopf.recourse.redispatch import Redispatch
 from scacopf.recourse.repair_program import RepairProgram
 from scacopf.recourse.subproblem import Solution
-from scacopf.recourse.tasks import Method
 
 
 @dataclass(frozen=True, eq=False)

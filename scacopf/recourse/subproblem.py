@@ -21,7 +21,7 @@ from scacopf.optimize.program import Builder, Program
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.score import excess, soft_violations, tiers
 from scacopf.physics.situation import Situation
-from scacopf.recourse.tasks import IpoptStart
+from scacopf.recourse.starts import IpoptStart
 
 IPOPT_OPTIONS: IpoptOptions = {
     "max_iter": 200,

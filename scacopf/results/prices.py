@@ -22,6 +22,7 @@ from scacopf.optimize.corrections import near_rows
 from scacopf.optimize.problem import Iterate, Term
 from scacopf.optimize.qp import OutOfTime, elastic_step
 from scacopf.physics.coupling import Coupling
+from scacopf.recourse.requests import Slopes
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ def begin_prices(context: Context, state: SearchState) -> Callable[[], Prices | 
     grid, best, weights, budget = (
         context.case.grid,
         state.best,
-        context.scheduler.weights,
+        context.service.weights,
         context.clock.spare,
     )
     if (held := best.held) is not None:
@@ -55,10 +56,11 @@ def begin_prices(context: Context, state: SearchState) -> Callable[[], Prices | 
         best,
         state.factors,
         replace(
-            term_effort(tolerance, len(ranked), tuning.SLOPE_SPAN),
+            term_effort(tolerance, len(ranked)),
             mu=context.mu,
             crawl=context.crawl(best.dispatch.state),
         ),
+        Slopes(tuning.SLOPE_SPAN),
         coupling,
         budget,
     )
@@ -99,7 +101,7 @@ def _by_qp(
         context.log.counts["price_failures"] += 1
         return None
     in_loads = step.model_subgradient[len(coupling) :].reshape(2, -1)
-    shares = _shares(state, coupling, model.subgradients(step), centre.terms, context.scheduler.weights)
+    shares = _shares(state, coupling, model.subgradients(step), centre.terms, context.service.weights)
     return Prices(master.base.dispatch(x, step.multipliers).load_prices + in_loads, shares)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scacopf.arrays import Flags, Floats, Ints
 from scacopf.physics.outage_findings import OutageFindings, RowLists
 from scacopf.physics.violations import Extremes
-from scacopf.recourse.tasks import Reply
+from scacopf.recourse.replies import Written
 
 
 @dataclass(eq=False)
@@ -32,22 +32,17 @@ class WrittenResponses:
     def empty(cls, outages: int) -> "WrittenResponses":
         return cls(np.zeros(outages, bool), np.zeros(outages), np.zeros(outages), np.zeros(outages, np.int64))
 
-    def add(self, reply: Reply) -> None:
-        """Those of its answers that were scored as written."""
-        self.add_findings(reply)
-        for answer in reply.answers:
-            if answer.written and answer.finding:
-                k = answer.outage
-                self.penalty[k], self.method[k] = answer.finding.penalty, answer.method
-                self.hard_violation[k], self.done[k] = answer.hard_violation, True
+    def add(self, written: Written) -> None:
+        self.add_findings(written)
+        outages = written.findings.lists.outages
+        self.penalty[outages], self.method[outages] = written.findings.figures["penalty"], written.methods
+        self.hard_violation[outages], self.done[outages] = written.hard_violations, True
 
     def count_text(self, text: bytes) -> None:
         self.size, self.checksum = self.size + len(text), zlib.crc32(text, self.checksum)
 
-    def add_findings(self, reply: Reply) -> None:
-        for answer in reply.answers:
-            if answer.written and answer.finding:
-                self.findings.put(answer.outage, answer.finding)
-            if answer.near_limits is not None:
-                self.near_limits.put(answer.outage, answer.near_limits, len(answer.near_limits))
-        self.extremes = reply.extremes.joined(self.extremes) if reply.extremes else self.extremes
+    def add_findings(self, written: Written) -> None:
+        self.findings.put(written.findings)
+        if written.near_limits is not None:
+            self.near_limits.put(written.near_limits)
+        self.extremes = written.extremes.joined(self.extremes) if written.extremes else self.extremes

@@ -16,7 +16,7 @@ from scacopf.physics.score import (
     unit_costs,
 )
 from scacopf.physics.violations import GRAVEST, KIND_NUMBERS, KINDS, PRICED, Extremes, Finding, as_power
-from scacopf.recourse.tasks import Method
+from scacopf.recourse.effort import Method
 from scacopf.report.columns import COLUMNS, LEAST_COST, ROWS_PER_PART, Cell, Table, Tables, from_rows, joined
 from scacopf.results.solved import Solved
 from scacopf.results.violations import Names, branch_kind, element_buses, listed, worst_of

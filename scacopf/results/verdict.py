@@ -9,8 +9,8 @@ from scacopf.decomposition.state import Reason
 from scacopf.physics.islanding import unsupplied_mw
 from scacopf.physics.score import HARD_TOLERANCE
 from scacopf.physics.violations import gravity
+from scacopf.recourse.effort import Method
 from scacopf.recourse.power_flow import ANY_VOLTAGE
-from scacopf.recourse.tasks import Method
 from scacopf.results.obstacles import base_reason, overview
 from scacopf.results.solved import Solved
 from scacopf.results.violations import ViolationRecord, some, worst_of

@@ -8,13 +8,16 @@ cuts short is dropped, and the incumbent is written.
 from collections import deque
 from dataclasses import replace
 from statistics import median
+from typing import Any
 
 import numpy as np
 
 from scacopf import timing, tuning
 from scacopf.arrays import Floats
 from scacopf.decomposition.interfaces import Pace
-from scacopf.recourse.tasks import Method, Reply, Task
+from scacopf.recourse.effort import Method
+from scacopf.recourse.replies import Reply
+from scacopf.recourse.requests import Batch, Score
 from scacopf.recourse.worker import longest_seconds
 from scacopf.run.durations import LEAST_SAMPLES, Durations
 from scacopf.run.job_limit import JobLimit
@@ -96,25 +99,25 @@ class Clock:
         """Repairs get only what the screens of the waiting outages leave, so that the sweep is complete."""
         kept_back = (1 - tuning.FIRST_SWEEP_SHARE) * np.clip(self.spare(), 0.0, 1e9) * first
 
-        def pace(task: Task, waiting: int) -> Task | None:
+        def pace(batch: Batch, waiting: int) -> Batch | None:
             if (spare := self.spare()) <= 0:
                 return None
             for_repairs = spare - 1.1 * self._screens(waiting)
             if first and for_repairs < -0.5 * spare:
                 # It cannot be completed. Then the worst outages are what there is to gain.
-                return replace(task, seconds=tuning.BATCH_SHARE * spare)
-            return replace(task, seconds=tuning.BATCH_SHARE * (for_repairs - kept_back))
+                return replace(batch, seconds=tuning.BATCH_SHARE * spare)
+            return replace(batch, seconds=tuning.BATCH_SHARE * (for_repairs - kept_back))
 
         return pace
 
     def within(self, budget: timing.Budget) -> Pace:
         """For work that is of use only if it is done in full."""
-        return lambda task, _waiting: replace(task, seconds=left) if (left := budget()) > 0 else None
+        return lambda batch, _waiting: replace(batch, seconds=left) if (left := budget()) > 0 else None
 
     def for_responses(self, scored: bool) -> Pace:
         """Gives up the repairs before it ends late; and the power flows too, unless they are `scored`."""
 
-        def pace(task: Task, waiting: int) -> Task:
+        def pace(batch: Batch, waiting: int) -> Batch:
             self.unwritten = waiting
             bare = FALLBACK_SHARE * self._wall(waiting * self._writing.hopeful)
             # The fallback ruins the score, so it is not worth a saving that the margin can absorb.
@@ -123,8 +126,8 @@ class Clock:
                 and self.remaining() < 1.1 * bare
                 and self._screens(waiting) > max(self._closing, 0.5)
             ):
-                return replace(task, effort=task.effort.up_to(Method.FALLBACK))
-            return replace(task, seconds=tuning.BATCH_SHARE * self.spare())
+                return replace(batch, method=Method.FALLBACK)
+            return replace(batch, seconds=tuning.BATCH_SHARE * self.spare())
 
         return pace
 
@@ -135,11 +138,11 @@ class Clock:
     def is_short_for_responses(self) -> bool:
         return self.spare() < 3 * self._wall(self._whole.total)
 
-    def patience(self, task: Task) -> float:
+    def patience(self, batch: Batch) -> float:
         """After this long, the worker that has the batch counts as stuck."""
-        screens = (10 * len(task.jobs) + COLLAPSE_SCREENS) * self._writing.typical
-        slow_jobs = 2 if task.hand_back_after < np.inf else len(task.jobs) + 1
-        return tuning.PATIENCE_SECONDS + screens + min(max(task.seconds, 0.0), slow_jobs * self._longest)
+        screens = (10 * len(batch.outages) + COLLAPSE_SCREENS) * self._writing.typical
+        slow_jobs = 2 if batch.hand_back_after < np.inf else len(batch.outages) + 1
+        return tuning.PATIENCE_SECONDS + screens + min(max(batch.seconds, 0.0), slow_jobs * self._longest)
 
     def expected_seconds(self) -> Floats:
         """Per outage."""
@@ -147,23 +150,22 @@ class Clock:
 
     def wants_writing_time(self, outage: int) -> bool:
         """Whether this response should be written once, only to be timed."""
-        return self.limit < np.inf and self._writing.stands_for_others(outage)
+        return self.limit < np.inf and bool(self._writing.stands_for_others[outage])
 
-    def measure(self, task: Task, reply: Reply) -> None:
-        if not task.queued and self.limit < np.inf:
+    def measure(self, batch: Batch, reply: Reply[Any]) -> None:
+        work, outages, is_sweep = reply.work, reply.outages, isinstance(batch.request, Score)
+        if not batch.queued and self.limit < np.inf:
             last, self._last_reply = self._last_reply, timing.now()
-            work = sum(answer.seconds for answer in reply.answers) + (reply.writing_seconds or 0.0)
-            if task.keep:
-                self._handling.append((self._last_reply - last - work) / len(reply.answers))
-        for answer in reply.answers:
-            self._whole.add(answer.outage, answer.seconds)
-            seconds = answer.seconds - answer.improving_seconds
-            if answer.written and answer.method != Method.FALLBACK:
-                self._writing.add(answer.outage, seconds)
-            elif task.keep and answer.method != Method.FALLBACK:
-                self._screen.add(answer.outage, seconds)
-        if reply.writing_seconds is not None:
-            self._writing.add(reply.answers[0].outage, reply.writing_seconds)
+            busy = float(work.seconds.sum()) + (work.writing_seconds or 0.0)
+            if is_sweep:
+                self._handling.append((self._last_reply - last - busy) / len(outages))
+        self._whole.add(outages, work.seconds)
+        solved = ~np.isnan(work.screening_seconds)
+        for durations, own in ((self._writing, work.written), (self._screen, ~work.written & is_sweep)):
+            if (chosen := own & solved).any():
+                durations.add(outages[chosen], work.screening_seconds[chosen])
+        if work.writing_seconds is not None:
+            self._writing.add(outages[:1], np.array([work.writing_seconds]))
 
     def _screens(self, outages: int) -> float:
         return self._wall(outages * self._screen.typical) + self._own(outages)

@@ -3,12 +3,11 @@
 Outages are solved worst first, so those that happen to be measured say little about the others.
 """
 
-import math
 from statistics import fmean
 
 import numpy as np
 
-from scacopf.arrays import Floats
+from scacopf.arrays import Floats, Ints
 from scacopf.decomposition.ranking import sample
 
 LEAST_SAMPLES = 16
@@ -17,26 +16,25 @@ LEAST_SAMPLES = 16
 
 class Durations:
     def __init__(self, outages: int, guess: float) -> None:
-        self._sample = dict.fromkeys(sample(outages), np.nan)
+        self._sample = np.array(sample(outages), dtype=np.int64)
+        self.stands_for_others = np.zeros(outages, dtype=bool)
+        self.stands_for_others[self._sample] = True
         self._seconds = np.full(outages, np.nan)
         self._total, self._unmeasured = 0.0, outages
         self._guess = self.typical = guess
         self.is_guess = True
 
-    def stands_for_others(self, outage: int) -> bool:
-        return outage in self._sample
+    def _known(self) -> list[float]:
+        return [each for each in self._seconds[self._sample].tolist() if each >= 0]
 
-    def measured(self, outage: int) -> float | None:
-        return None if math.isnan(seconds := self._seconds.item(outage)) else seconds
-
-    def add(self, outage: int, seconds: float) -> None:
-        earlier = self.measured(outage)
-        self._unmeasured -= earlier is None
-        self._total += seconds - (earlier or 0.0)
-        self._seconds[outage] = seconds
-        if outage in self._sample:
-            self._sample[outage] = seconds
-            known = [each for each in self._sample.values() if each >= 0]
+    def add(self, outages: Ints, seconds: Floats) -> None:
+        earlier = self._seconds[outages]
+        is_new = np.isnan(earlier)
+        self._unmeasured -= int(np.count_nonzero(is_new))
+        self._total += float(seconds.sum() - earlier[~is_new].sum())
+        self._seconds[outages] = seconds
+        if self.stands_for_others[outages].any():
+            known = self._known()
             self.is_guess = len(known) < min(LEAST_SAMPLES, len(self._sample))
             if len(known) < LEAST_SAMPLES:
                 self.typical = sorted([self._guess, *known])[len(known) // 2]
@@ -50,7 +48,7 @@ class Durations:
     @property
     def hopeful(self) -> float:
         """One collapse in the sample can multiply `typical`. This leaves the sample's slowest out."""
-        known = sorted(each for each in self._sample.values() if each >= 0)
+        known = sorted(self._known())
         if len(known) < LEAST_SAMPLES:
             return self.typical
         return min(fmean(known[:-1]), self._total / (len(self._seconds) - self._unmeasured))

@@ -3,17 +3,18 @@
 Each begins as the incumbent's, and is improved where that is worth the time.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.ranking import lost_power, sample_first, worst_first
+from scacopf.decomposition.service import Jobs, Progress
 from scacopf.decomposition.state import Reason, SearchState
 from scacopf.grid import Grid
 from scacopf.physics.outage_findings import RowLists, most_near_limits
-from scacopf.recourse.tasks import Job, Jobs, Method, Task, final_effort
+from scacopf.recourse.effort import Method, final_effort
+from scacopf.recourse.requests import Hint, NearLimits, Write
 from scacopf.recourse.true_flow import has_free_shunts
 from scacopf.results.responses import WrittenResponses
 from scacopf.run.clock import Clock
@@ -27,12 +28,8 @@ def final_sweep(
     state: SearchState,
     text: bool,
     near: tuple[float, float] | None,
-    meanwhile: Callable[[], None] | None = None,
 ) -> None:
-    """Complete `store.responses`. The outages go in the list's order, or if time is short, worst first.
-
-    The master does its own work `meanwhile`, once every worker has a batch.
-    """
+    """Complete `store.responses`. The outages go in the list's order, or if time is short, worst first."""
     best, written, outages = state.best, store.responses, context.case.outages
     base, order = context.as_written(best.dispatch.state), np.arange(len(outages))
     clock.unwritten = int(np.count_nonzero(~written.done))
@@ -46,28 +43,27 @@ def final_sweep(
 
     optimal = best.held.slopes if best.held and state.reason == Reason.CONVERGED else {}
 
-    def job(k: int) -> Job:
-        kept, factor = best.responses.get(k), max(state.factors.item(k), 1.0)
-        as_kept = bool(kept and kept.is_settled and factor * best.penalties[k] < effort.polish)
-        as_kept |= k in optimal
-        return Job(k, best.warm_starts.get(k), kept=kept, factor=factor, as_kept=as_kept)
+    factors = state.factors.clip(1.0)
 
-    jobs = Jobs(order, job)
-    task = Task(base, (), effort, score=True, near=near, most_near=most_near_limits(len(outages)))
+    def hint(k: int) -> Hint:
+        kept = best.responses.get(k)
+        as_kept = bool(kept and kept.is_settled and factors[k] * best.penalties[k] < effort.polish)
+        return Hint(best.warm_starts.get(k), kept, as_kept or k in optimal)
+
+    jobs = Jobs(base, order, factors, {k: hint(k) for k in {*best.warm_starts, *best.responses, *optimal}})
+    request = Write(effort, near=near and NearLimits(*near, most_near_limits(len(outages))))
     if near != written.near:
         written.near, written.near_limits = near, RowLists()
-    _add_findings(context, written, task, jobs)
+    _add_findings(context, written, request, jobs)
 
-    task, jobs = replace(task, text=text), jobs.where(~written.done[order])
+    request, jobs = replace(request, text=text), jobs.where(~written.done)
     pace, hurried = clock.for_responses(scored=state.incumbent is not None), 0
-    for reply in context.scheduler.replies(task, jobs, pace, "responses", ordered=text):
+    for reply in context.service.replies(request, jobs, pace, Progress("responses", 0, len(jobs)), text):
         if text:
-            store.file.append(reply, written)
-        written.add(reply)
-        hurried += sum(each.hurried and bool(each.finding and each.finding.count) for each in reply.answers)
+            store.file.append(reply.content, written)
+        written.add(reply.content)
+        hurried += int(np.count_nonzero(reply.work.hurried * reply.content.findings.lists.counts))
         store.save(least_seconds=0.0)
-        if meanwhile:
-            meanwhile()
     clock.unwritten = 0
     if hurried:
         context.log.warn(
@@ -85,13 +81,13 @@ def _leaves_no_choice(grid: Grid) -> bool:
     return grid.buses.set_point is not None and not grid.corrective and not has_free_shunts(grid)
 
 
-def _add_findings(context: Context, written: WrittenResponses, task: Task, jobs: Jobs) -> None:
+def _add_findings(context: Context, written: WrittenResponses, request: Write, jobs: Jobs) -> None:
     """For responses that a checkpoint holds without them. The same effort gives the same response."""
     is_known = written.findings.lists.counts(len(jobs)) >= 0
-    if task.near:
+    if request.near:
         is_known &= written.near_limits.counts(len(jobs)) >= 0
     for method in Method:
-        own = jobs.where((written.done & ~is_known & (written.method == method))[jobs.outages])
-        again = replace(task, effort=task.effort.up_to(method))
-        for reply in context.scheduler.replies(again, own, lambda batch, _waiting: batch):
-            written.add_findings(reply)
+        own = jobs.where(written.done & ~is_known & (written.method == method))
+        again = replace(request, effort=request.effort.up_to(method))
+        for reply in context.service.replies(again, own, lambda batch, _waiting: batch):
+            written.add_findings(reply.content)

@@ -8,7 +8,7 @@ from typing import Any
 
 from scacopf import timing
 from scacopf.optimize.outcome import Iteration
-from scacopf.recourse.tasks import Failure
+from scacopf.recourse.replies import Failure
 from scacopf.results.history import HistoryRow, RunRecord
 from scacopf.run.progress import Observer
 from scacopf.run.signals import Signals

@@ -86,7 +86,7 @@ def open_run(
             context = Context(
                 case=case,
                 intact=intact,
-                scheduler=study.scheduler(pool, clock, log),
+                service=study.service(pool, clock, log),
                 clock=clock,
                 log=log,
                 save=store.save,
@@ -111,7 +111,7 @@ def open_run(
                     "The files will be complete but poor, and may be late. Raise --time-limit, "
                     "or add workers."
                 )
-            summary = study.summary(context.scheduler, folder, options, log, pool, clock, bool(finished))
+            summary = study.summary(context.service, folder, options, log, pool, clock, bool(finished))
             try:
                 yield Run(context, options, clock, store, draft, summary, earlier)
             except StopRequested as request:

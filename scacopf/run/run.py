@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from functools import cache, partial
 
 from scacopf import kernel_cache
 from scacopf.decomposition import endings
@@ -14,6 +13,7 @@ from scacopf.decomposition.search import search
 from scacopf.decomposition.start import first_state, solve_without_outages
 from scacopf.decomposition.state import Baseline, Reason, SearchState
 from scacopf.grid import State
+from scacopf.parallel.alongside import alongside
 from scacopf.physics.rules import is_feasible
 from scacopf.results.prices import Prices, begin_prices
 from scacopf.results.responses import WrittenResponses
@@ -49,16 +49,15 @@ class Run:
             )
         store.save(state)
         state = search(context, state)
-        pricing = self._early_pricing(state)
-        self._respond(state, meanwhile=pricing)
+        is_early = state.baseline and self._lacks_prices(state) and not self.clock.is_short_for_responses()
+        pricing = self._begin_prices(state) if is_early else None
+        self._respond(state)
         if state.baseline is None and state.base_converged and self.clock.spare() > 0:
             # A warm start has none.
             dispatch, converged = solve_without_outages(context, lambda _base: None)
             state = replace(state, baseline=Baseline(dispatch) if converged else None)
-        if pricing:
-            pricing()
-        elif self._lacks_prices(state):
-            self._find_prices(self._begin_prices(state))
+        if self._lacks_prices(state):
+            self._find_prices(pricing or self._begin_prices(state))
         return self._finish(state)
 
     def assess(self, base: State) -> Result:
@@ -98,12 +97,7 @@ class Run:
     def _lacks_prices(self, state: SearchState) -> bool:
         return self.store.prices is None and is_feasible(self.context.intact, state.best.dispatch.state)
 
-    def _respond(
-        self,
-        state: SearchState,
-        near: tuple[float, float] | None = None,
-        meanwhile: Callable[[], None] | None = None,
-    ) -> None:
+    def _respond(self, state: SearchState, near: tuple[float, float] | None = None) -> None:
         store, log, text = self.store, self.context.log, self.options.solution2
         if drafted := self.draft.responses_to(self.context.as_written(state.best.dispatch.state)):
             store.responses = drafted
@@ -114,18 +108,14 @@ class Run:
         if not text and not store.responses.done.all():
             store.file.discard(store.responses)
         with log.phase("responses"), store.file.continued(store.responses) if text else nullcontext():
-            final_sweep(self.context, self.clock, store, state, text, near, meanwhile)
+            final_sweep(self.context, self.clock, store, state, text, near)
             store.save()
 
-    def _early_pricing(self, state: SearchState) -> Callable[[], None] | None:
-        """The prices' QP is solved while the workers are at the last responses. It runs once."""
-        if state.baseline is None or not self._lacks_prices(state) or self.clock.is_short_for_responses():
-            return None
-        return cache(partial(self._find_prices, self._begin_prices(state)))
-
     def _begin_prices(self, state: SearchState) -> Callable[[], Prices | None]:
+        """Their QP needs no worker, so it is solved while the workers are at the last responses."""
         with self.context.log.phase("prices"), self.context.log.interruptible():
-            return begin_prices(self.context, state)
+            rest = begin_prices(self.context, state)
+        return rest if self.context.service.pool.kind == "serial" else alongside(rest)
 
     def _find_prices(self, finish: Callable[[], Prices | None]) -> None:
         log = self.context.log

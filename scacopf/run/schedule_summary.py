@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from scacopf.decomposition.period_scheduler import PeriodScheduler
+from scacopf.decomposition.period_service import PeriodService
 from scacopf.decomposition.state import Ending, Reason
 from scacopf.formats.files import write_atomically
 from scacopf.optimize.ipopt import checked_options
@@ -29,10 +29,10 @@ NOT_RESUMABLE = "a period of a schedule"
 
 @dataclass(frozen=True)
 class ScheduleSummary(Summary):
-    scheduler: PeriodScheduler
+    service: PeriodService
 
     def write_finished(self, ending: Ending, solved: Solved) -> Result:
-        log, horizon = self.log, self.scheduler.horizon
+        log, horizon = self.log, self.service.horizon
         warn_of_failures(log)
         log.activity("Writing the periods' tables")
         with log.phase("tables"):
@@ -42,7 +42,7 @@ class ScheduleSummary(Summary):
                 PeriodCall(t, describe_period, (part, ending, has_costs)) for t, part in enumerate(parts)
             )
             details, outcomes = super()._details(True, True, solved.responses), []
-            for t, outcome in enumerate(self.scheduler.called(calls)):
+            for t, outcome in enumerate(self.service.called(calls)):
                 self._write_period(t, parts[t], outcome, details)
                 outcomes.append(outcome)
             causes = self._causes(solved, outcomes, ending)
@@ -58,7 +58,7 @@ class ScheduleSummary(Summary):
 
     def _causes(self, solved: Solved, outcomes: list[PeriodOutcome], ending: Ending) -> dict[int, str]:
         """Of each period whose base case has a violation. Those in doubt are solved again alone."""
-        horizon, options = self.scheduler.horizon, checked_options(self.options.ipopt_options)
+        horizon, options = self.service.horizon, checked_options(self.options.ipopt_options)
         violations = {
             t: outcome.base_violation for t, outcome in enumerate(outcomes) if outcome.base_violation
         }
@@ -66,7 +66,7 @@ class ScheduleSummary(Summary):
         doubtful = [t for t in violations if not outcomes[t].is_served_without_outages]
         calls = (PeriodCall(t, cause_within, (options, self.clock.spare())) for t in doubtful)
         is_unfinished = ending.reason == Reason.TIME_LIMIT and not solved.state.base_converged
-        for t, within in zip(doubtful, self.scheduler.called(calls), strict=True):
+        for t, within in zip(doubtful, self.service.called(calls), strict=True):
             if is_unfinished and not within:
                 causes[t] = cut_short(violations[t])
             else:
@@ -78,7 +78,7 @@ class ScheduleSummary(Summary):
         self, t: int, part: PeriodPart, outcome: PeriodOutcome, details: dict[str, Any]
     ) -> None:
         """The times and the counts in its summary are those of the whole schedule."""
-        horizon, folder = self.scheduler.horizon, self.folder.period(t + 1)
+        horizon, folder = self.service.horizon, self.folder.period(t + 1)
         labels = tuple(outage.label for outage in horizon.case.outages)
         progress = (part.state, part.responses, part.prices, RunRecord())
         write_checkpoint(
@@ -97,7 +97,7 @@ class ScheduleSummary(Summary):
         write_summary(folder, outcome.figures | details | own)
 
     def _details(self, based: bool, searched: bool, written: WrittenResponses) -> dict[str, Any]:
-        horizon, details = self.scheduler.horizon, super()._details(based, searched, written)
+        horizon, details = self.service.horizon, super()._details(based, searched, written)
         whole = all(self.folder.period(t + 1).solution2.exists() for t in range(len(horizon)))
         return details | {
             **{"periods": len(horizon), "hours": horizon.hours, "times": horizon.times},

@@ -7,8 +7,8 @@ from typing import Any
 
 from scacopf.decomposition.incumbent import Candidate
 from scacopf.decomposition.interfaces import Budgets, Monitor
-from scacopf.decomposition.period_scheduler import PeriodScheduler
-from scacopf.decomposition.scheduler import Scheduler, sends_outages
+from scacopf.decomposition.period_service import PeriodService
+from scacopf.decomposition.service import Service, sends_outages
 from scacopf.grid import Case
 from scacopf.grid.horizon import Horizon
 from scacopf.parallel import Pool
@@ -44,10 +44,10 @@ class Study:
             setup = replace(setup, case=replace(setup.case, outages=()))
         return Worker, setup
 
-    def scheduler(self, pool: Pool, clock: Budgets, log: Monitor) -> Scheduler:
-        return Scheduler(self.case, pool, clock, log)
+    def service(self, pool: Pool, clock: Budgets, log: Monitor) -> Service:
+        return Service(self.case, pool, clock, log)
 
-    def summary(self, scheduler: Scheduler, *parts: Any) -> Summary:
+    def summary(self, service: Service, *parts: Any) -> Summary:
         return Summary(self.case, *parts)
 
 
@@ -64,11 +64,11 @@ class ScheduleStudy(Study):
     def worker(self, setup: WorkerSetup) -> tuple[Callable[[Any], Any], Any]:
         return PeriodWorker, (setup, self.horizon)
 
-    def scheduler(self, pool: Pool, clock: Budgets, log: Monitor) -> Scheduler:
-        return PeriodScheduler(self.horizon, self.case, pool, clock, log)
+    def service(self, pool: Pool, clock: Budgets, log: Monitor) -> Service:
+        return PeriodService(self.horizon, self.case, pool, clock, log)
 
-    def summary(self, scheduler: Scheduler, *parts: Any) -> Summary:
-        return ScheduleSummary(self.case, *parts, scheduler=scheduler)  # type: ignore[misc,arg-type]
+    def summary(self, service: Service, *parts: Any) -> Summary:
+        return ScheduleSummary(self.case, *parts, service=service)  # type: ignore[misc,arg-type]
 
 
 def study_of(subject: Case | Horizon) -> Study:

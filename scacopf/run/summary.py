@@ -11,7 +11,7 @@ from scacopf.errors import InputError, ScacopfError
 from scacopf.grid import Case
 from scacopf.parallel import Pool
 from scacopf.physics.rules import is_competition
-from scacopf.recourse.tasks import Method
+from scacopf.recourse.effort import Method
 from scacopf.results.figures import figures_of
 from scacopf.results.responses import WrittenResponses
 from scacopf.results.result import Result

@@ -15,6 +15,7 @@ from scacopf.decomposition.state import (
     SearchState,
     Stage,
 )
+from scacopf.physics.outage_findings import PackedRows
 from scacopf.physics.violations import Extremes
 from scacopf.results.history import RunRecord
 from scacopf.results.prices import Prices
@@ -121,7 +122,7 @@ def _assembled(header: Header, arrays: Arrays) -> Checkpoint:
     if header["near"] is not None:
         written.near = tuple(header["near"])
         near = {"counts": np.diff(arrays["near.rows.ends"], prepend=0)} | under("near", arrays)
-        written.near_limits.put_packed(*(near[name] for name in _NEAR))
+        written.near_limits.put(PackedRows(*(near[name] for name in _NEAR)))
     if stored := under("extremes", arrays):
         written.extremes = Extremes(**stored)
     prices = Prices(stored["load"], stored.get("shares")) if (stored := under("prices", arrays)) else None

@@ -10,9 +10,10 @@ from scacopf.decomposition.levels import Level
 from scacopf.decomposition.obstacle import Obstacle
 from scacopf.formulation.response import Regimes
 from scacopf.grid import State
-from scacopf.physics.outage_findings import FIGURES, OutageFindings
+from scacopf.physics.outage_findings import FIGURES, OutageFindings, PackedRows
 from scacopf.physics.violations import ROW, Finding
-from scacopf.recourse.tasks import KeptResponse, Method, WarmStart
+from scacopf.recourse.effort import Method
+from scacopf.recourse.starts import KeptResponse, WarmStart
 from scacopf.storage.archive import Arrays, packed, prefixed, under, unpacked
 
 _STATE = ("v", "theta", "b", "p", "q")
@@ -161,7 +162,7 @@ def of_findings(findings: Mapping[int, Finding]) -> dict[str, np.ndarray]:
 
 def to_findings(arrays: Arrays) -> OutageFindings:
     findings, outages = OutageFindings(), arrays["outages"]
-    findings.lists.put_packed(outages, arrays["worst"], arrays["worst.ends"], arrays["count"])
+    findings.lists.put(PackedRows(outages, arrays["worst"], arrays["worst.ends"], arrays["count"]))
     for name in FIGURES.names or ():
         # Earlier releases did not store the unserved load.
         stored = arrays.get(name, 0.0) if name == "unserved" else arrays[name]

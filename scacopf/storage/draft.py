@@ -4,7 +4,7 @@ from pathlib import Path
 
 from scacopf.formats.files import write_error
 from scacopf.grid.case import State, is_same
-from scacopf.recourse.tasks import Reply
+from scacopf.recourse.replies import Written
 from scacopf.results.responses import WrittenResponses
 
 
@@ -21,16 +21,16 @@ class ResponseDraft:
         self.drop()
         self._base = base
 
-    def add(self, reply: Reply) -> None:
+    def add(self, batch: Written) -> None:
         if self.text:
             try:
                 with open(self._partial, "ab") as stream:
-                    stream.write(reply.text)
+                    stream.write(batch.text)
             except OSError as error:
                 self.drop()  # Its last text may be torn, and the resumed run needs the room.
                 raise write_error(self._partial, error) from error
-            self._responses.count_text(reply.text)
-        self._responses.add(reply)
+            self._responses.count_text(batch.text)
+        self._responses.add(batch)
 
     def drop(self) -> None:
         self._base, self._responses = None, WrittenResponses.empty(self._outages)

@@ -11,7 +11,7 @@ from scacopf.formats.files import synchronise_folder, write_atomically, write_er
 from scacopf.formats.solution import format_solution1
 from scacopf.grid import Case, State
 from scacopf.grid.horizon import Horizon
-from scacopf.recourse.tasks import Reply
+from scacopf.recourse.replies import Written
 from scacopf.results.history import RunRecord
 from scacopf.results.responses import WrittenResponses
 from scacopf.storage.checkpointer import Checkpointer
@@ -47,14 +47,15 @@ class PeriodResponseFiles:
             if not done.all():
                 _remove(folder)
 
-    def append(self, reply: Reply, written: WrittenResponses) -> None:
-        """Before `written` gets the reply."""
+    def append(self, batch: Written, written: WrittenResponses) -> None:
+        """Before `written` gets the batch."""
         done = written.done.reshape(len(self._folders), -1)
-        t = reply.answers[0].outage // done.shape[1]
-        folder, is_last = self._folders[t], done[t].sum() + len(reply.answers) == done.shape[1]
+        outages = batch.findings.lists.outages
+        t = outages[0] // done.shape[1]
+        folder, is_last = self._folders[t], done[t].sum() + len(outages) == done.shape[1]
         try:
             with open(folder.partial_solution2, "ab") as stream:
-                stream.write(reply.text)
+                stream.write(batch.text)
                 if is_last:
                     stream.flush()
                     os.fsync(stream.fileno())

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO, Protocol
 
 from scacopf.formats.files import synchronise_folder, write_error
-from scacopf.recourse.tasks import Reply
+from scacopf.recourse.replies import Written
 from scacopf.results.responses import WrittenResponses
 
 CHUNK_BYTES = 1 << 24
@@ -23,7 +23,7 @@ class ResponseStore(Protocol):
 
     def discard(self, written: WrittenResponses) -> None: ...
 
-    def append(self, reply: Reply, written: WrittenResponses) -> None: ...
+    def append(self, batch: Written, written: WrittenResponses) -> None: ...
 
     def synchronise(self) -> None: ...
 
@@ -77,10 +77,10 @@ class ResponseFile:
         with suppress(OSError):
             self._partial.unlink()
 
-    def append(self, reply: Reply, written: WrittenResponses) -> None:
+    def append(self, batch: Written, written: WrittenResponses) -> None:
         assert self._stream is not None
-        self._stream.write(reply.text)
-        written.count_text(reply.text)
+        self._stream.write(batch.text)
+        written.count_text(batch.text)
 
     def synchronise(self) -> None:
         """Before a checkpoint counts on the text."""

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from benchmarks.common import Row, Table
 from benchmarks.processes import program, run_scacopf, watch
 from benchmarks.replay import record
-from benchmarks.simulation import Stage, run_seconds, serial_seconds
+from benchmarks.simulation import run_seconds
 from benchmarks.suite import choose, size
+from benchmarks.trace import handling_seconds, serial_seconds
 
 WORKERS = 1000
 SECONDS = (10.0, 1.5e-6)
@@ -40,15 +41,11 @@ def measure(arguments: Namespace) -> Iterator[Row]:
             "violated": summary["violated_outages"],
             "fallbacks": summary["responses"]["fallback"],
             "wall": ended.seconds,
-            "rank 0": serial_seconds(ended.seconds, stages) + sum(map(_handling, stages)),
+            "rank 0": serial_seconds(ended.seconds, stages) + handling_seconds(stages),
             "megabytes": ended.megabytes,
             "simulated": simulated,
             "efficiency": summary["task_seconds"] / (WORKERS * simulated),
         }
-
-
-def _handling(stage: Stage) -> float:
-    return len(stage.seconds) * (stage.answer_seconds + stage.task_seconds / stage.most_jobs)
 
 
 def tables(rows: list[Row]) -> Iterator[str]:

@@ -1,84 +1,80 @@
-"""The `scacopf` command, with its tasks recorded. Arguments: the trace's file, then the command's own."""
+"""The `scacopf` command, with its requests recorded. Arguments: the trace's file, then the command's own."""
 
-import json
 import pickle
 import sys
 import time
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
-from benchmarks.simulation import Stage
+import numpy as np
+
+from benchmarks.trace import Stage, write_trace
 from scacopf.cli import main
 from scacopf.decomposition.interfaces import Pace
-from scacopf.decomposition.scheduler import Scheduler
-from scacopf.recourse.tasks import Jobs, Reply, Task
+from scacopf.decomposition.service import Jobs, Progress, Service
+from scacopf.grid import State
+from scacopf.grid.case import is_same
+from scacopf.recourse.replies import Reply
 from scacopf.run import study
 
 STAGES: list[Stage] = []
+SIZED_REPLIES = 8
+"""Every so many are packed again, for their size. That takes about as long as a batch and its reply take
+in the thread that sends them."""
 
 
-def _packed(message: object) -> tuple[float, int]:
-    """The seconds to pack and unpack one of the run's own messages, and its bytes."""
-    started = time.thread_time()
-    pickle.loads(content := pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
-    return time.thread_time() - started, len(content)
+class RecordingService(Service):
+    _base: State | None = None
 
-
-class RecordingScheduler(Scheduler):
     def replies(
-        self,
-        task: Task,
-        jobs: Jobs,
-        pace: Pace,
-        activity: str = "",
-        ordered: bool = False,
-        part_of: tuple[int, int] | None = None,
-    ) -> Iterator[Reply]:
-        started, own_time, idle, sample = time.perf_counter(), time.thread_time(), 0.0, None
-        expected = self._clock.expected_seconds()
-        written = 0
-        seconds: dict[int, float] = {}
+        self, request: Any, jobs: Jobs, pace: Pace, progress: Progress | None = None, ordered: bool = False
+    ) -> Iterator[Reply[Any]]:
+        expected, seconds = self._clock.expected_seconds(), np.full(len(self.weights), np.nan)
+        started, own_time = time.perf_counter(), time.thread_time()
+        idle, storing, sizes, batches = 0.0, 0.0, np.zeros(3), 0
         setups: dict[str, float] = {}
-        for reply in super().replies(task, jobs, pace, activity, ordered, part_of):
-            own = {answer.outage: answer.seconds for answer in reply.answers}
-            written += len(reply.text)
-            if sample is None:
-                sample = reply
-                # The first stage also waits for the workers to start.
-                idle = (
-                    0.0 if STAGES else time.perf_counter() - started - sum(own.values()) - reply.setup_seconds
-                )
-            seconds |= own
-            setups[reply.worker] = setups.get(reply.worker, 0.0) + reply.setup_seconds
+        for batches, reply in enumerate(super().replies(request, jobs, pace, progress, ordered), 1):
+            work, received = reply.work, time.thread_time()
+            if batches == 1 and not STAGES:  # It has waited for the workers to start.
+                idle = time.perf_counter() - started - work.seconds.sum() - work.setup_seconds
+            seconds[reply.outages] = work.seconds
+            setups[work.worker] = setups.get(work.worker, 0.0) + work.setup_seconds
+            if batches % SIZED_REPLIES == 1:
+                pickle.loads(packed := pickle.dumps(reply, pickle.HIGHEST_PROTOCOL))
+                sizes += len(packed), time.thread_time() - received, len(reply.outages)
+            handed_on = time.thread_time()
             yield reply
-        if sample is None:
+            storing += time.thread_time() - handed_on
+            own_time += time.thread_time() - received
+        if not batches:
             return
-        handling, wall = time.thread_time() - own_time, time.perf_counter() - started
-        (task_seconds, task_bytes), (reply_seconds, reply_bytes) = (
-            _packed(replace(task, jobs=())),
-            _packed(sample),
-        )
-        done = [(expected.item(k), seconds[k]) for k in jobs.outages.tolist() if k in seconds]
+        done = jobs.outages[~np.isnan(seconds[jobs.outages])]
         stage = Stage(
-            wall=wall - idle,
-            expected=[guess for guess, _ in done],
-            seconds=[taken for _, taken in done],
-            setup=fmean(setups.values()),
+            wall=time.perf_counter() - started - idle,
+            seconds=seconds[done].tolist(),
+            expected=expected[done].tolist(),
+            buses=self._buses,
             ordered=ordered,
-            most_jobs=self._most_jobs,
-            task_seconds=task_seconds,
-            task_bytes=task_bytes,
-            answer_seconds=handling / len(done) + reply_seconds / len(sample.answers),
-            answer_bytes=(reply_bytes - len(sample.text)) / len(sample.answers) + written / len(done),
+            point=len(STAGES),
+            point_bytes=len(pickle.dumps(jobs.base)),
+            setup=fmean(setups.values()),
+            batches=batches,
+            batch_seconds=float(time.thread_time() - own_time + len(done) * sizes[1] / sizes[2]) / batches,
+            answer_seconds=storing / len(done),
+            answer_bytes=float(sizes[0] / sizes[2]),
         )
+        if self._base is not None and is_same(self._base, jobs.base):
+            stage = replace(stage, point=STAGES[-1].point, setup=STAGES[-1].setup)
+        self._base = jobs.base
         STAGES.append(stage)
 
 
 if __name__ == "__main__":
-    study.Scheduler = RecordingScheduler
+    study.Service = RecordingService
     status = main(sys.argv[2:])
     if STAGES:
-        Path(sys.argv[1]).write_text(json.dumps([asdict(stage) for stage in STAGES]))
+        write_trace(Path(sys.argv[1]), STAGES)
     sys.exit(status)

@@ -1,17 +1,19 @@
-"""A run with two workers is recorded, and replayed on 1 to 1,000. A run with one worker checks the replay."""
+"""A run with two workers is recorded, and replayed on 1 to 1,000. Sleeping MPI ranks check the replay."""
 
-import json
+import subprocess
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.common import Row, Table
-from benchmarks.processes import Finished, program, run_scacopf, watch
-from benchmarks.simulation import Stage, run_seconds, serial_seconds
+from benchmarks.processes import Finished, program, watch
+from benchmarks.simulation import run_seconds, stages_seconds
 from benchmarks.suite import choose
+from benchmarks.trace import Stage, read_trace, serial_seconds
 
 WORKERS = (1, 2, 4, 8, 16, 32, 64, 143, 300, 1000)
+SLEEPING_RANKS = (8, 16, 32)
 
 
 def record(out: Path, *arguments: object) -> tuple[Finished, list[Stage]]:
@@ -20,8 +22,13 @@ def record(out: Path, *arguments: object) -> tuple[Finished, list[Stage]]:
     command = (sys.executable, "-m", "benchmarks.recording", out / "trace.json", *arguments)
     folder = Path(__file__).parents[1]
     ended = watch(program("mpiexec"), "-n", 3, *command, "--out", out / "run", "--overwrite", folder=folder)
-    trace = [] if ended.error else json.loads((out / "trace.json").read_bytes())
-    return ended, [Stage(**stage) for stage in trace]
+    return ended, [] if ended.error else read_trace(out / "trace.json")
+
+
+def asleep(trace: Path, ranks: int) -> float:
+    """The seconds of a trace's stages on real MPI ranks, whose workers sleep for the recorded times."""
+    command = [program("mpiexec"), "-n", str(ranks), sys.executable, "-m", "benchmarks.playback", trace]
+    return float(subprocess.check_output(command, cwd=Path(__file__).parents[1]))
 
 
 def measure(arguments: Namespace) -> Iterator[Row]:
@@ -39,22 +46,24 @@ def measure(arguments: Namespace) -> Iterator[Row]:
         **{str(workers): run_seconds(recorded.seconds, stages, workers) for workers in WORKERS},
     }
     yield row
-    if not arguments.no_evaluate:
-        alone = run_scacopf("solve", path, out=out / "alone", ranks=2)
-        yield row | ({"error": alone["error"]} if "error" in alone else {"measured 1": alone["wall"]})
-    for file in out.glob("*/solution2.txt"):
-        file.unlink()
+    (out / "run" / "solution2.txt").unlink()
+    for ranks in () if arguments.no_evaluate else SLEEPING_RANKS:
+        row[f"asleep {ranks}"] = [asleep(out / "trace.json", ranks), stages_seconds(stages, ranks - 1)]
+        yield row
 
 
 def tables(rows: list[Row]) -> Iterator[str]:
     columns = {"Case": ("name", ""), "Rank 0 alone": ("serial", ",.1f")}
-    columns |= {f"{workers}, measured": (f"measured {workers}", ",.1f") for workers in (1, 2)}
+    columns["2, measured"] = ("measured 2", ",.1f")
     columns |= {f"{workers:,}": (str(workers), ",.1f") for workers in WORKERS}
     note = (
         "Seconds by the number of workers. All but the measured ones are simulated, with a core for "
         "each rank."
     )
     yield Table("Replay on many workers", columns, note).show(rows)
+    columns = {"Case": ("name", "")} | {f"{n} ranks": (f"asleep {n}", ",.1f") for n in SLEEPING_RANKS}
+    note = "The seconds in which a request is out: on real ranks whose workers sleep, and then simulated."
+    yield Table("Check of the replay", columns, note).show(rows)
 
 
 def draw(rows: list[Row], file: Path) -> None:
@@ -66,9 +75,7 @@ def draw(rows: list[Row], file: Path) -> None:
         (line,) = axes.loglog(
             WORKERS, [row[str(workers)] for workers in WORKERS], label=f"{row['name']}, simulated"
         )
-        measured = [workers for workers in (1, 2) if f"measured {workers}" in row]
-        seconds = [row[f"measured {workers}"] for workers in measured]
-        axes.plot(measured, seconds, "o", color=line.get_color(), label=f"{row['name']}, measured")
+        axes.plot([2], [row["measured 2"]], "o", color=line.get_color(), label=f"{row['name']}, measured")
     axes.set(xlabel="Workers", ylabel="Seconds", title="Simulation: a recorded run, replayed")
     axes.legend()
     figure.savefig(file, dpi=110)

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from scacopf.physics.outage_findings import OutageFindings
+from scacopf.physics.outage_findings import OutageFindings, PackedFindings
 from scacopf.physics.violations import LEAST_LISTED, MOST_LISTED, ROW, Finding
 
 
@@ -11,7 +11,7 @@ from scacopf.physics.violations import LEAST_LISTED, MOST_LISTED, ROW, Finding
 def test_lists_are_cut_no_more_than_needed_in_any_order(counts):
     findings = OutageFindings()
     for outage, count in enumerate(counts):
-        findings.put(outage, Finding(0.0, 0.0, 0.0, count, np.zeros(count, ROW)))
+        findings.put(PackedFindings.of({outage: Finding(0.0, 0.0, 0.0, count, np.zeros(count, ROW))}))
     totals = np.minimum.outer(np.arange(MOST_LISTED + 1), np.array(counts, dtype=int)).sum(axis=1)
     most = max(np.flatnonzero(totals <= MOST_LISTED)[-1], LEAST_LISTED)
     assert [len(finding.worst) for finding in findings.values()] == [min(count, most) for count in counts]

@@ -11,15 +11,19 @@ from scacopf.physics.rules import judged
 from scacopf.physics.score import soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.recourse.corrective import CorrectiveResponder
+from scacopf.recourse.effort import Effort, Method
+from scacopf.recourse.requests import Slopes
 from scacopf.recourse.subproblem import Subproblem
-from scacopf.recourse.tasks import Effort, Method
 
 
 def responses(case, ramp, base, outages=None, method=Method.REPAIR):
     responder = CorrectiveResponder(Situation.intact(with_response(case, "corrective", ramp).grid), {})
     responder.move_to(base)
     effort = Effort(1e-3, method)
-    return [responder.respond(outage, 1.0, None, effort, True) for outage in outages or case.outages]
+    return [
+        responder.respond(outage, 1.0, None, effort, slopes=Slopes(model_rows=1))
+        for outage in outages or case.outages
+    ]
 
 
 @pytest.mark.parametrize("method", list(Method))

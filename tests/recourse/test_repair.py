@@ -9,8 +9,8 @@ from scacopf.decomposition.base_case import solve_base_case
 from scacopf.physics.situation import Situation
 from scacopf.recourse.centring import centre
 from scacopf.recourse.corrective import responder_for
+from scacopf.recourse.effort import Effort, Method
 from scacopf.recourse.screen import Screen
-from scacopf.recourse.tasks import Effort, Method
 
 
 def at_its_optimum(case):

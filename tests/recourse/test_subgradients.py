@@ -11,9 +11,10 @@ from scacopf.grid import Outage
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.situation import Situation
 from scacopf.recourse import subproblem as subproblem_module
+from scacopf.recourse.effort import Effort
+from scacopf.recourse.requests import Batch, Linearise
 from scacopf.recourse.screen import Screen
 from scacopf.recourse.subproblem import Subproblem
-from scacopf.recourse.tasks import Effort, Job, Task
 from scacopf.recourse.worker import Worker, WorkerSetup
 
 UNIT, LINE, OTHER_LINE = 0, 2, 3
@@ -76,7 +77,8 @@ def test_subgradient_of_the_worker_matches_finite_differences(case, insecure, ou
     worker = Worker(WorkerSetup(case, {}, as_written, BlockFormatter(case.grid).format, str))
 
     def answer(base):
-        return worker(Task(base, (Job(outage),), Effort(tolerance=1e-6, span=0.0), slopes=True)).answers[0]
+        batch = Batch(Linearise(Effort(tolerance=1e-6)), np.array([outage]), np.ones(1), {})
+        return worker.reply(base, batch).content[0]
 
     here = answer(insecure)
     assert here.penalty > 1e3

@@ -12,7 +12,7 @@ from scacopf.physics.rules import judged
 from scacopf.physics.situation import Situation
 from scacopf.recourse import kernels
 from scacopf.recourse.corrective import responder_for
-from scacopf.recourse.tasks import Effort
+from scacopf.recourse.effort import Effort
 from scacopf.storage.stored_case import read_stored_case
 
 pandapower = pytest.importorskip("pandapower")

@@ -13,7 +13,9 @@ import scacopf
 from scacopf import InputError, Observer, Options
 from scacopf.errors import Interrupted
 from scacopf.formats.solution import BlockFormatter, as_written
-from scacopf.recourse.tasks import Effort, Job, Method, Task, WarmStart
+from scacopf.recourse.effort import Effort, Method
+from scacopf.recourse.requests import Batch, Hint, Write
+from scacopf.recourse.starts import WarmStart
 from scacopf.recourse.worker import Worker, WorkerSetup
 from scacopf.report.columns import COLUMNS
 from scacopf.run.signals import WATCH_SECONDS
@@ -166,9 +168,9 @@ def test_a_run_survives_an_ipopt_that_never_converges(case, tmp_path):
 def test_an_outage_that_fails_is_retried_and_counted(case):
     worker = Worker(WorkerSetup(case, {}, as_written, BlockFormatter(case.grid).format, str))
     broken = WarmStart(np.empty(0), np.array([10**6]), np.array([1j]))
-    reply = worker(Task(case.start, (Job(0, broken),), Effort(-1.0)))
-    assert (reply.counts["retries"], reply.counts["fallbacks"]) == (1, 0)
-    assert reply.answers[0].method != Method.FALLBACK
+    reply = worker.reply(case.start, Batch(Write(Effort(-1.0)), np.array([0]), np.ones(1), {0: Hint(broken)}))
+    assert (reply.work.counts["retries"], reply.work.counts["fallbacks"]) == (1, 0)
+    assert reply.content.methods[0] != Method.FALLBACK
 
 
 @pytest.mark.parametrize("method", ["paper", "esqm", "sl1qp"])

@@ -61,16 +61,20 @@ def test_double_outages_are_recorded_and_replayed(data, tmp_path):
 
 def test_the_replay_is_bound_by_the_work_by_the_longest_outage_and_by_rank_0(monkeypatch):
     monkeypatch.syspath_prepend(SCRIPT.parent)
-    from benchmarks.simulation import Stage, run_seconds, stage_seconds
+    from benchmarks.simulation import run_seconds, stages_seconds
+    from benchmarks.trace import Stage
 
-    def stage(seconds, setup=0.0, answer_seconds=0.0):
-        return Stage(50.0, seconds, seconds, setup, False, 100, 0.0, 0.0, answer_seconds, 0.0)
+    def stage(seconds, **details):
+        return Stage(50.0, seconds, seconds, **details)
+
+    def stage_seconds(stage, workers):
+        return stages_seconds([stage], workers)
 
     even = stage([1.0] * 100, setup=0.5)
     assert [stage_seconds(even, n) for n in (1, 2, 100)] == pytest.approx([100.5, 50.5, 1.5], abs=0.05)
     assert stage_seconds(stage([30.0] + [1.0] * 99), 1000) == pytest.approx(30, abs=0.05)
     assert stage_seconds(stage([1.0] * 100, answer_seconds=0.2), 1000) == pytest.approx(21, abs=0.05)
-    assert run_seconds(107.0, [even, even], 100) == pytest.approx(7 + 2 * 1.5, abs=0.1)
+    assert run_seconds(107.0, [even, even], 100) == pytest.approx(7 + 1.5 + 1, abs=0.1)
 
 
 def test_a_recorded_run_holds_every_outage_of_its_sweeps(data, mpiexec, tmp_path):
