@@ -196,6 +196,16 @@ CACHED_BUSES = 50_000
 """Periods times buses whose factors a worker keeps, in about 200 MB."""
 PERIOD_PATIENCE = 10.0
 """A period's base case may take this many times as long as an outage, before its worker counts as stuck."""
+PERIODS_APART = 8
+"""From here on, periods that nothing ties are a task each. Fewer would leave too many workers idle."""
+JOINT_PERIODS = 96
+"""The most that are solved jointly by default. That takes 800 MB on rank 0 for `activsg200`."""
+WINDOW_HOURS, LONGEST_WINDOW_HOURS = 24.0, 168.0
+WINDOW_PER_STORE, WINDOW_PER_OVERLAP = 6.0, 4
+"""A window is whole days, and this many times as long as a store takes to run empty, and as its overlap with
+the solve of a seam, unless a ramp takes longer. `docs/benchmarks.md` gives what that costs."""
+STAGED_SIZE = 250_000
+"""Outages times buses in a window. More text than these 10 MB goes through the run's folder, if it can."""
 
 # The clock.
 

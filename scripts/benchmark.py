@@ -13,7 +13,19 @@ from benchmarks.suite import find_cases, read_targets
 
 from scacopf.errors import ScacopfError
 
-PARTS = ("cases", "textbook", "day", "screen", "whole", "scaling", "replay", "pairs", "perturb", "startup")
+PARTS = (
+    "cases",
+    "textbook",
+    "day",
+    "year",
+    "screen",
+    "whole",
+    "scaling",
+    "replay",
+    "pairs",
+    "perturb",
+    "startup",
+)
 
 
 def positive(text: str) -> int:
@@ -46,7 +58,7 @@ def parse() -> argparse.Namespace:
         help="cases: do not check the files written; replay: make no runs of sleeping ranks",
     )
     add("--textbook-cases", None, "textbook: files without .m (default: all 26)", nargs="+", metavar="NAME")
-    add("--ranks", 3, "cases, day, perturb: MPI ranks", **count)
+    add("--ranks", 3, "cases, day, year, perturb: MPI ranks", **count)
     add("--repeats", 3, "startup: the best of this many; screen, scaling: their median", **count)
     networks = ["case1354pegase", "case9241pegase"]
     add("--networks", networks, "screen: pandapower's networks", nargs="+", metavar="NAME")
@@ -61,6 +73,13 @@ def parse() -> argparse.Namespace:
         metavar="NAME",
     )
     add("--pairs", [10_000, 100_000], "pairs: the lengths of the lists", nargs="+", **count)
+    add(
+        "--days",
+        [7, 30],
+        "year: the days that are compared with a joint solve, and replayed",
+        nargs=2,
+        **count,
+    )
     add("--seeds", 1, "perturb: runs per case", **count)
     return parser.parse_args()
 

@@ -56,7 +56,10 @@ def show_run(run: Callable[[Observer], Result], must_be_secure: bool = False) ->
 def _periods(result: Result) -> dict[str, str]:
     if not isinstance(result, Schedule):
         return {}
-    return {"periods": f"{result.periods:,} of {60 * result.hours:g} minutes, from {result.times[0]}"}
+    windows = f", in {result.windows:,} windows" * (1 < result.windows < result.periods)
+    return {
+        "periods": f"{result.periods:,} of {60 * result.hours:g} minutes, from {result.times[0]}{windows}"
+    }
 
 
 def _scenarios(result: Result) -> dict[str, str]:
@@ -123,7 +126,8 @@ class Display(Observer):
         say(_line(("" if value is None else format(value, style) for value, style in cells), row.event))
 
     def progress(self, activity: str, done: int, total: int) -> None:
-        self._heartbeat.activity = f"{activity.capitalize()}: {done:,} of {total:,} outages"
+        unit = " periods" if activity == "periods" else " outages"
+        self._heartbeat.activity = f"{activity.capitalize()}: {done:,} of {total:,}{unit}"
         if not sys.stderr.isatty():
             return
         self._heartbeat.note_output()
@@ -131,7 +135,7 @@ class Display(Observer):
             from tqdm import tqdm
 
             self._remove_bar()
-            self._bar = tqdm(desc=activity, total=total, unit=" outages", leave=False, dynamic_ncols=True)
+            self._bar = tqdm(desc=activity, total=total, unit=unit, leave=False, dynamic_ncols=True)
         self._bar.update(done - self._bar.n)
 
     def activity(self, text: str) -> None:

@@ -1,6 +1,6 @@
 """Find the cheapest dispatch over a day or more that survives the outages in every period."""
 
-from argparse import SUPPRESS, ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, BooleanOptionalAction, Namespace
 
 import scacopf
 from scacopf.cli.arguments import declare_case, declare_run, declare_search, options_from
@@ -17,6 +17,8 @@ KEYWORDS = (
     "ramp_rate",
     "timezone",
     "date_order",
+    "window",
+    "period_folders",
 )
 
 
@@ -42,6 +44,12 @@ def declare(parser: ArgumentParser) -> None:
     )
     add("--timezone", metavar="ZONE", help="of times without a UTC offset, such as Europe/Berlin or UTC")
     add("--date-order", choices=("dmy", "mdy"), help="how dates such as 01/07/2017 are meant")
+    add("--window", type=float, metavar="HOURS", help="solve in windows this long; inf for one joint solve")
+    add(
+        "--period-folders",
+        action=BooleanOptionalAction,
+        help="a folder for each (default: up to 999 periods)",
+    )
     declare_run(parser)
     declare_search(parser.add_argument_group("search options", argument_default=SUPPRESS))
 

@@ -6,7 +6,7 @@ limit, measured times decide only how outages are batched, never what is compute
 
 from array import array
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from operator import attrgetter
 from typing import Any, overload
@@ -19,6 +19,7 @@ from scacopf.decomposition.interfaces import Budgets, Monitor, Pace
 from scacopf.errors import ScacopfError
 from scacopf.grid import Case, Outage, State
 from scacopf.parallel import GivenUp, Parcel, Pool
+from scacopf.parallel.pool import Refillable
 from scacopf.physics.score import outage_weights
 from scacopf.recourse.effort import Method
 from scacopf.recourse.replies import Failure, Linearised, Reply, Scores, Written
@@ -71,7 +72,6 @@ class Service:
         self.pool, self.weights = pool, outage_weights(case.outages)
         self._outages, self._clock, self._log = case.outages, clock, log
         self._buses, self._sends_outages = len(case.grid.buses), sends_outages(case)
-        self._numbers: dict[str, int] = {}
         self._suspects: set[int] = set()
         """Outages of a batch that was given up. Each goes alone until it has been answered."""
         self._strikes: Counter[int] = Counter()
@@ -126,7 +126,7 @@ class Service:
                 self._log.progress(progress.activity, progress.done + done, progress.total)
 
         tell()
-        parcels = _Refillable(next_parcel)
+        parcels = Refillable(next_parcel)
         stream = self.pool.stream(parcels, ordered, lambda parcel: self._clock.patience(parcel.own))
         while True:
             with self._log.interruptible():
@@ -201,16 +201,10 @@ class Service:
         if self._suspects:
             self._suspects -= {k for k in reply.outages.tolist() if not self._strikes[k]}
         self._clock.measure(batch, reply)
-        self._log.record_work(self._name(work.worker), float(work.seconds.sum()))
+        self._log.record_work(self.pool.name_of(work.worker), float(work.seconds.sum()))
         self._log.counts.update(work.counts)
         for failure in work.failures:
             self._log.record_failure(self._outages[failure.outage].label, failure)
-
-    def _name(self, worker: str) -> str:
-        """Local processes are numbered as they first answer."""
-        if self.pool.kind == "local":
-            return f"worker {self._numbers.setdefault(worker, len(self._numbers) + 1)}"
-        return worker if self.pool.kind == "mpi" else "master"
 
 
 class _Waiting:
@@ -245,15 +239,3 @@ class _Waiting:
         if len(outages):
             self._reversed.frombytes(outages[::-1].astype(np.int64).tobytes())
             self.seconds += float(self._expected[outages].sum())
-
-
-@dataclass
-class _Refillable(Iterator[Any]):
-    """Unlike a generator, it can go on after it has run dry."""
-
-    next_one: Callable[[], Any]
-
-    def __next__(self) -> Any:
-        if (one := self.next_one()) is None:
-            raise StopIteration
-        return one

@@ -16,6 +16,7 @@ RULES = 10_000
 CELLS = 10_000_000
 """Of a profile."""
 PERIODS = 10_000
+PERIOD_BUSES = 100_000_000
 
 
 def check_file_size(path: Path) -> None:
@@ -36,7 +37,8 @@ def check_counts(
     cells: int = 0,
     periods: int = 0,
     period_buses: int = 0,
-    period_outages: int = 0,
+    joint_buses: int = 0,
+    joint_outages: int = 0,
 ) -> None:
     """Refuse a file with too many elements. The counts may be those read so far."""
     smaller, shorter, fewer = (
@@ -52,8 +54,14 @@ def check_counts(
         (rules, RULES, "rules or subsystems", shorter),
         (cells, CELLS, "cells", "Cut the table to the time that you study"),
         (periods, PERIODS, "periods", fewer),
-        (period_buses, BUSES, "buses in all periods together", fewer),
-        (period_outages, OUTAGES, "outages in all periods together", fewer),
+        (period_buses, PERIOD_BUSES, "buses in all periods together", fewer),
+        (joint_buses, BUSES, "buses in the periods that are solved together", "Give a shorter --window"),
+        (
+            joint_outages,
+            OUTAGES,
+            "outages in the periods that are solved together",
+            "Give a shorter --window",
+        ),
     ):
         if count > limit:
             raise InputError(Fault(f"There are more than {limit:,} {name}, the limit", remedy, str(file)))

@@ -12,7 +12,7 @@ from scacopf.arrays import Floats, Ints
 from scacopf.grid import Grid
 from scacopf.grid.ties import Ties
 from scacopf.optimize.program import Builder
-from scacopf.physics.ties import energy_limits, stored_energy
+from scacopf.physics.ties import energy_limits, ramps_that_can_bind, stored_energy
 
 CHARGING, FREE, DISCHARGING = -1, 0, 1
 TURNING_PRICE_PER_MWH = 1e-3
@@ -57,10 +57,14 @@ def _add_ramps(builder: Builder, grid: Grid, ties: Ties, p: Ints) -> None:
     """Those that the units' own limits do not imply."""
     low, high = ties.by_period(grid.units.p_min), ties.by_period(grid.units.p_max)
     up, down = ties.ramp_up[1:], ties.ramp_down[1:]
-    can_bind = (high[1:] - low[:-1] > up) | (high[:-1] - low[1:] > down)
+    can_bind = ramps_that_can_bind(ties, low, high)
     rows = builder.rows(-down[can_bind], up[can_bind])
     builder.linear(rows, p[1:][can_bind], 1.0)
     builder.linear(rows, p[:-1][can_bind], -1.0)
+    if ties.output_range is not None:
+        least, most = ties.output_range
+        can_bind = (least > low) | (most < high)
+        builder.linear(builder.rows(least[can_bind], most[can_bind]), p[can_bind], 1.0)
 
 
 def _add_stores(

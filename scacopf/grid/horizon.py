@@ -16,6 +16,16 @@ Part = TypeVar("Part")
 
 
 @dataclass(frozen=True, eq=False)
+class Seam:
+    """What holds where one window of a schedule ends and the next begins."""
+
+    energy: Floats
+    """Per store."""
+    output: Floats | None
+    """Per unit. Each of the two windows may use half of a ramp limit from there."""
+
+
+@dataclass(frozen=True, eq=False)
 class Horizon:
     """Periods are counted from zero. Arrays have a row per period."""
 
@@ -29,15 +39,45 @@ class Horizon:
     curtailable: Flags
     """Per unit: whether a profile gives its `p_max`."""
     stores: Stores
+    is_window: bool = False
+    first: int = 0
+    """For a window: the place of its first period in the whole schedule."""
+    output_range: Floats | None = None
+    """For a window: that of its `Ties`."""
 
     def __len__(self) -> int:
         return len(self.times)
+
+    @property
+    def numbers(self) -> range:
+        """Of its periods, as users count them."""
+        return range(self.first + 1, self.first + len(self) + 1)
+
+    def window(self, start: int, stop: int, before: Seam | None, after: Seam | None) -> "Horizon":
+        """Some of the periods, between two seams."""
+        stores, ties, own = self.stores, self.ties, slice(start, stop)
+        first, last = before.energy if before else stores.first, after.energy if after else stores.last
+        low, high = limits = np.multiply.outer([-np.inf, np.inf], np.ones(self.p_max[own].shape))
+        if before and (output := before.output) is not None:
+            low[0], high[0] = output - ties.ramp_down[start] / 2, output + ties.ramp_up[start] / 2
+        if after and (output := after.output) is not None:
+            low[-1], high[-1] = output - ties.ramp_up[stop] / 2, output + ties.ramp_down[stop] / 2
+        return replace(
+            self,
+            times=self.times[own],
+            load=self.load[own],
+            p_max=self.p_max[own],
+            stores=replace(stores, first=first, last=last),
+            is_window=True,
+            first=start,
+            output_range=limits if np.isfinite(limits).any() else None,
+        )
 
     def period(self, t: int) -> Case:
         """One period as a case of its own. A store is a free unit there."""
         case, grid = self.case, self.case.grid
         buses = replace(grid.buses, p_load=self.load[t].real.copy(), q_load=self.load[t].imag.copy())
-        units = replace(grid.units, p_min=self._p_min[t], p_max=self.p_max[t])
+        units = replace(grid.units, p_min=self.p_min[t], p_max=self.p_max[t])
         own = replace(grid, buses=buses, units=units)
         outages, left_out = (
             tuple(outage_under(outage, grid, buses.demand, units.p_max) for outage in listed)
@@ -46,7 +86,7 @@ class Horizon:
         return replace(case, grid=own, outages=outages, left_out=left_out)
 
     @cached_property
-    def _p_min(self) -> Floats:
+    def p_min(self) -> Floats:
         return np.minimum(self.case.grid.units.p_min, self.p_max)
 
     @cached_property
@@ -56,8 +96,9 @@ class Horizon:
         rate = np.full(len(units), np.nan) if units.ramp_rate is None else units.ramp_rate
         up = np.tile(np.where(np.isnan(rate) | ~units.in_service, np.inf, rate * self.hours), (len(self), 1))
         up[0] = np.inf
-        rise, room = (np.diff(limit, axis=0, prepend=limit[:1]) for limit in (self._p_min, self.p_max))
-        return Ties(self.hours, np.maximum(up, rise), np.maximum(up, -np.minimum(rise, room)), self.stores)
+        rise, room = (np.diff(limit, axis=0, prepend=limit[:1]) for limit in (self.p_min, self.p_max))
+        ramps = np.maximum(up, rise), np.maximum(up, -np.minimum(rise, room))
+        return Ties(self.hours, *ramps, self.stores, self.output_range)
 
     def stacked(self) -> Case:
         """Each period is an island, and outage `k` of period `t` is at `t` times the outages plus `k`."""

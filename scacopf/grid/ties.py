@@ -59,6 +59,9 @@ class Ties:
         Of shape (periods, units of a period): how far an output may lie from that of the period before.
     stores : Stores
         Those of one period.
+    output_range : ndarray or None
+        For a window of a longer schedule, of shape (2, periods, units of a period): the least and the most
+        output that the ramps from and to the other windows allow.
 
     Examples
     --------
@@ -72,6 +75,7 @@ class Ties:
     ramp_up: Floats
     ramp_down: Floats
     stores: Stores
+    output_range: Floats | None = None
 
     @property
     def periods(self) -> int:

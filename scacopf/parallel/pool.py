@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from queue import SimpleQueue
 from typing import Any, Generic, Literal, TypeVar
@@ -40,6 +41,18 @@ class GivenUp:
     """A clause, such as "its worker did not answer within 12 s"."""
 
 
+@dataclass
+class Refillable(Iterator[Any]):
+    """Tasks for a stream. Unlike a generator, it can go on after `next_one` has returned None."""
+
+    next_one: Callable[[], Any]
+
+    def __next__(self) -> Any:
+        if (one := self.next_one()) is None:
+            raise StopIteration
+        return one
+
+
 def unanswered(seconds: float) -> GivenUp:
     return GivenUp(f"its worker did not answer within {round(seconds, 1 if seconds >= 1 else 3):g} s")
 
@@ -50,6 +63,16 @@ class Pool(ABC):
     kind: Literal["serial", "local", "mpi"]
     size: int
     """The number of workers."""
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {}
+
+    def name_of(self, process: str) -> str:
+        """For users, of the worker with that `process_name`. Local ones are numbered as they first answer."""
+        if self.kind == "local":
+            return f"worker {self._numbers.setdefault(process, len(self._numbers) + 1)}"
+        return process if self.kind == "mpi" else "master"
 
     @abstractmethod
     def submit(self, task: Any) -> Future[Any]:

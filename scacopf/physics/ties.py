@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scacopf.arrays import Floats
+from scacopf.arrays import Flags, Floats
 from scacopf.grid.ties import Ties
 from scacopf.physics.score import outside
 
@@ -29,9 +29,17 @@ def output_changes(ties: Ties, p: Floats) -> Floats:
     return np.diff(outputs, axis=0, prepend=outputs[:1])
 
 
+def ramps_that_can_bind(ties: Ties, low: Floats, high: Floats) -> Flags:
+    """From the second period on: those that the units' limits, with a row per period, do not imply."""
+    return (high[1:] - low[:-1] > ties.ramp_up[1:]) | (high[:-1] - low[1:] > ties.ramp_down[1:])
+
+
 def tie_violations(ties: Ties, p: Floats) -> dict[str, Floats]:
     """Per unit of every period."""
     ramp = outside(output_changes(ties, p), -ties.ramp_down, ties.ramp_up)
+    if ties.output_range is not None:
+        # Twice, since the window beyond the seam may break its half of the limit by as much.
+        ramp = np.maximum(ramp, 2 * outside(ties.by_period(p), *ties.output_range))
     energy = np.zeros(ramp.shape)
     energy[:, ties.stores.unit] = outside(stored_energy(ties, p), *energy_limits(ties))
     return {"ramp": ramp.ravel(), "state of charge": energy.ravel()}

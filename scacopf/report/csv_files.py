@@ -24,6 +24,10 @@ def format_csv(table: Table) -> bytes:
     return content if content.isascii() else codecs.BOM_UTF8 + content
 
 
+def format_rows(table: Table) -> bytes:
+    return _encoded(table, with_header=False)
+
+
 def write_csv(stream: BinaryIO, parts: Iterable[Table], folder: Path) -> None:
     """Excel needs a byte order mark to see UTF-8. Plain ASCII goes without, as it trips simple readers.
 

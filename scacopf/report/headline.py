@@ -12,7 +12,7 @@ MOST_WARNINGS = 50
 
 
 def headline(summary: Mapping[str, Any], tables: Tables) -> dict[str, str]:
-    """By the name of its slot in `page.html`."""
+    """By the name of its slot in `page.html`. Of a schedule, the `tables` are those of one period."""
     checked = ", as far as checked" if summary.get("not_checked") else ""
     badges = {True: f"✓ Secure{checked}", None: "Base case only", False: "✕ Not secure"}
     secure = None if summary.get("secure") is None else bool(summary["secure"])
@@ -106,10 +106,12 @@ def _violated(summary: Mapping[str, Any]) -> str:
 
 def _facts(summary: Mapping[str, Any], tables: Tables) -> list[str]:
     nouns = {"buses": ("bus", "buses"), "branches": ("branch", "branches"), "dispatch": ("unit", "units")}
-    sizes = {name: row_count(tables[name]) // (summary.get("periods") or 1) for name in nouns}
+    sizes = {name: row_count(tables[name]) for name in nouns}
     facts = [f"{size:,} {nouns[name][size != 1]}" for name, size in sizes.items()]
     if "periods" in summary:
         facts.append(f"periods of {60 * summary['hours']:g} minutes")
+    if isinstance(windows := summary.get("windows"), int) and windows < summary["periods"]:
+        facts.append(f"solved in {windows:,} windows")
     if summary.get("response"):
         facts.append(f"{summary['response']} response")
     if summary.get("rules"):

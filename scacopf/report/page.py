@@ -9,7 +9,8 @@ from importlib.resources import files
 from typing import Any
 
 from scacopf.report.columns import Table, Tables
-from scacopf.report.day import schedule_payload
+from scacopf.report.course import Course
+from scacopf.report.day import most_stressed, schedule_payload
 from scacopf.report.headline import headline
 from scacopf.report.payload import OutageDigest, payload
 
@@ -27,15 +28,20 @@ def render_page(
     summary: Mapping[str, Any], tables: Tables, history: Table, outages: OutageDigest | None = None
 ) -> str:
     """The page for `summary.json`, the tables of `columns.COLUMNS` and the iteration table."""
+    if "periods" in summary:
+        return render_schedule(summary, Course.of(tables), history)
+    return _filled(summary, tables, payload(summary, tables, history, outages))
+
+
+def render_schedule(summary: Mapping[str, Any], course: Course, history: Table) -> str:
+    tables = course.tables_of((t := most_stressed(course)) + 1)
+    return _filled(summary, tables, schedule_payload(summary, course, t, tables, history))
+
+
+def _filled(summary: Mapping[str, Any], tables: Tables, content: dict[str, Any]) -> str:
     style = "".join(map(_asset, STYLES))
     script = '"use strict";\n' + "".join(map(_asset, SCRIPTS))
-    data = json.dumps(
-        schedule_payload(summary, tables, history)
-        if "periods" in summary
-        else payload(summary, tables, history, outages),
-        separators=(",", ":"),
-        allow_nan=False,
-    )
+    data = json.dumps(content, separators=(",", ":"), allow_nan=False)
     parts = headline(summary, tables) | {
         "policy": f"default-src 'none'; style-src '{_digest(style)}'; script-src '{_digest(script)}'; "
         "img-src data:; base-uri 'none'; form-action 'none'",

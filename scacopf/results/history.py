@@ -16,7 +16,7 @@ class HistoryRow:
     iteration : int
         SQP iterations so far.
     phase : str
-        "base", "sweep", "sqp", "escape" or "final".
+        "base", "sweep", "sqp", "escape", "window" or "final".
     seconds : float
         Wall clock so far.
     objective : float

@@ -43,12 +43,14 @@ class PeriodPart:
         return Solved(case, Situation.intact(case.grid), **vars(self))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class PeriodOutcome:
+    """What the summary of the whole schedule needs of a period. It is plain data."""
+
     figures: dict[str, Any]
     """Those of its `summary.json`."""
-    tables: Tables
-    csv: dict[str, bytes]
+    responses: dict[str, int]
+    """How many each method gave."""
     warnings: list[str]
     base_violation: str
     """The worst, in words; empty if there is none."""
@@ -58,7 +60,9 @@ class PeriodOutcome:
     """The first sentence of its verdict."""
 
 
-def describe_period(case: Case, part: PeriodPart, ending: Ending, has_costs: bool) -> PeriodOutcome:
+def describe_period(
+    case: Case, part: PeriodPart, ending: Ending, has_costs: bool
+) -> tuple[PeriodOutcome, Tables, dict[str, bytes]]:
     """It runs on a worker. `has_costs` says whether the outages' costs add up over the whole schedule."""
     solved, warnings = part.solved(case), list[str]()
     figures = figures_of(solved, ending, None, False, warnings.append)
@@ -70,18 +74,13 @@ def describe_period(case: Case, part: PeriodPart, ending: Ending, has_costs: boo
         baseline is not None
         and not replace(solved, base=baseline.dispatch.state, tie_violations={}).base_finding.count
     )
-    return PeriodOutcome(
-        figures,
-        tables,
-        csv,
-        warnings,
-        worst,
-        clean,
-        finding_of(solved, figures["feasible"], None),
-    )
+    finding = finding_of(solved, figures["feasible"], None)
+    return PeriodOutcome(figures, part.responses.counts(), warnings, worst, clean, finding), tables, csv
 
 
 def period_part(horizon: Horizon, whole: Solved, t: int) -> PeriodPart:
+    if whole.case.grid.ties is None:  # It was solved as a case of its own.
+        return PeriodPart(whole.base, whole.responses, whole.state, whole.prices, {}, None)
     cut, written, prices = _Slicer(horizon, t), whole.responses, whole.prices
     done, penalty, hard, method = map(
         cut.of, (written.done, written.penalty, written.hard_violation, written.method)

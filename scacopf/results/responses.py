@@ -8,6 +8,7 @@ import numpy as np
 from scacopf.arrays import Flags, Floats, Ints
 from scacopf.physics.outage_findings import OutageFindings, RowLists
 from scacopf.physics.violations import Extremes
+from scacopf.recourse.effort import Method
 from scacopf.recourse.replies import Written
 
 
@@ -31,6 +32,10 @@ class WrittenResponses:
     @classmethod
     def empty(cls, outages: int) -> "WrittenResponses":
         return cls(np.zeros(outages, bool), np.zeros(outages), np.zeros(outages), np.zeros(outages, np.int64))
+
+    def counts(self) -> dict[str, int]:
+        """Of those that are done, by the name of their method."""
+        return {each.name.lower(): int(np.sum(self.method[self.done] == each)) for each in Method}
 
     def add(self, written: Written) -> None:
         self.add_findings(written)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from scacopf.errors import Fault, InputError
 from scacopf.report.columns import COLUMNS, OPTIONAL_COLUMNS
@@ -107,7 +107,7 @@ class Result:
     _COLUMNS: ClassVar = COLUMNS | OPTIONAL_COLUMNS
 
     @classmethod
-    def of(cls, summary: Mapping[str, Any], folder: Path, tables: Mapping[str, Any]) -> "Result":
+    def of(cls, summary: Mapping[str, Any], folder: Path, tables: Mapping[str, Any]) -> Self:
         """Make a result from what a run has stored. `load_result` does this for a folder.
 
         Parameters

@@ -3,15 +3,13 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
-from scacopf.decomposition.state import Ending
+from scacopf.decomposition.state import Ending, Stage
 from scacopf.grid.horizon import Horizon
 from scacopf.results.figures import Warn
-from scacopf.results.period import PeriodOutcome, period_part
-from scacopf.results.solved import Solved
-from scacopf.results.verdict import counted, not_checked
+from scacopf.results.period import PeriodOutcome
+from scacopf.results.verdict import counted, without_flow
 from scacopf.results.violations import some
 
 PERIODS_NAMED = 10
@@ -19,7 +17,7 @@ PERIODS_NAMED = 10
 
 def schedule_figures(
     horizon: Horizon,
-    whole: Solved,
+    stages: Sequence[Stage],
     outcomes: Sequence[PeriodOutcome],
     causes: Mapping[int, str],
     ending: Ending,
@@ -32,12 +30,12 @@ def schedule_figures(
         all(period["feasible"] for period in periods),
         all(p["secure"] is not False for p in periods),
     )
-    cheapest = hours * without if feasible and (without := whole.score_without_outages) is not None else None
+    without = [period["score_without_outages"] for period in periods]
+    cheapest = None if None in without else hours * sum(without)
     peak = int(horizon.load.real.sum(axis=1).argmax())
-    # Only the count of the fallbacks is taken from the responses, and it is that of all periods.
-    unchecked = not_checked(
-        replace(period_part(horizon, whole, peak), responses=whole.responses).solved(horizon.period(peak))
-    )
+    fallbacks = [outcome.responses["fallback"] for outcome in outcomes]
+    unchecked = [each for each in periods[peak]["not_checked"] if each not in without_flow(fallbacks[peak])]
+    unchecked += without_flow(sum(fallbacks))
     least = {
         f"{label} at {time}": each
         for time, p in zip(times, periods, strict=True)
@@ -58,10 +56,10 @@ def schedule_figures(
             "verdict": " ".join(filter(None, sentences)),
         },
         **{"not_checked": unchecked, "unsecurable": least},
-        "stages": [vars(stage) | {"score": hours * stage.score} for stage in whole.state.stages],
+        "stages": [vars(stage) | {"score": hours * stage.score} for stage in stages],
         **{"score": score, "cost": cost, "penalty": score - cost, "feasible": feasible},
         "secure": None if secure and not horizon.case.outages else secure,
-        "violated_outages": len(whole.violated_outages),
+        "violated_outages": sum(period["violated_outages"] for period in periods),
         "violated_periods": sum(period["secure"] is False for period in periods),
         "unserved_periods": [
             {"period": t + 1, "time": times[t], "cause": cause} for t, cause in causes.items()

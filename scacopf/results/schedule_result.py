@@ -5,12 +5,32 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
+from scacopf.arrays import Floats
 from scacopf.errors import Fault, InputError
-from scacopf.report.columns import SCHEDULE_COLUMNS
+from scacopf.report.columns import SCHEDULE_COLUMNS, Table
+from scacopf.report.csv_files import StoredTable
 from scacopf.results.result import Result
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+_COST_COLUMNS = ("outage", "period", "cost_per_h", "penalty_per_h")
+
+
+def costliest_periods(labels: list[str], costs: Floats, penalties: Floats) -> Table:
+    """A row per outage that stands for its rows of all periods. The arrays have a row per period."""
+    worst = np.where(
+        np.isnan(costs).any(axis=0), penalties.argmax(axis=0), np.nan_to_num(costs).argmax(axis=0)
+    )
+    columns = (
+        labels,
+        (worst + 1).tolist(),
+        np.nansum(costs, axis=0).tolist(),
+        penalties.max(axis=0).tolist(),
+    )
+    return {name: list(cells) for name, cells in zip(_COST_COLUMNS, columns, strict=True)}
 
 
 @dataclass(frozen=True)
@@ -30,6 +50,8 @@ class Schedule(Result):
         When each begins.
     violated_periods : int
         How many have a violation, in the base case or after an outage.
+    windows : int
+        In how many parts it was solved.
     unserved_periods : list of dict
         Those whose base case has one, each with its `period`, `time` and `cause`.
 
@@ -47,6 +69,7 @@ class Schedule(Result):
     hours: float = field(default=1.0, kw_only=True)
     times: list[str] = field(default_factory=list, kw_only=True, hash=False, repr=False)
     violated_periods: int = field(default=0, kw_only=True)
+    windows: int = field(default=1, kw_only=True)
     unserved_periods: list[dict[str, Any]] = field(default_factory=list, kw_only=True, hash=False)
     _COLUMNS: ClassVar = SCHEDULE_COLUMNS
 
@@ -81,15 +104,21 @@ class Schedule(Result):
         >>> scacopf.schedule("data/ieee14", loads, "run", scacopf.Options(workers=1)).costliest_period()
         2
         """
-        table: Any = self._tables["by_period" if outage is None else "outages"]
+        table: Any = self._tables["by_period"] if outage is None else self._costs
         costs = table["score" if outage is None else "cost_per_h"]
         if outage is not None and None in costs:
             costs = table["penalty_per_h"]
         rows = [row for row in range(len(costs)) if outage is None or table["outage"][row] == outage]
         return int(table["period"][max(rows, key=lambda row: costs[row] or 0.0, default=0)])
 
+    @cached_property
+    def _costs(self) -> Table:
+        if not isinstance(table := self._tables["outages"], StoredTable):
+            return dict(table)
+        return table.excerpt or table.read({name: self._COLUMNS["outages"][name] for name in _COST_COLUMNS})
+
     def _outage_costs(self) -> dict[str, float]:
-        table: Any = self._tables["outages"]
+        table: Any = self._costs
         costs: Any = Counter()
         for label, cost in zip(table["outage"], table["cost_per_h"], strict=True):
             costs[label] += self.hours * (cost or 0.0)

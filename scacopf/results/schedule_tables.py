@@ -15,9 +15,13 @@ from scacopf.results.tabulate import Columns, typed_table
 
 
 def schedule_tables(
-    horizon: Horizon, base: State, outcomes: Sequence[PeriodOutcome], causes: Mapping[int, str]
+    horizon: Horizon,
+    base: State,
+    outcomes: Sequence[PeriodOutcome],
+    parts: Sequence[Tables],
+    causes: Mapping[int, str],
 ) -> Tables:
-    tables = {name: _stacked(horizon, [outcome.tables[name] for outcome in outcomes]) for name in COLUMNS}
+    tables = {name: _stacked(horizon, [part[name] for part in parts]) for name in COLUMNS}
     mva, p = horizon.case.grid.base_mva, horizon.ties.by_period(base.p)
     curtailed = np.where(horizon.curtailable, mva * (horizon.p_max - p).clip(0.0), np.nan)
     is_store = np.isin(np.arange(p.shape[1]), horizon.stores.unit)
@@ -28,7 +32,7 @@ def schedule_tables(
         "load_mw": mva * horizon.load.real.sum(axis=1),
         **{"generation_mw": mva * p @ ~is_store, "storage_mw": mva * p @ is_store},
         "curtailed_mw": np.nansum(curtailed, axis=1),
-        **_figures(horizon, outcomes),
+        **_figures(horizon, outcomes, parts),
         "cause": [causes.get(t, "") for t in range(len(horizon))],
     }
     own = {"by_period": by_period, "state_of_charge": _stores(horizon, base)}
@@ -37,7 +41,7 @@ def schedule_tables(
 
 def _when(horizon: Horizon, rows: Sequence[int]) -> Table:
     periods = np.repeat(np.arange(len(horizon)), rows).tolist()
-    return {"time": [horizon.times[t] for t in periods], "period": [t + 1 for t in periods]}
+    return {"time": [horizon.times[t] for t in periods], "period": [horizon.numbers[t] for t in periods]}
 
 
 def _stacked(horizon: Horizon, parts: list[Table]) -> Table:
@@ -45,9 +49,9 @@ def _stacked(horizon: Horizon, parts: list[Table]) -> Table:
     return _when(horizon, list(map(row_count, parts))) | columns
 
 
-def _figures(horizon: Horizon, outcomes: Sequence[PeriodOutcome]) -> Columns:
+def _figures(horizon: Horizon, outcomes: Sequence[PeriodOutcome], parts: Sequence[Tables]) -> Columns:
     def of_all(table: str, column: str) -> np.ndarray:
-        return np.array([outcome.tables[table][column] for outcome in outcomes], dtype=float)
+        return np.array([part[table][column] for part in parts], dtype=float)
 
     columns: dict[str, Any] = {
         name: [outcome.figures[name] for outcome in outcomes]

@@ -49,6 +49,9 @@ def binding_ties(horizon: Horizon, base: State, t: int) -> list[str]:
     ties, grid, clauses = horizon.ties, horizon.case.grid, []
     change = output_changes(ties, base.p)[t : t + 2]
     room = np.minimum(ties.ramp_up[t : t + 2] - change, ties.ramp_down[t : t + 2] + change)
+    if ties.output_range is not None:
+        output = horizon.part(base.p, t)
+        room = np.vstack([room, output - ties.output_range[0, t], ties.output_range[1, t] - output])
     movable = grid.units.p_max > grid.units.p_min
     if len(units := np.flatnonzero((room < HARD_TOLERANCE).any(axis=0) & movable)):
         clauses.append(f"the ramp limit of {_named(grid, units)}")
@@ -58,6 +61,8 @@ def binding_ties(horizon: Horizon, base: State, t: int) -> list[str]:
     has_power = np.minimum(output - grid.units.p_min, grid.units.p_max - output)[stores] > HARD_TOLERANCE
     if len(units := stores[at_limit & has_power]):
         clauses.append(f"the energy in the store that is {_named(grid, units)}")
+    if horizon.is_window and clauses:
+        clauses[-1] += " (within its window; a longer --window may serve it)"
     return clauses
 
 

@@ -106,9 +106,11 @@ def not_checked(solved: Solved) -> list[str]:
         clauses.append(f"{case.unsupplied_mw:,.4g} MW of load that has no supply even without an outage")
     if grid.units.external is not None and grid.units.external.any():
         clauses.append("the power limits of the slack units")
-    if count := int(np.sum(solved.responses.method == Method.FALLBACK)):
-        clauses.append(f"{counted(count, 'outage')} for which no power flow was solved")
-    return clauses
+    return clauses + without_flow(int(np.sum(solved.responses.method == Method.FALLBACK)))
+
+
+def without_flow(count: int) -> list[str]:
+    return [f"{counted(count, 'outage')} for which no power flow was solved"] if count else []
 
 
 def finding_of(solved: Solved, feasible: bool, load_range: tuple[float, float] | None) -> str:

@@ -48,6 +48,17 @@ class RunLog:
         for failure in record.failures:
             self.record_failure(failure["outage"], Failure(-1, failure["cause"], failure["consequence"]))
 
+    def add(self, part: RunRecord, failures: list[dict[str, str]], worker: str | None) -> None:
+        """The work of a run within this one, which has given its own warnings."""
+        record = self._record
+        record.iterations, record.failures = record.iterations + part.iterations, record.failures + failures
+        record.counts.update(part.counts)
+        record.task_seconds += sum(part.phase_seconds.values())
+        if worker is not None:
+            phases = record.worker_seconds.setdefault(worker, {})
+            for phase, seconds in part.phase_seconds.items():
+                phases[phase] = phases.get(phase, 0.0) + seconds
+
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """Time spent in an inner phase does not count for the outer one."""

@@ -39,7 +39,7 @@ class Observer:
         """
 
     def progress(self, activity: str, done: int, total: int) -> None:
-        """More outages are through.
+        """More outages are through; or, with the `activity` "periods", more periods of a schedule.
 
         Parameters
         ----------

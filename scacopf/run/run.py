@@ -11,7 +11,7 @@ from scacopf.decomposition.context import Context
 from scacopf.decomposition.incumbent import Candidate
 from scacopf.decomposition.search import search
 from scacopf.decomposition.start import first_state, solve_without_outages
-from scacopf.decomposition.state import Baseline, Reason, SearchState
+from scacopf.decomposition.state import Baseline, Ending, Reason, SearchState
 from scacopf.grid import State
 from scacopf.parallel.alongside import alongside
 from scacopf.physics.rules import is_feasible
@@ -39,16 +39,25 @@ class Run:
     """The warm start."""
 
     def solve(self) -> Result:
-        context, store = self.context, self.store
-        state = store.state or self._first_state()
-        if not self._lacks_prices(state) and (result := self._earlier_result()):
+        if (
+            self.store.state
+            and not self._lacks_prices(self.store.state)
+            and (result := self._earlier_result())
+        ):
             return result
+        return self.summary.write_finished(*self.solved())
+
+    def searched(self) -> SearchState:
+        state = self.store.state or self._first_state()
         if not state.base_converged:
-            context.log.warn(
+            self.context.log.warn(
                 "Ipopt did not converge on the base case, so the run goes on from its last point."
             )
-        store.save(state)
-        state = search(context, state)
+        self.store.save(state)
+        return search(self.context, state)
+
+    def solved(self) -> tuple[Ending, Solved]:
+        context, state = self.context, self.searched()
         is_early = state.baseline and self._lacks_prices(state) and not self.clock.is_short_for_responses()
         pricing = self._begin_prices(state) if is_early else None
         self._respond(state)
@@ -58,7 +67,7 @@ class Run:
             state = replace(state, baseline=Baseline(dispatch) if converged else None)
         if self._lacks_prices(state):
             self._find_prices(pricing or self._begin_prices(state))
-        return self._finish(state)
+        return self._finished(state)
 
     def assess(self, base: State) -> Result:
         near = (self.options.threshold / 100, self.options.voltage_margin)
@@ -73,7 +82,7 @@ class Run:
                 state = replace(state, iterate=replace(state.iterate, warm_starts=self.earlier.warm_starts))
         self.store.save(state)
         self._respond(state, near)
-        return self._finish(state)
+        return self.summary.write_finished(*self._finished(state))
 
     def _first_state(self) -> SearchState:
         context = self.context
@@ -124,10 +133,11 @@ class Run:
             self.store.prices = finish()
         if self.store.prices is None:
             failed = self.clock.spare() > 0 and log.counts["price_failures"]
-            cause = "their QP failed" if failed else "the time limit left no room. --resume adds just them"
+            remedy = "" if self.store.is_scratch else ". --resume adds just them"
+            cause = "their QP failed" if failed else f"the time limit left no room{remedy}"
             log.warn(f"The tables have no prices, as {cause}.")
 
-    def _finish(self, state: SearchState) -> Result:
+    def _finished(self, state: SearchState) -> tuple[Ending, Solved]:
         context, store = self.context, self.store
         base = context.as_written(state.best.dispatch.state)
         solved = Solved(context.case, context.intact, base, store.responses, state, store.prices)
@@ -138,4 +148,4 @@ class Run:
             context.log.warn(trouble)
         store.save(state)
         assert state.ending is not None
-        return self.summary.write_finished(state.ending, solved)
+        return state.ending, solved

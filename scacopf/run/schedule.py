@@ -1,9 +1,12 @@
 """`schedule`: from a case and its profiles to a run folder."""
 
 import os
+from numbers import Real
 
+from scacopf.decomposition.windows import plan_windows
 from scacopf.errors import Fault, InputError
 from scacopf.formats.findings import Findings
+from scacopf.formats.limits import check_counts
 from scacopf.formats.locate import NET_IN_MEMORY
 from scacopf.formats.profiles.horizon import read_horizon
 from scacopf.formats.profiles.periods import Timing
@@ -12,6 +15,7 @@ from scacopf.formats.profiles.store_tables import read_stores, stores_in_net
 from scacopf.formats.profiles.stores import Store
 from scacopf.formats.source import CaseSource
 from scacopf.grid import Case
+from scacopf.grid.horizon import Horizon
 from scacopf.parallel import on_master
 from scacopf.results.schedule_result import Schedule
 from scacopf.run.loading import PathLike, case_to_dispatch, folder_for
@@ -19,8 +23,11 @@ from scacopf.run.log import RunLog
 from scacopf.run.opening import open_run
 from scacopf.run.options import Options
 from scacopf.run.progress import Observer
+from scacopf.run.windowed import earlier_plan, solve_in_windows
+from scacopf.storage.folder import RunFolder
 
 ONE_PERIOD_ONLY = ("method", "bound", "load_range", "scenarios")
+MOST_FOLDERS = 999
 
 
 def schedule(
@@ -37,6 +44,8 @@ def schedule(
     ramp_rate: float | None = None,
     timezone: str | None = None,
     date_order: str | None = None,
+    window: float | None = None,
+    period_folders: bool | None = None,
     observer: Observer | None = None,
 ) -> Schedule:
     """Find the cheapest dispatch over several periods that survives the outages in each.
@@ -70,6 +79,12 @@ def schedule(
         Of the times that have no UTC offset, such as "Europe/Berlin" or "UTC".
     date_order : {"dmy", "mdy"}, optional
         How dates such as 01/07/2017 are meant, where the profile does not show it.
+    window : float, optional
+        The hours of the windows that are solved side by side; `math.inf` for one joint solve.
+        By default, up to 96 periods with stores or ramp limits are solved jointly.
+    period_folders : bool, optional
+        Whether each period of a schedule in windows gets its folder at once, or stays packed until it is
+        asked for. By default, up to 999 periods do.
     observer : Observer, optional
         Is told of the run's progress.
 
@@ -107,6 +122,8 @@ def schedule(
     if chosen.ramp is not None and chosen.response == "droop":
         remedy = "Give --ramp-rate for a limit between periods, or add --response corrective"
         raise InputError(Fault("--ramp limits a corrective response to an outage", remedy))
+    if window is not None and (isinstance(window, bool) or not isinstance(window, Real) or not window > 0):
+        raise InputError(Fault(f"window is {window!r}", "Give a positive number of hours, or inf"))
     timing = Timing(periods, step, timezone, date_order)
 
     def work() -> Schedule:
@@ -120,12 +137,35 @@ def schedule(
         for warning in horizon.case.warnings:
             log.warn(warning)
         log.hours = horizon.hours
-        with open_run(horizon, folder_for(out), chosen, log) as run:
-            result = run.solve()
-        assert isinstance(result, Schedule)
-        return result
+        return _solved(horizon, window, period_folders, RunFolder(folder_for(out)), chosen, log)
 
     return on_master(work)
+
+
+def _solved(
+    horizon: Horizon,
+    window: float | None,
+    folders: bool | None,
+    out: RunFolder,
+    options: Options,
+    log: RunLog,
+) -> Schedule:
+    """A resumed run goes on jointly or in windows, as it was begun."""
+    plan, case = plan_windows(horizon, window), horizon.case
+    if options.resume and window is None:
+        was_joint = out.checkpoint.exists() and out.period(len(horizon)).case.exists()
+        plan = None if was_joint else earlier_plan(horizon, out, options) or plan
+    count = plan.longest if plan else len(horizon)
+    check_counts(
+        case.source, joint_buses=count * len(case.grid.buses), joint_outages=count * len(case.outages)
+    )
+    if plan:
+        folders = len(horizon) <= MOST_FOLDERS if folders is None else folders
+        return solve_in_windows(horizon, plan, folders, out, options, log)
+    with open_run(horizon, out.path, options, log) as run:
+        result = run.solve()
+    assert isinstance(result, Schedule)
+    return result
 
 
 def _is_given(value: object, default: object) -> bool:

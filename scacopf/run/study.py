@@ -1,6 +1,6 @@
 """The parts of a run that differ between one instant and a schedule."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from scacopf.decomposition.service import Service, sends_outages
 from scacopf.grid import Case
 from scacopf.grid.horizon import Horizon
 from scacopf.parallel import Pool
-from scacopf.recourse.period_worker import PeriodWorker
+from scacopf.recourse.period_worker import PeriodCall, PeriodWorker
 from scacopf.recourse.worker import Worker, WorkerSetup
 from scacopf.results.history import RunRecord
 from scacopf.run.schedule_summary import ScheduleSummary
@@ -34,7 +34,11 @@ class Study:
     horizon: Horizon | None = None
 
     def checkpointer(self, folder: RunFolder, question: str, record: Callable[[], RunRecord]) -> Checkpointer:
-        return Checkpointer(self.case, folder, question, record)
+        return Checkpointer(self.case, self.own_folder(folder), question, record)
+
+    def own_folder(self, folder: RunFolder) -> RunFolder:
+        """Where its solution files go."""
+        return folder
 
     def warm_start(self, path: Path) -> Candidate:
         return read_warm_start(path, self.case)
@@ -68,7 +72,28 @@ class ScheduleStudy(Study):
         return PeriodService(self.horizon, self.case, pool, clock, log)
 
     def summary(self, service: Service, *parts: Any) -> Summary:
-        return ScheduleSummary(self.case, *parts, service=service)  # type: ignore[misc,arg-type]
+        assert isinstance(service, PeriodService)
+        return ScheduleSummary(self.case, *parts, horizon=self.horizon, called=service.called)  # type: ignore[misc]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PeriodStudy(Study):
+    """A period that nothing ties to another is searched as one instant, and closed as a schedule."""
+
+    alone: Horizon
+
+    @classmethod
+    def of(cls, alone: Horizon) -> "PeriodStudy":
+        return cls(case := alone.period(0), case, alone=alone)
+
+    def own_folder(self, folder: RunFolder) -> RunFolder:
+        return folder.period(self.alone.numbers[0])
+
+    def summary(self, service: Service, *parts: Any) -> Summary:
+        def called(calls: Iterable[PeriodCall]) -> Iterator[Any]:
+            return (call.on(self.alone) for call in calls)
+
+        return ScheduleSummary(self.case, *parts, horizon=self.alone, called=called)  # type: ignore[misc]
 
 
 def study_of(subject: Case | Horizon) -> Study:

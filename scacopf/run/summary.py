@@ -11,7 +11,6 @@ from scacopf.errors import InputError, ScacopfError
 from scacopf.grid import Case
 from scacopf.parallel import Pool
 from scacopf.physics.rules import is_competition
-from scacopf.recourse.effort import Method
 from scacopf.results.figures import figures_of
 from scacopf.results.responses import WrittenResponses
 from scacopf.results.result import Result
@@ -99,7 +98,7 @@ class Summary:
         with log.phase("tables"):
             tables = write_run_tables(self.folder, solved, "scenarios" in figures, log.warn)
             history = write_history(self.folder, log.snapshot().history)
-        summary = write_summary(self.folder, figures | self._details(True, True, written))
+        summary = write_summary(self.folder, figures | self._details(True, True, written.counts()))
         write_page(self.folder, summary, tables.for_page, history, tables.outages)
         return Result.of(summary, self.folder.path, tables.for_result)
 
@@ -107,8 +106,11 @@ class Summary:
         """There is no score, because the files are not complete."""
         if self.was_finished and written.done.all():
             return
+        searched = state is not None and state.has_ended
+        self._write_unfinished(self._details(state is not None, searched, written.counts()))
+
+    def _write_unfinished(self, details: dict[str, Any]) -> None:
         figures = {"status": "interrupted", **dict.fromkeys(["score", "cost", "penalty", "feasible"])}
-        details = self._details(state is not None, state is not None and state.has_ended, written)
         write_history(self.folder, self.log.snapshot().history)
         write_summary(self.folder, {**figures, "complete": False, **details})
 
@@ -129,9 +131,9 @@ class Summary:
             log.warn(f"There is no lower bound. {error}")
         return {"lower_bound": lower, "gap": None if lower is None else (score - lower) / (abs(score) or 1.0)}
 
-    def _details(self, based: bool, searched: bool, written: WrittenResponses) -> dict[str, Any]:
+    def _details(self, based: bool, searched: bool, responses: dict[str, int]) -> dict[str, Any]:
         record, pool = self.log.snapshot(), self.pool
-        stages = {"solution1": based, "search": searched, "responses": int(written.done.sum())}
+        stages = {"solution1": based, "search": searched, "responses": sum(responses.values())}
         workers = sorted(record.worker_seconds, key=lambda name: (len(name), name))
         return {
             "iterations": record.iterations,
@@ -145,7 +147,7 @@ class Summary:
             "rules": self.case.grid.rules,
             "pickup": self.case.grid.pickup,
             "competition_solution": is_competition(self.case.grid) and self.options.scenarios is None,
-            "responses": response_counts(written),
+            "responses": responses,
             "ipopt_subgradients": record.counts["ipopt_subgradients"],
             "counts": {name: record.counts[name] for name in COUNTS},
             "failures": record.failures,
@@ -156,10 +158,6 @@ class Summary:
             "time_limit": self.clock.limit if self.clock.limit < np.inf else None,
             "options": self.options.to_dict(),
         }
-
-
-def response_counts(written: WrittenResponses) -> dict[str, int]:
-    return {method.name.lower(): int(np.sum(written.method[written.done] == method)) for method in Method}
 
 
 def warn_of_failures(log: RunLog) -> None:

@@ -1,5 +1,6 @@
 """A start from an earlier run on the same grid, with other loads or other outages."""
 
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -7,12 +8,14 @@ import numpy as np
 from scacopf.decomposition.base_case import Dispatch
 from scacopf.decomposition.incumbent import Candidate
 from scacopf.errors import Fault, InputError
+from scacopf.formats.files import write_atomically
 from scacopf.formats.solution import read_solution1
-from scacopf.grid import Case
+from scacopf.grid import Case, State
 from scacopf.grid.horizon import Horizon, joined_states
 from scacopf.storage.checkpoint import read_checkpoint
 from scacopf.storage.fingerprint import layout
 from scacopf.storage.folder import RunFolder
+from scacopf.storage.packed_periods import PackedPeriods
 from scacopf.storage.stored_run import period_folder
 
 
@@ -26,16 +29,26 @@ def read_warm_start(path: Path, case: Case) -> Candidate:
 
 
 def read_schedule_start(path: Path, horizon: Horizon, stacked: Case) -> Candidate:
+    whole = joined_states(read_period_starts(path, horizon))
+    bare = Candidate(Dispatch.unpriced(stacked.grid, whole), np.zeros(len(stacked.outages)))
+    return _with_checkpoint(bare, RunFolder(path), stacked)
+
+
+def read_period_starts(path: Path, horizon: Horizon) -> list[State]:
     """From a schedule, period by period, whose last one stands for any further ones. Or from one instant."""
-    folder, states = RunFolder(path), []
-    source = folder.period(1) if folder.is_schedule() else folder
-    for t in range(len(horizon)):
-        source = folder.period(t + 1) if folder.period(t + 1).solution1.is_file() else source
-        if not source.solution1.is_file():
-            raise InputError(Fault("There is no solution1.txt to start from", "Give a run folder", str(path)))
-        states.append(read_solution1(source.solution1, horizon.case.grid))
-    bare = Candidate(Dispatch.unpriced(stacked.grid, joined_states(states)), np.zeros(len(stacked.outages)))
-    return _with_checkpoint(bare, folder, stacked)
+    folder, grid, states = RunFolder(path), horizon.case.grid, list[State]()
+    packed = PackedPeriods(folder) if folder.windows.exists() else None
+    with tempfile.TemporaryDirectory(prefix="scacopf-") as scratch:
+        for number in horizon.numbers:
+            file = folder.period(number).solution1
+            if packed and number in packed and not file.is_file():
+                write_atomically(file := Path(scratch, file.name), packed.solution1(number))
+            if not (states or file.is_file() or (file := folder.solution1).is_file()):
+                raise InputError(
+                    Fault("There is no solution1.txt to start from", "Give a run folder", str(path))
+                )
+            states.append(read_solution1(file, grid) if file.is_file() else states[-1])
+    return states
 
 
 def _with_checkpoint(bare: Candidate, folder: RunFolder, case: Case) -> Candidate:

@@ -1,6 +1,7 @@
 """Keeps a run's progress on disk, so that a kill at any moment loses little."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -26,7 +27,16 @@ INTERVAL_PER_SAVE = 50
 """Checkpoints within a step are this many times as far apart as one takes."""
 
 
+def other_question(checkpoint: Path) -> InputError:
+    cause = "The checkpoint is from another case, outage list or command"
+    remedy = "Give the same ones, or use --warm-start with another folder, or start again with --overwrite"
+    return InputError(Fault(cause, remedy, str(checkpoint)))
+
+
 class Checkpointer:
+    is_scratch = False
+    """Whether nobody can resume the run, so that its progress need not be written."""
+
     def __init__(
         self, case: Case, folder: RunFolder, fingerprint: str, record: Callable[[], RunRecord]
     ) -> None:
@@ -43,21 +53,17 @@ class Checkpointer:
         path = self._folder.checkpoint
         checkpoint = read_checkpoint(path)
         if checkpoint.fingerprint != self._fingerprint:
-            cause = "The checkpoint is from another case, outage list or command"
-            remedy = (
-                "Give the same ones, or use --warm-start with another folder, or start again with --overwrite"
-            )
-            raise InputError(Fault(cause, remedy, str(path)))
+            raise other_question(path)
         self.state, self.responses, self.prices = checkpoint.state, checkpoint.responses, checkpoint.prices
         return checkpoint.record
 
     def offer(self, intact: Situation, base: State) -> None:
         """Before the search has a state: write a feasible base case at once, and better ones now and then."""
-        if self._written is not None and not self._is_due():
+        if self.is_scratch or (self._written is not None and not self._is_due()):
             return
         if is_feasible(intact, base) and (score := base_score(intact, base)) < self._offered_score:
             started, self._offered_score = timing.now(), score
-            self._write_solution1(base)
+            self.write_solution1(base)
             self._note_save(started)
 
     def save(self, state: SearchState | None = None, least_seconds: float | None = None) -> None:
@@ -66,7 +72,11 @@ class Checkpointer:
         The checkpoint comes first, so a resumed run never goes back behind `solution1.txt`.
         """
         self.state = state or self.state
-        if self.state is None or (least_seconds is not None and not self._is_due(least_seconds)):
+        if (
+            self.is_scratch
+            or self.state is None
+            or (least_seconds is not None and not self._is_due(least_seconds))
+        ):
             return
         started, labels = timing.now(), tuple(outage.label for outage in self._case.outages)
         self.file.synchronise()
@@ -74,10 +84,10 @@ class Checkpointer:
         write_checkpoint(
             self._folder.checkpoint, Checkpoint(self._fingerprint, layout(self._case), labels, *progress)
         )
-        self._write_solution1(self.state.best.dispatch.state)
+        self.write_solution1(self.state.best.dispatch.state)
         self._note_save(started)
 
-    def _write_solution1(self, base: State) -> None:
+    def write_solution1(self, base: State) -> None:
         if base is not self._written:
             self._write_base(base)
             self._written = base

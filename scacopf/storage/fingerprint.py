@@ -23,7 +23,7 @@ def fingerprint(case: Case, *more: object) -> str:
     arrays = [getattr(getattr(grid, part), name) for part, names in _GRID.items() for name in names.split()]
     costs = () if grid.costs is None else (grid.costs.polynomial, *grid.costs.tables)
     shared = {id(part): part for each in case.outages if each.scenario for part in (each.loads, each.limits)}
-    digests = {key: _digest(part) for key, part in shared.items()}
+    digests = {key: digest(part) for key, part in shared.items()}
     outages = (_fields(outage, digests) for outage in case.outages)
     rules = (
         grid.hard_limits,
@@ -43,7 +43,7 @@ def fingerprint(case: Case, *more: object) -> str:
         )
     if grid.ties is not None:
         more = (*more, grid.ties)
-    return _digest(grid.base_mva, *rules, grid.branches.limits_current, *arrays, *costs, outages, *more)
+    return digest(grid.base_mva, *rules, grid.branches.limits_current, *arrays, *costs, outages, *more)
 
 
 def _fields(outage: Outage, digests: dict[int, str]) -> tuple[object, ...]:
@@ -56,20 +56,22 @@ def _fields(outage: Outage, digests: dict[int, str]) -> tuple[object, ...]:
 
 def layout(case: Case) -> str:
     buses, branches = case.grid.buses, case.grid.branches
-    return _digest(
+    return digest(
         buses.number, buses.b_max > buses.b_min, case.grid.units.bus, branches.from_bus, branches.to_bus
     )
 
 
-def _digest(*parts: object) -> str:
-    digest = hashlib.sha256()
+def digest(*parts: object) -> str:
+    hashed = hashlib.sha256()
     for part in parts:
         if is_dataclass(part):
-            digest.update(_digest(*(getattr(part, field.name) for field in fields(part))).encode())
+            # A field that is None is left out, so that a new one changes no older fingerprint.
+            values = (getattr(part, field.name) for field in fields(part))
+            hashed.update(digest(*(value for value in values if value is not None)).encode())
         elif isinstance(part, np.ndarray):
             # Single precision, so that the last bit of another machine's arithmetic does not count.
-            digest.update((part.astype("<c8") + 0).tobytes())
+            hashed.update((part.astype("<c8") + 0).tobytes())
         else:
             for piece in json_pieces(part, float):
-                digest.update(piece)
-    return digest.hexdigest()
+                hashed.update(piece)
+    return hashed.hexdigest()

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from itertools import chain, count, takewhile
+from itertools import chain
 from pathlib import Path
 
 from scacopf.errors import Fault, InputError, ScacopfError
@@ -33,7 +33,7 @@ class RunFolder:
         self.history, self.summary = self.path / "history.csv", self.path / "summary.json"
         self.checkpoint, self.case = self.path / "checkpoint.npz", self.path / "case.npz"
         self.partial_solution2, self.report = self.path / "solution2.partial", self.path / "report.html"
-        self.stop_request = self.path / "stop.request"
+        self.stop_request, self.windows = self.path / "stop.request", self.path / "windows.tar"
         self.tables = {name: self.path / f"{name}.csv" for name in (*SCHEDULE_COLUMNS, *OPTIONAL_COLUMNS)}
 
     def period(self, number: int) -> "RunFolder":
@@ -41,12 +41,12 @@ class RunFolder:
         return RunFolder(self.path / "periods" / f"{number:03d}")
 
     def is_schedule(self) -> bool:
-        return self.period(1).case.exists()
+        return self.period(1).case.exists() or self.windows.exists()
 
     def _results(self) -> list[Path]:
-        return [self.checkpoint, self.solution2, self.report, *self.tables.values()]
+        return [self.checkpoint, self.windows, self.solution2, self.report, *self.tables.values()]
 
-    def _files(self) -> list[Path]:
+    def files(self) -> list[Path]:
         return [
             self.summary,
             *self._results(),
@@ -57,7 +57,8 @@ class RunFolder:
         ]
 
     def _periods(self) -> list["RunFolder"]:
-        return list(takewhile(lambda each: each.path.is_dir(), map(self.period, count(1))))
+        names = (each.name for each in self.path.glob("periods/*") if each.is_dir())
+        return [self.period(int(name)) for name in names if name.isdecimal() and name == f"{int(name):03d}"]
 
     def is_started(self) -> bool:
         """Whether a run has left anything here."""
@@ -79,44 +80,61 @@ class RunFolder:
             yield
 
     def prepare(
-        self, subject: Case | Horizon, solution2: bool, resume: bool, overwrite: bool, resumed: bool
+        self,
+        subject: Case | Horizon,
+        solution2: bool,
+        resume: bool,
+        overwrite: bool,
+        resumed: bool,
+        is_joint: bool = True,
     ) -> None:
-        """Of an earlier run only a run's own files go, and only when nothing speaks against the new one."""
+        """Of an earlier run only a run's own files go, and only when nothing speaks against the new one.
+
+        The periods of a schedule get their folders at once only if it `is_joint`.
+        """
         case, periods = (subject.case, len(subject)) if isinstance(subject, Horizon) else (subject, 0)
         # Unless an earlier run was a schedule, or this is one, whatever lies under periods is not ours.
         inner = self._periods() if periods or self.is_schedule() else []
-        results, own = self._results(), list(chain(self._files(), *(each._files() for each in inner)))
+        results, own = self._results(), list(chain(self.files(), *(each.files() for each in inner)))
         earlier = [file for file in own if file.exists()]
         unstarted = resume and not set(results) & set(earlier) and self._holds_a_stored_case()
         if earlier and not (resumed or unstarted or overwrite):
             remedy = "Choose another folder, or replace the run with --overwrite"
-            if self.checkpoint.exists():
+            if self.checkpoint.exists() or self.windows.exists():
                 remedy += ", or go on with --resume"
             raise InputError(
                 Fault(
                     f"The folder holds {earlier[0].name}, which a run would replace", remedy, str(self.path)
                 )
             )
-        unfinished = list(chain(*(unfinished_writes(each.path, each._files()) for each in (self, *inner))))
+        unfinished = list(chain(*(unfinished_writes(each.path, each.files()) for each in (self, *inner))))
         self._check_space(
             case, solution2, max(periods, 1), sum(file.stat().st_size for file in earlier + unfinished)
         )
         try:
             for file in unfinished if resumed else unfinished + earlier:
                 file.unlink()
-            for each in inner[periods:]:
-                with suppress(OSError):  # It holds files of the user's.
+            for each in inner:
+                with suppress(OSError):  # It holds files of the user's, or of the run that goes on.
                     each.path.rmdir()
-            for t in range(periods):
-                self.period(t + 1).path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise write_error(self.path, error) from error
         write_stored_case(self.case, case)
-        if isinstance(subject, Horizon):
-            for t, time in enumerate(subject.times):
-                write_stored_case(
-                    self.period(t + 1).case, replace(subject.period(t), source=f"{case.source} at {time}")
-                )
+        if isinstance(subject, Horizon) and is_joint:
+            self.make_periods(subject)
+            self.store_periods(subject)
+
+    def make_periods(self, horizon: Horizon) -> None:
+        try:
+            for number in horizon.numbers:
+                self.period(number).path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise write_error(self.path, error) from error
+
+    def store_periods(self, horizon: Horizon) -> None:
+        for t, (number, time) in enumerate(zip(horizon.numbers, horizon.times, strict=True)):
+            case = replace(horizon.period(t), source=f"{horizon.case.source} at {time}")
+            write_stored_case(self.period(number).case, case)
 
     def _holds_a_stored_case(self) -> bool:
         """A run writes it first. Without it, files of the same names are somebody else's."""

@@ -21,8 +21,8 @@ from scacopf.storage.folder import RunFolder
 class PeriodResponseFiles:
     """A period's `solution2.txt` gets its name when it is whole. A resumed run begins any other one again."""
 
-    def __init__(self, folder: RunFolder, periods: int) -> None:
-        self._folders = [folder.period(t + 1) for t in range(periods)]
+    def __init__(self, folder: RunFolder, numbers: range) -> None:
+        self._folders = list(map(folder.period, numbers))
 
     def holds(self, written: WrittenResponses) -> bool:
         return all(
@@ -87,9 +87,9 @@ class ScheduleCheckpointer(Checkpointer):
         record: Callable[[], RunRecord],
     ) -> None:
         super().__init__(stacked, folder, fingerprint, record)
-        self._horizon, self.file = horizon, PeriodResponseFiles(folder, len(horizon))
+        self._horizon, self.file = horizon, PeriodResponseFiles(folder, horizon.numbers)
 
     def _write_base(self, base: State) -> None:
-        for t in range(len(self._horizon)):
+        for t, number in enumerate(self._horizon.numbers):
             text = format_solution1(self._horizon.case.grid, self._horizon.state(base, t))
-            write_atomically(self._folder.period(t + 1).solution1, text)
+            write_atomically(self._folder.period(number).solution1, text)

@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib import metadata
@@ -12,12 +13,16 @@ from typing import TYPE_CHECKING, Any
 from scacopf.errors import Fault, InputError
 from scacopf.formats.files import atomic_stream, write_atomically
 from scacopf.report.columns import COLUMNS, HISTORY, OPTIONAL_COLUMNS, SCHEDULE_COLUMNS, Table, Tables
-from scacopf.report.csv_files import format_csv, read_csv, write_csv
+from scacopf.report.course import Course
+from scacopf.report.csv_files import StoredTable, format_csv, read_csv, write_csv
 from scacopf.results.history import HistoryRow
 from scacopf.results.result import Result
 from scacopf.results.schedule_result import Schedule
 from scacopf.storage.archive import too_new
 from scacopf.storage.folder import RunFolder
+from scacopf.storage.packed_periods import PackedPeriods
+from scacopf.storage.window_archive import WindowArchive
+from scacopf.storage.window_results import read_series
 
 if TYPE_CHECKING:
     from scacopf.report.payload import OutageDigest
@@ -84,8 +89,49 @@ def write_page(
 ) -> None:
     from scacopf.report.page import render_page  # Spares the workers its imports.
 
-    page = render_page(summary, tables, history, outages)
+    _write_html(folder, render_page(summary, tables, history, outages))
+
+
+def write_schedule_page(
+    folder: RunFolder, summary: Mapping[str, Any], course: Course, history: Table
+) -> None:
+    from scacopf.report.page import render_schedule
+
+    _write_html(folder, render_schedule(summary, course, history))
+
+
+def _write_html(folder: RunFolder, page: str) -> None:
     write_atomically(folder.report, page.encode(errors="backslashreplace"))
+
+
+def stored_course(run: RunFolder) -> Course:
+    """Of a schedule that was solved in windows."""
+
+    def tables_of(number: int) -> Tables:
+        return _read_tables(_unpacked(run, number), {})
+
+    names = ("by_period", "state_of_charge")
+    by_period, stores = (read_csv(run.tables[name], SCHEDULE_COLUMNS[name], RESUME) for name in names)
+    return Course(by_period, stores, read_series(WindowArchive(run.windows)), tables_of)
+
+
+def stored_tables(run: RunFolder, by_period: Table, outages: Table) -> dict[str, Table | StoredTable]:
+    """Of such a schedule, whose long ones are read when they are used. `outages` is an excerpt."""
+    files = {name: run.tables[name].absolute() for name in SCHEDULE_COLUMNS}
+    stored = {name: StoredTable(file, outages if name == "outages" else {}) for name, file in files.items()}
+    return {**stored, "by_period": by_period}
+
+
+def _unpacked(run: RunFolder, number: int) -> RunFolder:
+    """The folder of that period. If it is still packed and the run's is read-only, it is a temporary one."""
+    if (
+        run.period(number).case.exists()
+        or not run.windows.exists()
+        or number not in (packed := PackedPeriods(run))
+    ):
+        return run.period(number)
+    is_writable = os.access(run.path, os.W_OK)
+    return packed.unpack(number, run if is_writable else RunFolder(tempfile.mkdtemp(prefix="scacopf-")))
 
 
 def peek_at_summary(folder: RunFolder) -> dict[str, Any]:
@@ -152,10 +198,10 @@ def period_folder(
     ]
     if text.isdecimal() and len(text) < 9:
         numbers = [int(text)]
-    if len(numbers) != 1 or not run.period(numbers[0]).case.exists():
+    if len(numbers) != 1 or not (folder := _unpacked(run, numbers[0])).case.exists():
         ways = f" to {len(times):,}, or a time such as {times[0]!r}" if times else ""
         raise InputError(Fault(f"{period!r} names no single period", f"Give a number from 1{ways}", path))
-    return run.period(numbers[0])
+    return folder
 
 
 def load_result(folder: str | os.PathLike[str], period: int | str | None = None) -> Result:
@@ -187,22 +233,27 @@ def load_result(folder: str | os.PathLike[str], period: int | str | None = None)
     """
     run = RunFolder(folder) if period is None else period_folder(RunFolder(folder), period)
     summary = read_summary(run)
+    if "windows" in summary:
+        by_period = read_csv(run.tables["by_period"], SCHEDULE_COLUMNS["by_period"], RESUME)
+        return Schedule.of(summary, run.path, stored_tables(run, by_period, {}))
     kind = Schedule if "periods" in summary else Result
     return kind.of(summary, run.path, _read_tables(run, summary) if "verdict" in summary else {})
 
 
-def write_report(folder: str | os.PathLike[str]) -> Path:
+def write_report(folder: str | os.PathLike[str], period: int | str | None = None) -> Path:
     """Write a run's `report.html` again, from its summary, history and tables.
 
     Parameters
     ----------
     folder : path or Result
         The finished run.
+    period : int or str, optional
+        Of a schedule, for the report of that one alone: its number from 1, or its time.
 
     Returns
     -------
     pathlib.Path
-        The report, in that folder.
+        The report, in the folder of the run or the period.
 
     Raises
     ------
@@ -218,9 +269,12 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
     >>> print(scacopf.write_report("run"))
     run/report.html
     """
-    run = RunFolder(folder)
+    run = RunFolder(folder) if period is None else period_folder(RunFolder(folder), period)
     summary = read_summary(run) | {"folder": str(run.path)}
-    write_page(run, summary, _read_tables(run, summary), read_csv(run.history, HISTORY, RESUME))
+    if "windows" in summary and run.windows.exists():
+        write_schedule_page(run, summary, stored_course(run), read_csv(run.history, HISTORY, RESUME))
+    else:
+        write_page(run, summary, _read_tables(run, summary), read_csv(run.history, HISTORY, RESUME))
     return run.report
 
 

@@ -29,10 +29,13 @@ def write_stores(case: Path, path: Path) -> None:
     path.write_text("\n".join(["bus,power_mw,energy_mwh,efficiency", *rows, ""]))
 
 
+def days_of_loads(folder: Path) -> list[Path]:
+    files = sorted(folder.glob("*/load_P.csv"))
+    return [file for file in files if len(file.read_bytes().splitlines()) > LEAST_ROWS]
+
+
 def measure(arguments: Namespace) -> Iterator[Row]:
-    for loads in sorted(arguments.folder.glob("*/load_P.csv")):
-        if len(loads.read_bytes().splitlines()) <= LEAST_ROWS:
-            continue
+    for loads in days_of_loads(arguments.folder):
         case, stores, out = loads.parent, arguments.out / "stores.csv", arguments.out / "day"
         write_stores(case, stores)
         files = ["--loads", loads, "--reactive-loads", case / "load_Q.csv", "--storage", stores]

@@ -35,7 +35,6 @@ def read_horizon(
     loads, edges = profiles["loads"], period_edges(list(profiles.values()), timing, findings)
     count, hours = len(edges) - 1, float(edges[1] - edges[0]) / 3600
     check_counts(loads.sheet.file, periods=count, period_buses=count * len(case.grid.buses))
-    check_counts(loads.sheet.file, period_outages=count * len(case.outages))
     headings = Headings(case.grid)
     case, stored = with_stores(case, stores, count * hours)
     grid = case.grid

@@ -119,6 +119,8 @@ function convergenceSection() {
   const rows = iterations.filter((row) => row.objective != null && row.seconds != null);
   const steps = most([0, ...iterations.map((row) => row.iteration)]);
   const ending = [run.status && `The run ended with the status “${run.status}”.`, run.message];
+  if (rows.some((row) => row.phase === "window"))
+    return sentences(`The searches of all parts of the schedule took ${count(steps, "iteration")} together.`, ending);
   if (!steps || !rows.length) return sentences("This run took no optimisation steps for the outages.", ending);
   const sweeps = rows.filter(isScored);
   const gains = rows.filter((row) => row.predicted_decrease > 0 && row.iteration != null);

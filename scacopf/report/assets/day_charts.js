@@ -2,6 +2,7 @@
 
 const UNIT_COLOURS = ["blue", "orange", "green", "pink", "indigo", "sky", "sand", "ramp-3", "ramp-1"];
 const TICK_HOURS = [0.25, 0.5, 1, 2, 3, 4, 6, 12, 24, 48, 168, 720, 2160];
+const MOST_STRIPS = 400;
 
 const periodTitle = (t) => `Period ${t + 1}, ${periods[t].time}`;
 
@@ -31,12 +32,23 @@ function band(lower, upper, colour, frame) {
   return svg("path", { d, class: "mark", style: tint(colour) });
 }
 
-/** A clear strip over each period, which shows its `lines(t)`. */
+/** Runs of periods, as [first, after the last]. A long schedule has more periods than a chart has pixels. */
+function periodRuns() {
+  const each = Math.ceil(periods.length / MOST_STRIPS);
+  return periods.flatMap((_, t) => (t % each ? [] : [[t, Math.min(t + each, periods.length)]]));
+}
+
+/** A clear strip over each run, which shows the `lines(t)` of the period under the pointer. */
 const periodStrips = (x, top, bottom, lines) =>
-  periods.map((_, t) =>
+  periodRuns().map(([first, end]) =>
     svg("rect", {
-      ...{ x: x(t), y: top, width: x(t + 1) - x(t), height: bottom - top, class: "strip" },
-      pointermove: (event) => showTip(event, [periodTitle(t), lines(t)]),
+      ...{ x: x(first), y: top, width: x(end) - x(first), height: bottom - top, class: "strip" },
+      pointermove: (event) => {
+        const { left, width } = event.target.getBoundingClientRect();
+        const along = Math.floor(((end - first) * (event.clientX - left)) / (width || 1)) || 0;
+        const t = first + Math.max(0, Math.min(end - first - 1, along));
+        showTip(event, [periodTitle(t), lines(t)]);
+      },
       pointerleave: hideTip,
     }),
   );
@@ -168,11 +180,14 @@ function bindingChart() {
     const gap = x(1) - x(0) > 6 ? 1 : 0;
     function row(outage, k) {
       const y = top + k * rowHeight;
-      const cell = (t) =>
-        box(x(t) + gap, y + 2, x(t + 1) - x(t) - gap, rowHeight - 4, outage.violated[t] ? "red" : "blue", {
-          opacity: outage.violated[t] ? 1 : 0.2 + 0.8 * Math.sqrt(outage.costs[t] / dearest),
+      function cell([first, end]) {
+        const [cost, violated] = [most(outage.costs.slice(first, end)), outage.violated.slice(first, end).includes(true)];
+        if (!violated && cost < LEAST_COST) return false;
+        return box(x(first) + gap, y + 2, x(end) - x(first) - gap, rowHeight - 4, violated ? "red" : "blue", {
+          opacity: violated ? 1 : 0.2 + 0.8 * Math.sqrt(cost / dearest),
         });
-      return [label(left - 8, y + 15, names[k], "end", "strong"), ...periods.map((_, t) => binds(outage, t) && cell(t))];
+      }
+      return [label(left - 8, y + 15, names[k], "end", "strong"), ...periodRuns().map(cell)];
     }
     return [
       bottomAxis(periodAxis(width - left), x, top, bottom + 4),
