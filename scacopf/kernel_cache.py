@@ -21,6 +21,7 @@ from typing import Any, BinaryIO
 import llvmlite.binding
 import numba
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 LONGEST_WAIT_SECONDS = 120.0
 """For another process that compiles the same kernel. It may have been stopped."""
@@ -150,7 +151,9 @@ class _KernelCache(caching.NullCache):
         if (files := self._opened()) is None:
             return None
         try:
-            return files.load_overload(signature, context)
+            # Numba's public loader first imports all that a compilation could need, in a third of a second.
+            rtsys.initialize(context)
+            return getattr(files, "_load_overload", files.load_overload)(signature, context)
         except Exception:  # A file that was cut short can fail in many ways. Its kernel is compiled again.
             with suppress(OSError):
                 files.flush()

@@ -21,7 +21,8 @@ ESCAPE_SPAN = 1.0
 ESCAPE_REJECTIONS = 3
 """An escape ends after so many rejected steps in a row: a trap that its slopes can see is left at once."""
 ESCAPE_WORTH = 30.0
-"""An escape takes about a tenth of a run, so it is tried only where penalties are this many tolerances."""
+"""An escape takes about a tenth of a run, so it is tried only where penalties are this many tolerances. Where
+the master holds outages, their whole cost counts: `activsg200` would spend 40% of its time for no gain."""
 IPOPT_SHARE = 0.05
 """A sweep calls no Ipopt for a gain below this share of all penalties: the dispatch is about to move."""
 FIRST_ROUGHNESS = 0.02

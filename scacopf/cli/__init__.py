@@ -6,6 +6,8 @@ other MPI ranks sets `USES_RANKS = True`; no other starts MPI.
 """
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import traceback
@@ -30,6 +32,7 @@ from scacopf.cli import (
     solve,
 )
 from scacopf.cli.console import Exit, complain, flush, lost_output
+from scacopf.collector import collector_paused
 from scacopf.errors import InputError, ScacopfError
 from scacopf.parallel import ONE_THREAD, is_master, on_master, set_exit_status
 from scacopf.parallel.launcher import detect_launch, mpi_turned_off
@@ -79,7 +82,7 @@ def _parse_silently(argv: Sequence[str] | None) -> argparse.Namespace | None:
 def _execute_with_ranks(argv: Sequence[str] | None) -> int:
     if detect_launch():
         # Otherwise the workers would start to load the solver only after rank 0 has.
-        import_module("scacopf.run.api")
+        _load_solver(argv)
     try:
         status = on_master(lambda: _execute(argv))
     except ScacopfError as error:
@@ -90,10 +93,21 @@ def _execute_with_ranks(argv: Sequence[str] | None) -> int:
     return status
 
 
+def _load_solver(argv: Sequence[str] | None) -> None:
+    """If the process is the command's own, the garbage collector need never look at the modules."""
+    with collector_paused():
+        import_module("scacopf.run.api")
+        if argv is None:
+            gc.freeze()
+            atexit.register(gc.freeze)
+
+
 def _execute(argv: Sequence[str] | None) -> int:
     lost_output.clear()
     try:
         arguments = _parser().parse_args(argv)
+        if arguments.uses_ranks:
+            _load_solver(argv)
         return int(arguments.run(arguments)) or (Exit.FAILURE if lost_output else Exit.SUCCESS)
     except SystemExit as request:
         return Exit.BAD_INPUT if request.code else Exit.SUCCESS

@@ -36,6 +36,9 @@ PROVEN_INFEASIBLE = Ending(
     Reason.INFEASIBLE, "No base case keeps the hard limits; a convex relaxation proves it."
 )
 BASE_CASE_FAILED = Ending(Reason.STALLED, "Ipopt did not converge on the base case.")
+HELD_BY_SEAMS = Ending(
+    Reason.STALLED, "No feasible schedule was found between its seams. A longer --window may find one."
+)
 RANGE_NOT_HELD = Ending(Reason.STALLED, "No dispatch was found that holds the whole load range.")
 QP_FAILED = Ending(Reason.STALLED, "The master's quadratic program failed repeatedly, so it cannot go on.")
 NO_STEP = Ending(Reason.STALLED, "The master's model promises a gain, but no step achieves one.")

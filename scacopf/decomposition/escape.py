@@ -11,6 +11,7 @@ from scacopf.decomposition.holding import hold
 from scacopf.decomposition.state import Reason, SearchState
 from scacopf.optimize.homotopy import Path
 from scacopf.physics.rules import Rules
+from scacopf.physics.score import base_score
 
 PATHS = (Path(100.0, 0.03), Path(10.0, 0.3), Path(1.0, 1e-4), Path(0.1, 1.0))
 
@@ -19,11 +20,14 @@ def may_escape(context: Context, state: SearchState) -> bool:
     best, base = state.best, state.best.dispatch.state
     if context.method != "default" or not Rules.of(context.case.grid).response.saturates:
         return False
+    worth = tuning.ESCAPE_WORTH * max(context.least_gain(base), context.tolerance(base))
     if context.holds_outages:
+        floor = base_score(context.intact, state.baseline.dispatch.state) if state.baseline else -math.inf
+        if state.reason == Reason.CONFIRMED and state.incumbent and state.incumbent.objective < floor + worth:
+            return False
         size = 1.0 if state.stages else max(context.buses / tuning.ESCAPE_BUSES, 1.0)
         has_time = state.work < tuning.ESCAPE_WORK * size**2
         return best.held is not None and state.escapes < len(PATHS) and has_time
-    worth = tuning.ESCAPE_WORTH * max(context.least_gain(base), context.tolerance(base))
     return not state.escapes and bool(state.factors @ best.penalties > worth)
 
 

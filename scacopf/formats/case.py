@@ -6,6 +6,7 @@ from os.path import exists
 from pathlib import Path
 from typing import NamedTuple
 
+from scacopf.collector import collector_paused
 from scacopf.errors import Fault, InputError
 from scacopf.formats import recognise
 from scacopf.formats.elements import Elements
@@ -93,7 +94,7 @@ def load_case(
         grid = replace(grid, rules=rules, pickup="island" if rules == "file" else "area")
         equipment = Equipment(grid, start, elements)
         named = Subsystems(lists.subsystems, grid.buses, elements, findings)
-        with findings.collecting():
+        with findings.collecting(), collector_paused():
             outages = _outages(contingencies, equipment, named, network, findings)
         if lists.monitor is not None and not findings.faults:
             with findings.collecting():

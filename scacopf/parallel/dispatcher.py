@@ -12,7 +12,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
 
-from scacopf.parallel.messages import LEAVING, Tag, nap, own_world
+from scacopf.parallel.messages import ANSWER_POLL_SECONDS, LEAVING, POLL_SECONDS, Tag, nap, own_world
 from scacopf.parallel.pool import DELIVERY_SECONDS, START_UP_SECONDS, Handler, unanswered
 from scacopf.parallel.remote import Outbox, unpack_outcome
 from scacopf.parallel.transfers import Transfer, Transfers
@@ -130,7 +130,8 @@ class Dispatcher:
             active = self._step()
             if not self._posted and condition():
                 return
-            seconds = 0.0 if active else nap(seconds)
+            is_idle = len(self._idle) == len(self.ranks)
+            seconds = 0.0 if active else nap(seconds, POLL_SECONDS if is_idle else ANSWER_POLL_SECONDS)
 
     def _step(self) -> bool:
         now = time.monotonic()  # Taken first, so that what has arrived by this time is not overdue.

@@ -13,9 +13,13 @@ from typing import Any
 
 from mpi4py import MPI
 
-POLL_SECONDS = 2.5e-4
+POLL_SECONDS = 3e-3
 """The longest that an idle rank sleeps before it looks for a message."""
-_SHORTEST_NAP_SECONDS = 1e-6
+ANSWER_POLL_SECONDS = 5e-4
+"""The same for rank 0 while a worker has a task. That worker is idle until its answer is seen."""
+_SHORT_NAP_SECONDS = (1e-6, 1e-4)
+_NAP_GROWTH = 1.03
+"""Beyond the short ones, a nap is 3% of the wait so far. Naps of 0.25 ms took up to 9% of a core."""
 BLOCK_BYTES = 2**30
 """Before MPI 4, a count is a 32-bit integer. So a longer message is described as blocks of this size."""
 
@@ -67,4 +71,5 @@ def room_for(probed: MPI.Status) -> bytearray:
 def nap(seconds: float, longest: float = POLL_SECONDS) -> float:
     """Sleep, and return the length of the next nap. The blocking calls of most MPI libraries spin."""
     time.sleep(seconds)
-    return min(max(2 * seconds, _SHORTEST_NAP_SECONDS), longest)
+    shortest, short = _SHORT_NAP_SECONDS
+    return min(max(seconds * (2 if seconds < short else _NAP_GROWTH), shortest), longest)

@@ -7,7 +7,6 @@ from mpi4py import MPI
 from scacopf.parallel.messages import (
     ENTERING,
     LEAVING,
-    POLL_SECONDS,
     Tag,
     described,
     nap,
@@ -17,15 +16,13 @@ from scacopf.parallel.messages import (
 from scacopf.parallel.pool import Handler
 from scacopf.parallel.remote import Inbox, build_handler, pack_error, pack_value
 
-_EXIT_POLL_SECONDS = 2e-3
-
 
 def serve() -> bytearray:
     """Work for the master until it is done, and return its packed outcome."""
     handlers: dict[int, Handler] = {}
     answer, inbox = ENTERING, Inbox()
     while True:
-        tag, order = _exchange(answer, POLL_SECONDS)
+        tag, order = _exchange(answer)
         if tag == Tag.FINISH:
             return order
         if tag == Tag.SET_UP:
@@ -39,7 +36,7 @@ def serve() -> bytearray:
 
 def leave() -> None:
     """Sleep until all ranks exit."""
-    _exchange(LEAVING, _EXIT_POLL_SECONDS)
+    _exchange(LEAVING)
 
 
 def _handle(handlers: dict[int, Handler], inbox: Inbox, order: bytearray) -> bytes:
@@ -50,13 +47,13 @@ def _handle(handlers: dict[int, Handler], inbox: Inbox, order: bytearray) -> byt
         return pack_error(error)
 
 
-def _exchange(answer: bytes, poll_seconds: float) -> tuple[int, bytearray]:
+def _exchange(answer: bytes) -> tuple[int, bytearray]:
     """Answer the last order, and wait for the next."""
     world, status, seconds = own_world(), MPI.Status(), 0.0
     with described(answer) as buffer:
         world.Send(buffer, 0, Tag.ANSWER)
     while (message := world.Improbe(0, MPI.ANY_TAG, status)) is None:
-        seconds = nap(seconds, poll_seconds)
+        seconds = nap(seconds)
     with described(order := room_for(status)) as buffer:
         message.Recv(buffer)
     return status.Get_tag(), order

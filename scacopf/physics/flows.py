@@ -74,8 +74,11 @@ class Ends:
         return rating * np.where(self.limits_current, v[self.near], 1.0)
 
     def _terms(self, v: Floats, theta: Floats) -> tuple[Floats, Floats, Complexes]:
-        phasor = _phasors(theta)
-        return v[self.near], v[self.far], np.conj(self.y_across * phasor[self.far]) * phasor[self.near]
+        if 2 * len(self) < len(theta):
+            near, far = _phasors(theta[self.near]), _phasors(theta[self.far])
+        else:
+            near, far = (phasor := _phasors(theta))[self.near], phasor[self.far]
+        return v[self.near], v[self.far], np.conj(self.y_across * far) * near
 
 
 def _phasors(theta: Floats) -> Complexes:

@@ -2,9 +2,7 @@
 
 from itertools import combinations
 
-import networkx
 import numpy as np
-from networkx.algorithms.approximation import treewidth_min_degree
 
 from scacopf.arrays import Complexes, Floats, Ints
 from scacopf.grid import Grid
@@ -107,5 +105,7 @@ def _greatest_cosine(low: Floats, high: Floats) -> Floats:
 
 def _chordal_cliques(links: list[list[int]]) -> list[list[int]]:
     """The maximal cliques of a chordal extension of the network."""
-    _, tree = treewidth_min_degree(networkx.Graph(links))
+    import networkx  # Slow to load, and only the semidefinite relaxation needs it.
+
+    _, tree = networkx.approximation.treewidth_min_degree(networkx.Graph(links))
     return [sorted(bag) for bag in tree if len(bag) > 1 and not any(bag < other for other in tree[bag])]

@@ -14,6 +14,7 @@ from scacopf.physics.violations import TrueFlow, examine
 from scacopf.results.violations import element_name, worst_of
 
 UNITS_NAMED = 3
+WITHIN_WINDOW = " (within its window; a longer --window may serve it)"
 
 
 def cause_within(case: Case, options: IpoptOptions, seconds: float) -> str | None:
@@ -62,7 +63,7 @@ def binding_ties(horizon: Horizon, base: State, t: int) -> list[str]:
     if len(units := stores[at_limit & has_power]):
         clauses.append(f"the energy in the store that is {_named(grid, units)}")
     if horizon.is_window and clauses:
-        clauses[-1] += " (within its window; a longer --window may serve it)"
+        clauses[-1] += WITHIN_WINDOW
     return clauses
 
 

@@ -10,8 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from scacopf.decomposition import endings
 from scacopf.decomposition.base_case import Dispatch
 from scacopf.decomposition.incumbent import Candidate
+from scacopf.decomposition.state import Reason
 from scacopf.decomposition.windows import seam_in
 from scacopf.formats.files import write_error
 from scacopf.grid import State
@@ -20,6 +22,7 @@ from scacopf.parallel.launcher import process_name
 from scacopf.parallel.pool import Handler, SerialPool
 from scacopf.results.history import RunRecord
 from scacopf.results.schedule_tables import schedule_tables
+from scacopf.results.unserved import WITHIN_WINDOW
 from scacopf.run.log import RunLog
 from scacopf.run.opening import assemble_run, worker_for
 from scacopf.run.options import Options
@@ -81,6 +84,8 @@ def solve_window(task: WindowTask) -> WindowAnswer:
             outcomes, own_tables, causes = run.summary.close_periods(ending, solved, RunFolder(task.out))
             tables = schedule_tables(horizon, solved.base, outcomes, own_tables, causes)
             periods = _packed(folder, horizon, staging)
+    if ending.reason == Reason.INFEASIBLE and all(cause.endswith(WITHIN_WINDOW) for cause in causes.values()):
+        ending = endings.HELD_BY_SEAMS if causes else ending
     outcomes[0].warnings += log.warnings[len(horizon.case.warnings) :]
     record = replace(log.snapshot(), history=[])
     stored = replace(record, seconds=task.elapsed + record.seconds)

@@ -74,7 +74,8 @@ class RecordingService(Service):
 
 if __name__ == "__main__":
     study.Service = RecordingService
-    status = main(sys.argv[2:])
+    trace = Path(sys.argv.pop(1))
+    status = main()
     if STAGES:
-        write_trace(Path(sys.argv[1]), STAGES)
+        write_trace(trace, STAGES)
     sys.exit(status)

@@ -9,7 +9,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from scacopf.errors import InputError, ScacopfError
-from scacopf.parallel import on_master, open_pool
+from scacopf.parallel import Parcel, on_master, open_pool
+from scacopf.parallel.remote import Inbox, Outbox
 
 both_pools = pytest.mark.parametrize("workers", [1, 2], ids=["serial", "local"])
 
@@ -31,6 +32,17 @@ def test_stream_draws_tasks_as_it_needs_them(handlers, workers):
     with open_pool(handlers.multiplier, 1, workers) as pool:
         assert len(list(itertools.islice(pool.stream(counter), 10))) == 10
     assert next(counter) <= 10 + 2 * workers
+
+
+def test_a_common_part_is_sent_once_and_never_confused_with_another():
+    outbox, inbox, large, other = Outbox(), Inbox(), bytes(10_000), bytes(9_999)
+    tasks = [Parcel(large, 1), Parcel(large, 2), Parcel(other, 3), "plain", Parcel(other, 4)]
+    packed = [outbox.pack(0, task) for task in tasks]
+    assert [len(each) > 9_000 for each in packed] == [True, False, True, False, True]
+    received = [inbox.unpack(each)[1] for each in packed]
+    assert [getattr(each, "__dict__", each) for each in received] == [
+        getattr(t, "__dict__", t) for t in tasks
+    ]
 
 
 def test_ordered_stream_keeps_working_behind_a_slow_task(handlers, tmp_path):

@@ -1,5 +1,7 @@
 """The page of a schedule, and that of a run with scenarios."""
 
+import shutil
+
 import pandas as pd
 import pytest
 
@@ -29,6 +31,17 @@ def test_the_day_is_drawn(page, day):
     assert NAME[:20] in page.texts("#day .legend")[1]
     shown = day.outages.groupby("period").cost_per_h.sum().idxmax()
     assert page.text("#period code").endswith(f"periods/{shown:03d}")
+
+
+def test_a_year_is_drawn_with_few_marks(page, day, tmp_path):
+    """The day's three periods stand for all."""
+    folder, days = shutil.copytree(day.folder, tmp_path / "year"), 400
+    for file in set(folder.glob("*.csv")) - {folder / "history.csv"}:
+        table = pd.read_csv(file, dtype=str, keep_default_na=False)
+        later = (table.assign(period=table.period.astype(int) + 3 * n) for n in range(days))
+        pd.concat(later).to_csv(file, index=False)
+    page.open_file(scacopf.write_report(folder))
+    assert len(page.texts("#day svg")) == 6 and len(page.texts("#day .strip")) == 6 * days
 
 
 def test_a_period_has_a_report_of_its_own(page, day):

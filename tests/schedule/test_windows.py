@@ -1,5 +1,6 @@
 """Long schedules, whose periods or windows are whole tasks for the workers."""
 
+import functools
 import json
 import math
 import os
@@ -17,8 +18,11 @@ import pytest
 
 import scacopf
 from scacopf.cli import main
-from scacopf.decomposition.windows import plan_windows
+from scacopf.decomposition.windows import Plan, plan_windows
 from scacopf.errors import Interrupted
+from scacopf.parallel import open_pool
+from scacopf.run.log import RunLog
+from scacopf.run.window_queue import WindowQueue
 
 ALONE = scacopf.Options(workers=1)
 RESUMED = scacopf.Options(workers=1, resume=True)
@@ -109,7 +113,7 @@ def test_periods_that_nothing_ties_are_solved_as_solve_would(two_buses, hourly, 
 
 
 def test_ramps_and_stores_hold_across_the_seams(two_buses, hourly, tmp_path):
-    loads = hourly({2: [150, 140, 150, 190, 240, 250, 220, 190, 150, 200, 250, 200]})
+    loads = hourly({2: [150, 140, 150, 190, 235, 235, 215, 190, 150, 180, 215, 200]})
     storage = pd.DataFrame({"bus": [2], "power_mw": [15], "energy_mwh": [30], "efficiency": [0.81]})
     joint, cut = (
         scacopf.schedule(
@@ -238,10 +242,14 @@ def test_one_period_that_fails_leaves_the_others_secure(two_buses, hourly, tmp_p
     assert day.message.startswith("In the period at 2030-01-15 06:00: ")
 
 
-def test_a_seam_that_holds_a_period_back_is_named(two_buses, hourly, tmp_path):
-    loads = hourly({2: [20, 20, 20, 20, 20, 20, 280, 280]})
-    day = scacopf.schedule(two_buses(10, outages=False), loads, tmp_path / "run", ALONE, window=2)
-    assert not day.feasible and "a longer --window may serve it" in day.verdict
+def test_a_seam_that_holds_a_period_back_is_no_finding_about_the_grid(two_buses, hourly, tmp_path):
+    case, loads = two_buses(10, outages=False), hourly({2: [170] * 5 + [270]})
+    assert scacopf.schedule(case, loads, tmp_path / "joint", ALONE).feasible
+    day = scacopf.schedule(case, loads, tmp_path / "run", ALONE, window=3)
+    assert (day.status, day.feasible) == (
+        "stalled",
+        False,
+    ) and "a longer --window may serve it" in day.verdict
 
 
 @pytest.mark.parametrize("ticks", [3, 150])
@@ -272,3 +280,17 @@ def test_names_beyond_ascii_mark_the_tables_once(two_buses, hourly, tmp_path):
     assert (day.folder / "state_of_charge.csv").read_text().count("\ufeff") == 1
     assert day.state_of_charge.name.tolist() == ["Süd"] * 4
     assert (day.folder / "by_period.csv").read_bytes().startswith(b"time,period,")
+
+
+def test_a_window_whose_worker_is_stuck_goes_to_another(monkeypatch):
+    monkeypatch.setattr("scacopf.run.window_queue.PATIENCE_GROWTH", 100.0)
+    plan, log, handed = Plan((0, 1, 2, 3), 0), RunLog(scacopf.Observer()), []
+
+    def seconds_to_sleep(span, _limit):
+        handed.append(span.start)
+        return 60.0 if handed == [0] else len(handed) / 1000
+
+    with open_pool(functools.partial, time.sleep, 2) as pool:
+        queue = WindowQueue(plan, plan.windows, (), pool, lambda: math.inf, log)
+        done = [span.start for span, _ in queue.answers(seconds_to_sleep, 2.0, str)]
+    assert sorted(done) == [0, 1, 2] and handed.count(0) == 2 and "begun again" in log.warnings[0]

@@ -6,6 +6,7 @@ finished one, with a version 2 checkpoint, and version 1 of `case.npz`, the summ
 file's rules, with a version 3 checkpoint and version 2 of `case.npz`. `schedule` is a finished schedule of
 two periods with a store, and `scenarios` a run with scenarios. Both have version 3 of `case.npz`.
 `version4` has a version 4 checkpoint, with held outages and one that is given up: line 13-14 is derated.
+`windows` is a finished schedule of four periods in two windows, packed in version 1 of `windows.tar`.
 """
 
 import shutil
@@ -22,6 +23,7 @@ VERSION2 = Path(__file__).parent / "version2"
 VERSION3 = Path(__file__).parent / "version3"
 VERSION4 = Path(__file__).parent / "version4"
 SCHEDULE, SCENARIOS = Path(__file__).parent / "schedule", Path(__file__).parent / "scenarios"
+WINDOWS = Path(__file__).parent / "windows"
 SEARCHING = Path(__file__).parent / "version2-searching"
 
 
@@ -117,6 +119,22 @@ def test_a_schedule_opens_whole_and_resumes(data, tmp_path):
     again = scacopf.schedule(data / "ieee14", files / "loads.csv", folder, options, **profiles)
     for name in ("by_period", "state_of_charge", "dispatch", "buses", "outages"):
         pd.testing.assert_frame_equal(getattr(again, name), getattr(day, name), atol=1e-5)
+
+
+def test_a_schedule_in_windows_opens_whole_and_resumes(data, tmp_path):
+    folder = shutil.copytree(WINDOWS, tmp_path / "run")
+    day = scacopf.load_result(folder)
+    assert day.windows == 2 and day.verdict.split(". ")[0] in scacopf.write_report(folder).read_text()
+    own = scacopf.load_result(folder, 3)
+    assert 6 * scacopf.evaluate(own.folder / "case.npz", own).score == pytest.approx(day.by_period.score[2])
+    assert scacopf.explain(folder, "LINE-1-2-1", period=1).violations_before
+
+    (folder / "dispatch.csv").unlink()
+    files, options = data / "ieee14-day", scacopf.Options(workers=1, resume=True)
+    profiles = {"availability": files / "wind.csv", "storage": files / "storage.csv", "step": 360}
+    again = scacopf.schedule(data / "ieee14", files / "loads.csv", folder, options, **profiles)
+    assert (again.score, again.iterations) == (day.score, day.iterations)
+    assert (folder / "dispatch.csv").read_bytes() == (WINDOWS / "dispatch.csv").read_bytes()
 
 
 def test_a_run_with_scenarios_opens_whole_and_resumes(data, tmp_path):
