@@ -5,9 +5,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
-
-from scacopf.arrays import Floats
 from scacopf.errors import Fault, InputError
 from scacopf.report.columns import SCHEDULE_COLUMNS, Table
 from scacopf.report.csv_files import StoredTable
@@ -16,21 +13,7 @@ from scacopf.results.result import Result
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_COST_COLUMNS = ("outage", "period", "cost_per_h", "penalty_per_h")
-
-
-def costliest_periods(labels: list[str], costs: Floats, penalties: Floats) -> Table:
-    """A row per outage that stands for its rows of all periods. The arrays have a row per period."""
-    worst = np.where(
-        np.isnan(costs).any(axis=0), penalties.argmax(axis=0), np.nan_to_num(costs).argmax(axis=0)
-    )
-    columns = (
-        labels,
-        (worst + 1).tolist(),
-        np.nansum(costs, axis=0).tolist(),
-        penalties.max(axis=0).tolist(),
-    )
-    return {name: list(cells) for name, cells in zip(_COST_COLUMNS, columns, strict=True)}
+COST_COLUMNS = ("outage", "period", "cost_per_h", "penalty_per_h")
 
 
 @dataclass(frozen=True)
@@ -113,9 +96,10 @@ class Schedule(Result):
 
     @cached_property
     def _costs(self) -> Table:
+        """Of the outages, by period."""
         if not isinstance(table := self._tables["outages"], StoredTable):
             return dict(table)
-        return table.excerpt or table.read({name: self._COLUMNS["outages"][name] for name in _COST_COLUMNS})
+        return table.excerpt or table.read({name: self._COLUMNS["outages"][name] for name in COST_COLUMNS})
 
     def _outage_costs(self) -> dict[str, float]:
         table: Any = self._costs

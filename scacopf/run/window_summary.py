@@ -4,14 +4,17 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from scacopf.arrays import Floats
 from scacopf.decomposition.state import Ending, Reason, Stage
 from scacopf.decomposition.windows import Span
 from scacopf.errors import InputError
 from scacopf.grid.horizon import Horizon
-from scacopf.report.columns import SCHEDULE_COLUMNS
+from scacopf.report.columns import SCHEDULE_COLUMNS, Table
 from scacopf.results.history import RunRecord
 from scacopf.results.schedule_figures import schedule_figures, warn_of_periods
-from scacopf.results.schedule_result import Schedule, costliest_periods
+from scacopf.results.schedule_result import COST_COLUMNS, Schedule
 from scacopf.results.verdict import counted
 from scacopf.run.schedule_summary import horizon_details
 from scacopf.run.summary import Summary, warn_of_failures
@@ -84,7 +87,7 @@ class WindowSummary(Summary):
         summary = write_summary(self.folder, figures | done | self._window_details())
         write_schedule_page(self.folder, summary, course, history)
         labels = [outage.label for outage in self.case.outages]
-        excerpt = costliest_periods(labels, course.series["cost_per_h"], course.series["penalty_per_h"])
+        excerpt = _costliest_periods(labels, course.series["cost_per_h"], course.series["penalty_per_h"])
         return Schedule.of(summary, self.folder.path, stored_tables(self.folder, course.by_period, excerpt))
 
     def _ending(self, results: dict[Span, WindowResult]) -> Ending:
@@ -125,3 +128,17 @@ def _stages(results: list[WindowResult]) -> list[Stage]:
         or [Stage(each.figures["score"], each.figures["violated_outages"]) for each in result.outcomes]
     ]
     return [Stage(sum(each.score for each in firsts), sum(each.violated_outages for each in firsts))]
+
+
+def _costliest_periods(labels: list[str], costs: Floats, penalties: Floats) -> Table:
+    """A row per outage that stands for its rows of all periods. The arrays have a row per period."""
+    worst = np.where(
+        np.isnan(costs).any(axis=0), penalties.argmax(axis=0), np.nan_to_num(costs).argmax(axis=0)
+    )
+    columns = (
+        labels,
+        (worst + 1).tolist(),
+        np.nansum(costs, axis=0).tolist(),
+        penalties.max(axis=0).tolist(),
+    )
+    return {name: list(cells) for name, cells in zip(COST_COLUMNS, columns, strict=True)}

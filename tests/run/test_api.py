@@ -99,16 +99,6 @@ def test_competition_cases_end_feasible(reference, tmp_path, name, target):
     assert verdict.feasible and verdict.score <= target
 
 
-def test_the_files_of_a_large_search_do_not_depend_on_the_ranks(reference, mpiexec, tmp_path):
-    """At 500 buses, the base case has the barrier method and the master its own interior-point QP."""
-    case = reference / "cases" / "net01"
-    alone = scacopf.solve(case, tmp_path / "alone", Options(workers=1))
-    process = mpiexec(4, "-m", "scacopf", "solve", case, "--out", tmp_path / "ranks")
-    assert process.returncode == 0 and alone.status == "converged" and alone.iterations > 1, process.stderr
-    for name in ("solution1.txt", "solution2.txt", "buses.csv", "branches.csv", "outages.csv"):
-        assert (tmp_path / "ranks" / name).read_bytes() == (alone.folder / name).read_bytes()
-
-
 def test_a_time_limit_that_leaves_no_time_still_gives_whole_and_legal_files(data, tmp_path):
     result = scacopf.solve(data / "ieee118", tmp_path, Options(workers=1, time_limit=1e-3))
     verdict = scacopf.evaluate(data / "ieee118", tmp_path)

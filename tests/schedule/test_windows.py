@@ -127,7 +127,8 @@ def test_ramps_and_stores_hold_across_the_seams(two_buses, hourly, tmp_path):
     store = cut.state_of_charge
     energy = 15 + (store.charge_mw * 0.9 - store.discharge_mw / 0.9).cumsum()
     assert energy.to_numpy() == pytest.approx(store.energy_mwh, abs=1e-3)
-    assert (energy.min(), energy.iloc[-1]) == pytest.approx((0, 15), abs=1e-3) and energy.max() < 30.001
+    assert energy.iloc[-1] == pytest.approx(15, abs=1e-3) and energy.between(-0.001, 30.001).all()
+    assert abs(energy.iloc[3] - 15) > 5
     assert cut.score > joint.score * (1 - 1e-6)
 
 

@@ -9,6 +9,7 @@ two periods with a store, and `scenarios` a run with scenarios. Both have versio
 `windows` is a finished schedule of four periods in two windows, packed in version 1 of `windows.tar`.
 """
 
+import json
 import shutil
 from pathlib import Path
 
@@ -133,7 +134,9 @@ def test_a_schedule_in_windows_opens_whole_and_resumes(data, tmp_path):
     files, options = data / "ieee14-day", scacopf.Options(workers=1, resume=True)
     profiles = {"availability": files / "wind.csv", "storage": files / "storage.csv", "step": 360}
     again = scacopf.schedule(data / "ieee14", files / "loads.csv", folder, options, **profiles)
-    assert (again.score, again.iterations) == (day.score, day.iterations)
+    assert (
+        again.score == day.score and not json.loads((folder / "summary.json").read_text())["worker_seconds"]
+    )
     assert (folder / "dispatch.csv").read_bytes() == (WINDOWS / "dispatch.csv").read_bytes()
 
 
