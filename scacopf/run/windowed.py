@@ -171,7 +171,10 @@ class _Windows:
                 if done * HISTORY_ROWS // len(horizon) > before * HISTORY_ROWS // len(horizon):
                     event = f"{done:,} of {len(horizon):,} periods"
                     log.record("window", summary.score_so_far(), done * outages, event=event)
-                log.progress("periods", done, len(horizon))
+                if span.seam is None:
+                    log.progress("periods", done, len(horizon))
+                elif not done:
+                    log.activity(f"Solving the seams: {len(store.seams):,} of {len(store.plan.seams):,}")
 
     def _task(self, span: Span, seconds: float) -> WindowTask:
         store, seams, summary = self.store, self.store.seams, self.summary

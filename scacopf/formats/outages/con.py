@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from scacopf.formats import limits
 from scacopf.formats.findings import Findings
 from scacopf.formats.limits import check_counts
 from scacopf.formats.outages.changes import Amount, Equipment
@@ -140,7 +141,8 @@ class _Content:
             )
             self._end()
         self._current = ListedOutage(label, number)
-        check_counts(self.source.name, outages=len(self.outages) + 1)
+        if (count := len(self.outages) + 1) > limits.OUTAGES:
+            check_counts(self.source.name, outages=count)
         if not label:
             self.source.refuse(number, "An outage has no label", "Write 'CONTINGENCY label'")
 

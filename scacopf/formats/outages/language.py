@@ -50,7 +50,7 @@ class StatementFile:
                 continue
             if len(line) > LONGEST_LINE:
                 self.refuse(number, f"The line has more than {LONGEST_LINE:,} characters", "Shorten it")
-            elif mode := _BUS_MODE.fullmatch(line):
+            elif line[0] in "Bb" and (mode := _BUS_MODE.fullmatch(line)):
                 self._by_name = mode[1].upper() == "NAMES"
             elif not self._by_name or line[:11].upper() == "CONTINGENCY":
                 yield number, line
