@@ -11,7 +11,7 @@ from scacopf.decomposition.state import Ending, Reason, Stage
 from scacopf.decomposition.windows import Span
 from scacopf.errors import InputError
 from scacopf.grid.horizon import Horizon
-from scacopf.report.columns import SCHEDULE_COLUMNS, Table
+from scacopf.report.columns import Table
 from scacopf.results.history import RunRecord
 from scacopf.results.schedule_figures import schedule_figures, warn_of_periods
 from scacopf.results.schedule_result import COST_COLUMNS, Schedule
@@ -56,9 +56,7 @@ class WindowSummary(Summary):
             return False
 
     def earlier_schedule(self) -> Schedule | None:
-        is_whole = all(self.folder.tables[name].exists() for name in SCHEDULE_COLUMNS)
-        result = self.earlier_result() if is_whole else None
-        return result if isinstance(result, Schedule) else None
+        return result if isinstance(result := self.earlier_result(), Schedule) else None
 
     def write_stopped(self) -> None:
         self.store.archive.synchronise()
@@ -88,7 +86,7 @@ class WindowSummary(Summary):
         write_schedule_page(self.folder, summary, course, history)
         labels = [outage.label for outage in self.case.outages]
         excerpt = _costliest_periods(labels, course.series["cost_per_h"], course.series["penalty_per_h"])
-        return Schedule.of(summary, self.folder.path, stored_tables(self.folder, course.by_period, excerpt))
+        return Schedule.of(summary, self.folder.path, stored_tables(self.folder, excerpt))
 
     def _ending(self, results: dict[Span, WindowResult]) -> Ending:
         noun = "window" if self.store.plan.overlap else "period"

@@ -57,6 +57,7 @@ class WindowTask:
 class WindowAnswer:
     worker: str
     record: RunRecord
+    reason: Reason
     seam: Seam | None = None
     result: bytes = b""
     periods: bytes | Path = b""
@@ -74,8 +75,9 @@ def solve_window(task: WindowTask) -> WindowAnswer:
     with _scratch(staging) as folder:
         run = _run_in(folder, task, log)
         if task.is_seam:
-            seam = seam_in(horizon, run.searched().best.dispatch.state.p)
-            return WindowAnswer(process_name(), replace(log.snapshot(), history=[]), seam)
+            state = run.searched()
+            seam, record = seam_in(horizon, state.best.dispatch.state.p), replace(log.snapshot(), history=[])
+            return WindowAnswer(process_name(), record, state.reason, seam)
         ending, solved = run.solved()
         assert isinstance(run.summary, ScheduleSummary)
         with log.phase("tables"):
@@ -92,7 +94,7 @@ def solve_window(task: WindowTask) -> WindowAnswer:
     result = WindowResult(
         ending, outcomes, causes, solved.state.stages, stored, task.seams, task.options.solution2
     )
-    return WindowAnswer(process_name(), record, None, pack_result(result, tables), periods)
+    return WindowAnswer(process_name(), record, ending.reason, None, pack_result(result, tables), periods)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from scacopf import tuning
 from scacopf.compiled import is_cached
+from scacopf.decomposition.state import Reason
 from scacopf.decomposition.windows import Plan, Span, across_seam, longest_store_hours
 from scacopf.errors import Fault, InputError
 from scacopf.formats.files import write_error
@@ -194,6 +195,11 @@ class _Windows:
         self.summary.count(span, answer.record, answer.worker)
         if span.seam is not None and answer.seam is not None:
             self.store.add_seam(span.seam, answer.seam)
+            if answer.reason != Reason.CONVERGED:
+                self.summary.log.warn(
+                    f"The solve of at least one seam ended as {answer.reason.value!r}, so the windows "
+                    "beside it may cost more than they must."
+                )
             return 0
         self.store.add_window(span, answer.result, answer.periods)
         return span.periods

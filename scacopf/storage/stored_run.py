@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from scacopf.report.payload import OutageDigest
 
 FORMAT_VERSION = 1
+LONG_TABLE_BYTES = 5_000_000
+"""A table takes about five times as much in memory."""
 RESUME = "Give the run's command again with --resume"
 PACKAGES = ("scacopf", "numpy", "scipy", "numba", "cyipopt", "cyipopt-wheels", "piqp", "highspy", "mpi4py")
 _NUMBER, _OPTIONAL = (int, float), (int, float, type(None))
@@ -115,11 +117,15 @@ def stored_course(run: RunFolder) -> Course:
     return Course(by_period, stores, read_series(WindowArchive(run.windows)), tables_of)
 
 
-def stored_tables(run: RunFolder, by_period: Table, outages: Table) -> dict[str, Table | StoredTable]:
-    """Of such a schedule, whose long ones are read when they are used. `outages` is an excerpt."""
-    files = {name: run.tables[name].absolute() for name in SCHEDULE_COLUMNS}
-    stored = {name: StoredTable(file, outages if name == "outages" else {}) for name, file in files.items()}
-    return {**stored, "by_period": by_period}
+def stored_tables(run: RunFolder, outages: Table) -> dict[str, Table | StoredTable]:
+    """Of such a schedule, whose long ones are read only when they are used. `outages` is an excerpt."""
+
+    def table(name: str, file: Path) -> Table | StoredTable:
+        if name != "by_period" and file.is_file() and file.stat().st_size > LONG_TABLE_BYTES:
+            return StoredTable(file.absolute(), outages if name == "outages" else {})
+        return read_csv(file, SCHEDULE_COLUMNS[name], RESUME)
+
+    return {name: table(name, run.tables[name]) for name in SCHEDULE_COLUMNS}
 
 
 def _unpacked(run: RunFolder, number: int) -> RunFolder:
@@ -234,8 +240,7 @@ def load_result(folder: str | os.PathLike[str], period: int | str | None = None)
     run = RunFolder(folder) if period is None else period_folder(RunFolder(folder), period)
     summary = read_summary(run)
     if "windows" in summary:
-        by_period = read_csv(run.tables["by_period"], SCHEDULE_COLUMNS["by_period"], RESUME)
-        return Schedule.of(summary, run.path, stored_tables(run, by_period, {}))
+        return Schedule.of(summary, run.path, stored_tables(run, {}))
     kind = Schedule if "periods" in summary else Result
     return kind.of(summary, run.path, _read_tables(run, summary) if "verdict" in summary else {})
 

@@ -94,7 +94,8 @@ def test_the_windows_suit_the_ties(horizon_of, hourly, periods, store_hours, ram
     assert plan is None or (plan.edges[0], plan.edges[-1]) == (0, periods)
 
 
-def test_periods_that_nothing_ties_are_solved_as_solve_would(two_buses, hourly, tmp_path):
+def test_periods_that_nothing_ties_are_solved_as_solve_would(two_buses, hourly, tmp_path, monkeypatch):
+    monkeypatch.setattr("scacopf.storage.stored_run.LONG_TABLE_BYTES", 0)
     day = scacopf.schedule(two_buses(), hourly({2: PEAKS}), tmp_path / "run", ALONE)
     assert (day.status, day.windows, day.by_period.period.tolist()) == ("converged", 8, [*range(1, 9)])
     for period in (1, 5):
