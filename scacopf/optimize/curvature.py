@@ -9,6 +9,10 @@ from scipy.sparse import csc_array
 from scacopf.arrays import Floats
 from scacopf.optimize.problem import Problem
 
+LARGEST_JUMP = 100.0
+"""Times the reference ρ. No ρ shortens a step that mostly restores the constraints: with `--secure`, that of
+`net70` would jump to 1e7, where its QPs lose their accuracy."""
+
 
 @dataclass
 class ScaledIdentity:
@@ -155,9 +159,8 @@ class ConvexifiedHessian(ScaledIdentity):
             The decrease that it promised.
         """
         if self.adapt and predicted > 0:
-            self.rho = max(
-                self.rho, 0.25 * predicted / max(float(self._weights(problem, len(d)) @ d**2), 1e-30)
-            )
+            wanted = 0.25 * predicted / max(float(self._weights(problem, len(d)) @ d**2), 1e-30)
+            self.rho = max(self.rho, min(wanted, LARGEST_JUMP * (self.reference_rho or np.inf)))
 
     def _weights(self, problem: Problem, size: int) -> Floats:
         weights = np.full(size, self.diagonal)

@@ -162,7 +162,8 @@ def nonsmooth_sqp(
         doubted_above = curvature.doubted_above
         if step is not None and search.event == NO_STEP and isinstance(curvature, ConvexifiedHessian):
             curvature.shorten(problem, step.d, predicted)
-        curvature.update(search.length, gain / predicted if predicted > 0 else 0.0)
+        # A step that gains without a promise came from an inexact QP, which a larger ρ would make worse.
+        curvature.update(search.length, gain / predicted if predicted > 0 else float(gain > 0))
         if search.event in FAILURES:
             curvature.doubted_above = doubted_above  # A ρ that only a failure asked for proves nothing.
 
