@@ -247,9 +247,7 @@ def _end_without(stuck: list[int]) -> NoReturn:
     print(f"warning: {names} still stuck, so the job ends with MPI_Abort.", file=sys.stderr)
     if _exit_status is None:
         print("Its exit status is 1 unless scacopf.parallel.set_exit_status states it.", file=sys.stderr)
-    _flush()
-    time.sleep(_OUTPUT_SECONDS)
-    MPI.COMM_WORLD.Abort(1 if _exit_status is None else _exit_status)
+    _end_job(1 if _exit_status is None else _exit_status)
 
 
 def _abort(error: BaseException) -> NoReturn:
@@ -257,8 +255,14 @@ def _abort(error: BaseException) -> NoReturn:
         print(f"error: {error}", file=sys.stderr)
     else:
         traceback.print_exception(error)
+    _end_job(1)
+
+
+def _end_job(status: int) -> NoReturn:
+    """The launcher drops whatever output it has not forwarded when the abort arrives."""
     _flush()
-    MPI.COMM_WORLD.Abort(1)
+    time.sleep(_OUTPUT_SECONDS)
+    MPI.COMM_WORLD.Abort(status)
 
 
 def _flush() -> None:
