@@ -22,6 +22,8 @@ class State:
         Each unit's real and reactive output; zero for a unit that is out of service.
     delta : float
         Δ of the droop rule; zero in the base case.
+    taps : ndarray or None
+        The position of each of `Grid.taps`. With None, all are where the file has them.
 
     Examples
     --------
@@ -37,12 +39,12 @@ class State:
     p: Floats
     q: Floats
     delta: float = 0.0
+    taps: Floats | None = None
 
 
 def is_same(one: State, other: State) -> bool:
-    return all(
-        np.array_equal(getattr(one, name), getattr(other, name)) for name in ("v", "theta", "b", "p", "q")
-    )
+    names = ("v", "theta", "b", "p", "q", "taps")
+    return all(np.array_equal(getattr(one, name), getattr(other, name)) for name in names)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from scacopf.arrays import Complexes, Flags, Floats, Ints
+from scacopf.grid.devices import Banks, Interfaces, Taps
 from scacopf.grid.ties import Ties
 
 
@@ -43,6 +44,11 @@ class Buses:
     fixed_supply
         None, or the complex power of the devices that the load includes as a negative one, such as static
         generators and the ends of DC lines. Profiles of load leave it as it is.
+    load_shares
+        None, or of shape (2, buses): the shares of `demand` at 1 p.u. that are of constant current, and of
+        constant admittance. The real part is the share of the real power, the imaginary of the reactive.
+    v_change
+        None, or of shape (2, buses): how far an outage may lower, and raise, the voltage; or infinity.
 
     Examples
     --------
@@ -69,6 +75,8 @@ class Buses:
     shunt_band: Floats | None = None
     set_point: Floats | None = None
     fixed_supply: Complexes | None = None
+    load_shares: Complexes | None = None
+    v_change: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.number)
@@ -106,6 +114,9 @@ class Units:
         The user's own name for each; none at all if the case has none.
     ramp_rate
         How far each output may move in an hour of a schedule; NaN where there is no limit, or None.
+    regulated_bus, reactive_share
+        None, or the position of the bus whose voltage each holds. Where that is not the own bus of all the
+        units that hold it, they share the reactive power in proportion to their positive `reactive_share`.
 
     Examples
     --------
@@ -128,13 +139,15 @@ class Units:
     fixed_q: Flags | None = None
     external: Flags | None = None
     ramp_rate: Floats | None = None
+    regulated_bus: Ints | None = None
+    reactive_share: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.bus)
 
     @cached_property
     def regulating(self) -> Flags:
-        """Whether each unit holds the voltage of its bus after an outage, as far as its limits allow."""
+        """Whether each unit holds a voltage after an outage, as far as its limits allow."""
         return np.ones(len(self), dtype=bool) if self.fixed_q is None else ~self.fixed_q
 
 
@@ -280,6 +293,22 @@ class Grid:
         A factor on the prices of the base case's violations, for the search alone. No score includes it.
     ties : Ties or None
         Between the periods, if this grid holds all those of a schedule.
+    taps : Taps or None
+        The tap changers and phase shifters, whether or not they may move.
+    banks : Banks or None
+        The blocks and controllers of the switched shunts. They count once there is a choice of `controls`.
+    interfaces : Interfaces or None
+        Those whose flows are limited.
+    controls : tuple of str or None
+        Which of "taps", "shifters" and "shunts" the dispatch sets. With None it sets the switched shunts,
+        to any value in their range.
+    after_outage : {"units", "automatic", "optimised"} or None
+        What acts after an outage. With None, only switched shunts do beside the units.
+    step_cost : float
+        In $/h, of each step that a device is moved by the dispatch.
+    node : ndarray or None
+        For the search alone, of shape (2, taps and banks): the ranges within which the devices are taken as
+        continuous. With None they have their real positions.
 
     Examples
     --------
@@ -301,6 +330,13 @@ class Grid:
     links: Links | None = None
     base_price: float = 1.0
     ties: Ties | None = None
+    taps: Taps | None = None
+    banks: Banks | None = None
+    interfaces: Interfaces | None = None
+    controls: tuple[str, ...] | None = None
+    after_outage: str | None = None
+    step_cost: float = 0.0
+    node: Floats | None = None
 
     @property
     def periods(self) -> int:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from scacopf.grid import Branches, Buses, Case, Costs, Grid, Links, Outage, State, Units
+from scacopf.grid.devices import Banks, Interfaces, Taps
 from scacopf.storage.archive import (
     Arrays,
     Header,
@@ -19,10 +20,13 @@ from scacopf.storage.archive import (
     write_archive,
 )
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """The file holds the fields of the grid's classes by name. Those that version 1 lacks have defaults,
 which stand for the competition's rules. From version 3 on, an outage gives its loads and limits by their
-place in `changes`, since all events of a scenario share them."""
+place in `changes`, since all events of a scenario share them. Version 4 adds the devices, the
+interfaces and the choice of controls."""
+_OPTIONAL = {"links": Links, "taps": Taps, "banks": Banks, "interfaces": Interfaces}
+_PLAIN = ("base_mva", "hard_limits", "corrective", "rules", "pickup", "controls", "after_outage", "step_cost")
 
 
 def write_stored_case(path: Path, case: Case) -> None:
@@ -57,12 +61,11 @@ def write_stored_case(path: Path, case: Case) -> None:
         "changes": placed(),
         "unchecked": case.unchecked,
         "unsupplied_mw": case.unsupplied_mw,
-        "grid": {
-            name: getattr(grid, name) for name in ("base_mva", "hard_limits", "corrective", "rules", "pickup")
-        },
+        "grid": {name: getattr(grid, name) for name in _PLAIN},
     }
     arrays: dict[str, np.ndarray] = {}
     parts: Header = {"buses": grid.buses, "units": grid.units, "branches": grid.branches, "start": case.start}
+    parts |= {name: part for name in _OPTIONAL if (part := getattr(grid, name)) is not None}
     for name, part in parts.items():
         values = {field.name: getattr(part, field.name) for field in fields(part)}
         header[name] = {key: value for key, value in values.items() if not isinstance(value, np.ndarray)}
@@ -70,8 +73,6 @@ def write_stored_case(path: Path, case: Case) -> None:
     if grid.costs is not None:
         tables = [table.reshape(-1, 2) for table in grid.costs.tables]
         arrays |= {"polynomial": grid.costs.polynomial, **packed("cost_tables", tables)}
-    if grid.links is not None:
-        arrays |= prefixed("links", vars(grid.links))
     write_archive(path, FORMAT_VERSION, header, arrays)
 
 
@@ -81,20 +82,15 @@ def read_stored_case(path: Path, remedy: str) -> Case:
 
 def _assembled(header: Header, arrays: Arrays) -> Case:
     def part(name: str) -> dict[str, Any]:
-        plain = {key: tuple(v) if isinstance(v, list) else v for key, v in dict(header[name]).items()}
+        plain = {key: tuple(v) if isinstance(v, list) else v for key, v in dict(header.get(name, {})).items()}
         return plain | under(name, arrays)
 
     costs = None
     if "polynomial" in arrays:
         costs = Costs(arrays["polynomial"], tuple(unpacked("cost_tables", arrays)))
     elements = {"buses": Buses, "units": Units, "branches": Branches}
-    links = Links(**stored) if (stored := under("links", arrays)) else None
-    grid = Grid(
-        **{name: kind(**part(name)) for name, kind in elements.items()},
-        costs=costs,
-        links=links,
-        **header["grid"],
-    )
+    elements |= {name: kind for name, kind in _OPTIONAL.items() if under(name, arrays)}
+    grid = Grid(**{name: kind(**part(name)) for name, kind in elements.items()}, costs=costs, **part("grid"))
     changes = [tuple(map(tuple, change)) for change in header.get("changes", [])]
     return Case(
         grid,
