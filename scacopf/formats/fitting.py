@@ -9,12 +9,21 @@ from numpy.polynomial.polynomial import polyval
 from scacopf.arrays import Flags, Floats
 from scacopf.formats.conventions import circuit_ids, unit_ids
 from scacopf.formats.elements import link_terminals
+from scacopf.formats.psse.control_records import (
+    bank_blocks,
+    bank_settings,
+    with_reproducible_regulation,
+    written_taps,
+)
 from scacopf.grid import Case, Costs, Grid, State, Units
+from scacopf.grid.devices import BankRow, Banks
 from scacopf.physics.score import table_cost
+from scacopf.physics.taps import grid_at
 
 COST_SEGMENTS = 40
 AMPLE_RATING_MVA = 99_999.0
 LONGEST_ID = 2
+NO_MONITORING = "Limits on interfaces and on changes of voltage are left out."
 
 
 def fit_to_competition(case: Case) -> tuple[Case, list[str]]:
@@ -22,6 +31,7 @@ def fit_to_competition(case: Case) -> tuple[Case, list[str]]:
     case, notes = numbered_from_one(case)
     case = with_plain_controls(case, notes)
     grid = _fit_names(_fit_branches(case.grid, notes), notes)
+    notes += written_taps(grid).notes
     if grid.costs is not None:
         tables, gaps = zip(
             *(sampled_cost(grid.units, grid.costs, unit) for unit in range(len(grid.units))), strict=True
@@ -37,28 +47,64 @@ def fit_to_competition(case: Case) -> tuple[Case, list[str]]:
         "A case with a .rop file is read by the competition's rules: give --rules file to keep this one's.": (
             grid.rules == "file"
             and grid.costs is not None
-            and (grid.buses.shunt_band is not None or picks_up_across_areas(grid))
+            and (_has_own_controls(grid) or picks_up_across_areas(grid))
         ),
+        "Banks whose settings need more than eight blocks become continuous.": grid.banks is not None
+        and any(
+            count and not blocks
+            for count, blocks in zip(grid.banks.counts, bank_blocks(grid.banks), strict=True)
+        ),
+        NO_MONITORING: has_monitoring(grid),
         "Other programs may not read the WEIGHT lines.": any(outage.weight != 1 for outage in case.outages),
     }
     return replace(case, grid=grid), notes + [note for note, applies in losses.items() if applies]
 
 
+def at_its_positions(case: Case) -> Case:
+    """With the branches that the taps of its start give."""
+    return replace(case, grid=grid_at(case.grid, case.start.taps), start=replace(case.start, taps=None))
+
+
 def with_plain_controls(case: Case, notes: list[str]) -> Case:
-    """The same power flows, before and after outages, from devices that both sets of rules read alike."""
+    """The same power flows, before and after outages, from devices that a RAW file can hold."""
+    case = at_its_positions(case)
     if case.grid.rules != "file":
         return case
     case = _without_links(case, notes)
-    grid, start, buses = case.grid, case.start, case.grid.buses
-    units = with_q_held(grid.units, ~grid.units.regulating, start, notes)
-    locked = np.clip(0.0, buses.b_min, buses.b_max)
-    if locked.any():
+    units = with_q_held(case.grid.units, ~case.grid.units.regulating, case.start, notes)
+    units = with_reproducible_regulation(replace(units, fixed_q=None), case.start, notes)
+    return _with_shunts_from_zero(replace(case, grid=replace(case.grid, units=units)), notes)
+
+
+def _with_shunts_from_zero(case: Case, notes: list[str]) -> Case:
+    """What a shunt cannot switch off becomes a fixed shunt, and so does a bank that nothing moves."""
+    buses, banks, b = case.grid.buses, case.grid.banks, case.start.b
+    locked, rows = np.clip(0.0, buses.b_min, buses.b_max), []
+    b_min, b_max = buses.b_min.copy(), buses.b_max.copy()
+    for bank, settings in enumerate([] if banks is None else bank_settings(banks)):
+        assert banks is not None
+        bus, band = int(banks.bus[bank]), (banks.band[0, bank], banks.band[1, bank])
+        if np.isnan(band).any() and b_min[bus] == b_max[bus]:
+            locked[bus] = b_min[bus] = b_max[bus] = b[bus]
+            continue
+        low, high = banks.low[bank], banks.high[bank]
+        locked[bus] = rest = settings[np.argmin(np.abs(settings))] if len(settings) else np.clip(0, low, high)
+        steps, regulated = tuple((settings - rest).tolist()), int(banks.regulated_bus[bank])
+        rows.append(BankRow(bus, low - rest, high - rest, b[bus] - rest, steps, regulated, band))
+    if locked.any() or len(rows) < len(banks or ()):
         notes.append("Locked switched shunts become fixed shunts.")
-    buses = replace(
-        buses, b_shunt=buses.b_shunt + locked, b_min=buses.b_min - locked, b_max=buses.b_max - locked
-    )
-    grid = replace(grid, buses=buses, units=replace(units, fixed_q=None))
-    return replace(case, grid=grid, start=replace(start, b=start.b - locked))
+    buses = replace(buses, b_shunt=buses.b_shunt + locked, b_min=b_min - locked, b_max=b_max - locked)
+    grid = replace(case.grid, buses=buses, banks=Banks.joined(rows) if rows else None)
+    return replace(case, grid=grid, start=replace(case.start, b=b - locked))
+
+
+def _has_own_controls(grid: Grid) -> bool:
+    parts = (grid.buses.shunt_band, grid.buses.load_shares, grid.units.regulated_bus, grid.banks)
+    return any(part is not None for part in parts) or bool(written_taps(grid).windings)
+
+
+def has_monitoring(grid: Grid) -> bool:
+    return grid.interfaces is not None or grid.buses.v_change is not None
 
 
 def with_q_held(units: Units, chosen: Flags, state: State, notes: list[str]) -> Units:

@@ -34,7 +34,8 @@ def test_a_file_that_agrees_with_the_competition_reads_alike(small, clean, asser
     np.testing.assert_equal(case.grid.buses.shunt_band, [[np.nan, np.nan, 0.95], [np.nan, np.nan, 1.05]])
     buses = replace(case.grid.buses, shunt_band=None)
     assert_same(
-        replace(case, grid=replace(case.grid, buses=buses, rules="competition", pickup="area")), clean
+        replace(case, grid=replace(case.grid, buses=buses, banks=None, rules="competition", pickup="area")),
+        clean,
     )
 
 
@@ -112,10 +113,9 @@ def test_a_unit_on_a_load_bus_keeps_its_reactive_output(small):
     assert flow(case).q[1] == approx(0.05)
 
 
-def test_remote_regulation_keeps_the_files_voltage_drop(small):
+def test_remote_regulation_starts_with_the_files_voltage_drop(small):
     case = small.edit("raw", "-20.0,1.01,0,", "-20.0,1.0,7,").load("file")
-    assert case.start.v[1:] == approx([1.02, 0.99])
-    assert warned(case, "another bus", "unit 'G' at bus 2", "at bus 7")
+    assert case.start.v[1:] == approx([1.02, 1.0]) and not case.warnings
 
 
 @pytest.mark.parametrize("revision", [33, 35])
@@ -182,7 +182,7 @@ def test_correction_tables_and_tap_controls(small, control, table, factor):
     small.edit("raw", "170.0", f"170.0,{control},0,1.1,0.9,1.1,0.9,33,4").add("correction", f"4,{table}")
     case = small.load("file")
     assert [case.grid.branches.r[2], case.grid.branches.x[2]] == approx([0.005 * factor, 0.08 * factor])
-    assert warned(case, "automatic control", "transformer 2-7") == (control > 0)
+    assert (case.grid.taps is not None) == (control == 1)
 
 
 def test_a_correction_table_of_complex_factors_runs_over_lines(tmp_path):

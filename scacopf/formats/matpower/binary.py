@@ -10,7 +10,7 @@ import numpy as np
 from scacopf.errors import Fault, InputError
 from scacopf.formats.matpower import kinds
 from scacopf.formats.matpower.container import unpacked
-from scacopf.formats.matpower.tables import COLUMNS, NAME_FIELDS, Contents, Matrix
+from scacopf.formats.matpower.tables import LEAST_COLUMNS, NAME_FIELDS, TAP_FIELDS, Contents, Matrix
 from scacopf.formats.matpower.versions import version_of
 from scacopf.formats.text import read_bytes
 
@@ -30,7 +30,7 @@ def read_binary(path: Path) -> Contents:
     kinds.require_case(variables, _shapes(variables), str(path))
     contents = Contents(is_struct=bool(structs))
     for name, value in variables.items():
-        if name in COLUMNS or name == "baseMVA":
+        if name in LEAST_COLUMNS or name == "baseMVA" or (name in TAP_FIELDS and _is_numeric(value)):
             contents.matrices[name] = _matrix(name, value, path)
         elif name in NAME_FIELDS:
             contents.names[name] = _names(value)
@@ -76,6 +76,10 @@ def _names(value: Any) -> list[list[str]]:
     """The rows of a cell array or of a matrix of characters."""
     cells = np.atleast_1d(value)
     return [["".join(map(str, np.ravel(cell))) for cell in np.ravel(row)] for row in cells if cells.size]
+
+
+def _is_numeric(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "fiub"
 
 
 def _matrix(name: str, value: Any, path: Path) -> Matrix:

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scacopf.arrays import Floats, Ints
+from scacopf.arrays import Complexes, Floats, Ints
 from scacopf.formats.conventions import ISOLATED_BUS
 from scacopf.formats.elements import generators, link_terminals
 from scacopf.formats.fitting import sampled_cost, with_q_held
 from scacopf.formats.matpower import tables
 from scacopf.formats.matpower.controls import dispatchable_loads
 from scacopf.formats.matpower.costs import mirrored
+from scacopf.formats.matpower.tap_tables import taps_matrix
 from scacopf.grid import Costs, Grid, Links, State
 from scacopf.physics.flows import add_by_bus, ends_of
 from scacopf.physics.situation import Situation
@@ -32,6 +33,8 @@ def case_matrices(grid: Grid, state: State) -> tuple[dict[str, Floats], list[str
     }
     if grid.costs is not None:
         matrices["gencost"] = _costs(grid, grid.costs, np.flatnonzero(~terminals), notes)
+    if (taps := taps_matrix(grid, notes)).size:
+        matrices["taps"] = taps
     if grid.links is not None:
         matrices["dcline"] = _dc_lines(grid, grid.links, state)
         notes.append("MATPOWER uses the DC links in dcline only after toggle_dcline.")
@@ -49,7 +52,7 @@ def _matrix(name: str, rows: int, **columns: ArrayLike) -> Floats:
 
 def _buses(grid: Grid, state: State, types: Ints, notes: list[str]) -> Floats:
     buses, branches = grid.buses, grid.branches
-    if (buses.b_min < buses.b_max).any():
+    if (buses.b_min < buses.b_max).any() or grid.banks is not None:
         notes.append("MATPOWER has no switched shunts, so they are fixed at their solved values, in BS.")
     ends = np.concatenate([branches.from_bus, branches.to_bus])
     at_ends = np.concatenate([branches.shunt_from, branches.shunt_to]) * np.tile(branches.in_service, 2)
@@ -58,13 +61,14 @@ def _buses(grid: Grid, state: State, types: Ints, notes: list[str]) -> Floats:
             "Magnetising and line-end shunts move to GS and BS, and no longer trip with their branch."
         )
     shunt = buses.g_shunt + 1j * (buses.b_shunt + state.b) + add_by_bus(ends, at_ends, len(buses))
+    load = _drawn(grid, state, notes)
     return _matrix(
         "bus",
         len(buses),
         BUS_I=buses.number,
         BUS_TYPE=types,
-        PD=buses.p_load * grid.base_mva,
-        QD=buses.q_load * grid.base_mva,
+        PD=load.real * grid.base_mva,
+        QD=load.imag * grid.base_mva,
         GS=shunt.real * grid.base_mva,
         BS=shunt.imag * grid.base_mva,
         BUS_AREA=buses.area,
@@ -75,6 +79,16 @@ def _buses(grid: Grid, state: State, types: Ints, notes: list[str]) -> Floats:
         VMAX=buses.v_max,
         VMIN=buses.v_min,
     )
+
+
+def _drawn(grid: Grid, state: State, notes: list[str]) -> Complexes:
+    buses = grid.buses
+    load = buses.p_load + 1j * buses.q_load
+    if buses.load_shares is None:
+        return load
+    notes.append("Loads that depend on the voltage become constant, at what they draw in the solved state.")
+    change = buses.load_shares[0] * (state.v - 1) + buses.load_shares[1] * (state.v**2 - 1)
+    return load + buses.demand.real * change.real + 1j * buses.demand.imag * change.imag
 
 
 def _bus_types(grid: Grid, state: State, notes: list[str]) -> Ints:

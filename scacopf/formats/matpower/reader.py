@@ -16,7 +16,16 @@ from scacopf.formats.matpower.costs import read_costs
 from scacopf.formats.matpower.dc_lines import with_links
 from scacopf.formats.matpower.network import Network
 from scacopf.formats.matpower.script import read_script
-from scacopf.formats.matpower.tables import COLUMNS, LEAST_COLUMNS, NAME_FIELDS, Contents, Matrix, Table
+from scacopf.formats.matpower.tables import (
+    COLUMNS,
+    LEAST_COLUMNS,
+    NAME_FIELDS,
+    TAP_FIELDS,
+    Contents,
+    Matrix,
+    Table,
+)
+from scacopf.formats.matpower.tap_tables import read_taps
 from scacopf.formats.matpower.versions import drop_results_of_version_1
 from scacopf.grid import Grid, State
 
@@ -33,12 +42,10 @@ def read_matpower(path: Path, findings: Findings, rules: str) -> tuple[Grid, Sta
     """The grid in a .m or .mat file, its operating point, and the names that outage lists use."""
     file = str(path)
     contents = read_binary(path) if path.suffix.lower() == ".mat" else read_script(path, findings)
-    if (
-        rules != "file"
-        and "dclinecost" in contents.matrices
-        and contents.matrices.pop("dclinecost").values.size
-    ):
-        contents.others.append("dclinecost")
+    if rules != "file":
+        for name in ("dclinecost", *TAP_FIELDS):
+            if name in contents.matrices and contents.matrices.pop(name).values.size:
+                contents.others.append(name)
     drop_results_of_version_1(contents, file, findings)
     tables = _tables(contents, file, findings)
     check_counts(file, buses=len(tables["bus"]), branches=len(tables["branch"]), units=len(tables["gen"]))
@@ -61,7 +68,8 @@ def read_matpower(path: Path, findings: Findings, rules: str) -> tuple[Grid, Sta
         costs = read_costs(tables["gencost"], units.in_service, base_mva)
     else:
         findings.warn(file, "There is no gencost, so the units have no costs")
-    grid = Grid(base_mva, network.buses, units, branches, costs, hard_limits=True)
+    taps = read_taps(contents, network, tables["branch"], branches)
+    grid = Grid(base_mva, network.buses, units, branches, costs, hard_limits=True, taps=taps)
     start = network.start(tables["gen"], units)
     if rules == "file":
         hold_set_points(

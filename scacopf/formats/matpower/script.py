@@ -9,19 +9,21 @@ from scacopf.formats.matpower import kinds
 from scacopf.formats.matpower.arithmetic import Operand
 from scacopf.formats.matpower.interpreter import Interpreter
 from scacopf.formats.matpower.syntax import Strings
-from scacopf.formats.matpower.tables import COLUMNS, NAME_FIELDS, SAVECASE, Contents, Matrix
+from scacopf.formats.matpower.tables import LEAST_COLUMNS, NAME_FIELDS, SAVECASE, TAP_FIELDS, Contents, Matrix
 from scacopf.formats.matpower.tokens import ScriptText
 from scacopf.formats.matpower.versions import version_of
 from scacopf.formats.text import read_lines
 
 _OUTPUTS_OF_VERSION_1 = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
+_COLUMN_NAMES = "%column_names%"
 _OF_A_CASE = re.compile(r"baseMVA\b|\.(?:bus|gen|branch)\s*=")
 _OF_A_CHANGE_TABLE = re.compile(r"\b(?:CT_T[A-Z]+|chgtab|contab)\b")
 
 
 def read_script(path: Path, findings: Findings) -> Contents:
     """The fields of the case that a file assigns or computes."""
-    text = ScriptText(read_lines(path, findings), str(path))
+    lines = read_lines(path, findings)
+    text = ScriptText(lines, str(path))
     if not _OF_A_CASE.search(text.code) and _OF_A_CHANGE_TABLE.search(text.code):
         raise kinds.not_a_case(text.file)
     interpreter = Interpreter(text, SAVECASE, findings)
@@ -34,8 +36,11 @@ def read_script(path: Path, findings: Findings) -> Contents:
     for name, target in fields.items():
         variable = interpreter.variables[target]
         value = variable.value
-        if name in COLUMNS or name == "baseMVA":
+        if name in LEAST_COLUMNS or name == "baseMVA":
             contents.matrices[name] = _matrix(interpreter, target, findings)
+        elif name in TAP_FIELDS and isinstance(value, Operand):
+            contents.matrices[name] = interpreter.matrix(target)
+            contents.matrices[name].column_names = _column_names(lines, variable.line)
         elif name in NAME_FIELDS:
             contents.names[name] = text.strings(value.code) if isinstance(value, Strings) else []
         elif name == "version":
@@ -55,6 +60,16 @@ def read_scripted_changes(path: Path, findings: Findings) -> Matrix:
     interpreter.evaluate_file()
     name = kinds.change_table_among(_shapes(interpreter), interpreter.outputs, text.file)
     return _matrix(interpreter, name, findings)
+
+
+def _column_names(lines: list[str], assignment: int) -> list[str]:
+    """Those among the comments just above a line."""
+    for line in map(str.strip, reversed(lines[: assignment - 1])):
+        if line.startswith(_COLUMN_NAMES):
+            return line.removeprefix(_COLUMN_NAMES).replace(",", " ").split()
+        if line and not line.startswith("%"):
+            break
+    return []
 
 
 def _shapes(interpreter: Interpreter) -> dict[str, tuple[int, ...]]:
@@ -92,7 +107,7 @@ def _plain_fields(interpreter: Interpreter) -> dict[str, str]:
         if output not in _OUTPUTS_OF_VERSION_1 and name not in interpreter.outputs
     }
     fields = {
-        name: name for name in variables if name in (*COLUMNS, "baseMVA") or not variables[name].is_read
+        name: name for name in variables if name in (*LEAST_COLUMNS, "baseMVA") or not variables[name].is_read
     }
     return {name: name for name in fields if name not in by_position} | {
         name: output for output, name in by_position.items() if output in variables

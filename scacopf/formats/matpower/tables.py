@@ -20,11 +20,14 @@ _HEADERS = {
     "gencost": "MODEL STARTUP SHUTDOWN NCOST",
     "dclinecost": "MODEL STARTUP SHUTDOWN NCOST",
     "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
+    "branch_oltc_pst": "TM_MIN TM_MAX TA_MIN TA_MAX",
+    "taps": "BRANCH KIND MIN MAX POSITIONS REGULATED_BUS LOW HIGH",
 }
 COLUMNS = {name: header.split() for name, header in _HEADERS.items()}
 NAME_FIELDS = {"bus_name": "bus", "gen_name": "gen", "branch_name": "branch"}
 """The fields that name the rows of a matrix."""
 LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 7, "dclinecost": 4}
+TAP_FIELDS = ("branch_oltc_pst", "taps")
 COST_FIELDS = ("gencost", "dclinecost")
 LOAD_BUS, VOLTAGE_BUS, REFERENCE_BUS = 1, 2, 3
 PIECEWISE, POLYNOMIAL = 1, 2
@@ -39,6 +42,8 @@ class Matrix:
     values: Floats
     lines: list[int] = field(default_factory=list)
     """The line of each row, in a text file."""
+    column_names: list[str] = field(default_factory=list)
+    """From a line %column_names% above it, as PowerModels reads one."""
 
 
 @dataclass
@@ -133,6 +138,6 @@ class Table:
                 return f"bus {first}"
             case "gen":
                 return f"gen row {self.rows[row] + 1}, at bus {first}"
-            case "gencost" | "dclinecost":
+            case "gencost" | "dclinecost" | "branch_oltc_pst" | "taps":
                 return f"{self.name} row {self.rows[row] + 1}"
         return f"{self.name} row {self.rows[row] + 1}, {first}-{second}"

@@ -2,6 +2,7 @@
 
 import io
 import re
+from dataclasses import replace
 from itertools import compress
 from os import PathLike
 from pathlib import Path
@@ -14,7 +15,14 @@ from scacopf.errors import Fault, InputError
 from scacopf.formats.conventions import circuit_ids, unit_ids
 from scacopf.formats.elements import link_terminals
 from scacopf.formats.files import write_atomically
-from scacopf.formats.fitting import has_external, numbered_from_one, printable
+from scacopf.formats.fitting import (
+    NO_MONITORING,
+    at_its_positions,
+    has_external,
+    has_monitoring,
+    numbered_from_one,
+    printable,
+)
 from scacopf.formats.matpower.matrices import case_matrices
 from scacopf.formats.matpower.tables import COLUMNS, NAME_FIELDS
 from scacopf.grid import Case, Grid, State
@@ -28,8 +36,8 @@ def write_matpower(case: Case, state: State, path: str | PathLike[str]) -> list[
     encode = {".m": _script, ".mat": _binary}.get(path.suffix.lower())
     if encode is None:
         raise InputError(Fault("This is not the name of a MATPOWER file", "End it in .m or .mat", str(path)))
-    case, renumbering = numbered_from_one(case)
-    matrices, notes = case_matrices(case.grid, state)
+    case, renumbering = numbered_from_one(at_its_positions(replace(case, start=state)))
+    matrices, notes = case_matrices(case.grid, case.start)
     write_atomically(path, encode(path.stem, case.grid.base_mva, matrices, _names(case.grid)))
     return renumbering + notes + _left_out(case)
 
@@ -52,6 +60,10 @@ def _left_out(case: Case) -> list[str]:
         "Read back, the whole island picks up a loss. Give --pickup area to keep this case's rule.": (
             grid.pickup == "area" and len(set(buses.area.tolist())) > 1
         ),
+        "Units that regulate another bus hold the solved voltage of their own instead.": (
+            units.regulated_bus is not None and (units.in_service & (units.regulated_bus != units.bus)).any()
+        ),
+        NO_MONITORING: has_monitoring(grid),
         "The names of DC links are left out.": any(compress(units.name, ~own)),
         "MATPOWER has no outage list, so the outages are left out.": case.outages,
         "MATPOWER has one range of voltage per bus, so the emergency range is left out.": (

@@ -1,13 +1,15 @@
 """Buses, and what stands on one bus: loads, fixed shunts and generators."""
 
 import math
+from operator import attrgetter
 
 from scacopf.formats.elements import device_name
-from scacopf.formats.psse.draft import BusRow, Draft, UnitRow
-from scacopf.formats.psse.records import LenientRecord, Record
+from scacopf.formats.psse.draft import LEAST_DEMAND, BusRow, Draft, UnitRow
+from scacopf.formats.psse.records import Record
 
 NO_LIMIT = 9999.0
 """The format's default for a unit's limits, in MW or Mvar."""
+_SAME_SHARE = 1e-3
 
 
 def read_bus(draft: Draft, record: Record) -> None:
@@ -34,7 +36,7 @@ def read_bus(draft: Draft, record: Record) -> None:
     )
     if draft.is_new(record):
         draft.bus_positions[number] = draft.add_bus(bus)
-        lenient = LenientRecord(record.source, record.line, record.fields, record.element)
+        lenient = record.lenient()
         draft.elements.zones[number] = lenient.integer(5, "ZONE", 1)
         draft.elements.owners[number] = lenient.integer(6, "OWNER", 1)
 
@@ -54,18 +56,42 @@ def read_load(draft: Draft, record: Record) -> None:
         return
     demand = 0j
     if in_service and draft.is_energised(record, position):
-        if current or admittance:
+        if (current or admittance) and not draft.follows_file:
             varying = current + admittance
             record.warn(
                 "Constant-current and constant-admittance loads are held at what they draw at 1 p.u.",
                 f"{varying.real:g} MW and {varying.imag:g} Mvar",
             )
         demand = (power + current + admittance) / draft.base_mva
+        if draft.follows_file:
+            parts = current / draft.base_mva, admittance / draft.base_mva
+            draft.loads.setdefault(position, []).append((record, demand, *parts))
     elif in_service:
         record.source.findings.unsupplied_mw += max((power + current + admittance).real, 0.0)
     draft.buses[position].p_load += demand.real
     draft.buses[position].q_load += demand.imag
     draft.elements.loads[key] = (position, demand.real, demand.imag)
+
+
+def add_up_loads(draft: Draft) -> None:
+    """Give each bus the parts of its loads that depend on the voltage."""
+    for position, loads in draft.loads.items():
+        if not any(current or admittance for _, _, current, admittance in loads):
+            continue
+        bus = draft.buses[position]
+        bus.current, bus.admittance = sum(load[2] for load in loads), sum(load[3] for load in loads)
+        for side in (attrgetter("real"), attrgetter("imag")):
+            whole, parts = side(bus.demand), (side(bus.current), side(bus.admittance))
+            if abs(whole) <= LEAST_DEMAND:
+                if any(parts):
+                    loads[-1][0].warn("Loads whose parts cancel at 1 p.u. draw nothing at any voltage")
+            elif any(
+                abs(side(own) - side(demand) * part / whole) > _SAME_SHARE * abs(side(demand))
+                for _, demand, *own_parts in loads
+                for own, part in zip(own_parts, parts, strict=True)
+            ):
+                draft.elements.unlike_loads.add(position)
+    draft.loads.clear()
 
 
 def read_fixed_shunt(draft: Draft, record: Record) -> None:

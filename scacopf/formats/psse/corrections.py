@@ -1,16 +1,16 @@
 """Impedance correction tables: a factor on a winding's impedance, by its ratio or its phase shift."""
 
-import math
 from itertools import pairwise
 
 import numpy as np
 
+from scacopf.arrays import Complexes, Floats
 from scacopf.formats.conventions import ZERO_IMPEDANCE
 from scacopf.formats.psse.draft import Draft
 from scacopf.formats.psse.records import Record
 
 _FULL_LINE = 18
-_RATIOS = (0.5, 1.5)
+RATIOS = (0.5, 1.5)
 """A table that reaches beyond these is one of angles."""
 
 
@@ -39,22 +39,30 @@ def read_table(draft: Draft, record: Record) -> None:
 
 
 def apply_tables(draft: Draft) -> None:
-    """Interpolate linearly. Beyond the ends of a table its first or last factor holds."""
     for correction in draft.corrections:
         branch, points = correction.branch, draft.correction_tables.get(correction.table)
         if points is None:
             message = "Impedance correction tables that the file does not hold are not applied"
             correction.record.warn(message, f"table {correction.table}")
             continue
-        places, factors = zip(*points, strict=True)
-        by_angle = correction.shifts_phase or places[0] < _RATIOS[0] or places[-1] > _RATIOS[1]
-        place = math.degrees(branch.shift) if by_angle else correction.ratio
-        impedance = complex(branch.r, branch.x) * complex(np.interp(place, places, factors))
+        factor = factors_at(
+            points, correction.shifts_phase, np.array(correction.ratio), np.array(branch.shift)
+        )
+        impedance = complex(branch.r, branch.x) * complex(factor)
         if abs(impedance) < ZERO_IMPEDANCE:
             correction.record.refuse(
                 f"table {correction.table} leaves it no impedance", "Correct the factors"
             )
         branch.r, branch.x = impedance.real, impedance.imag
+
+
+def factors_at(
+    points: list[tuple[float, complex]], shifts_phase: bool, ratio: Floats, shift: Floats
+) -> Complexes:
+    """Interpolate linearly. Beyond the ends of a table its first or last factor holds."""
+    places, factors = zip(*points, strict=True)
+    by_angle = shifts_phase or places[0] < RATIOS[0] or places[-1] > RATIOS[1]
+    return np.asarray(np.interp(np.degrees(shift) if by_angle else ratio, places, factors), dtype=complex)
 
 
 def _ends_in_zeros(record: Record) -> bool:

@@ -3,7 +3,7 @@
 import math
 
 from scacopf.errors import InputError
-from scacopf.formats.psse.draft import Draft
+from scacopf.formats.psse.draft import Draft, ShuntRow
 from scacopf.formats.psse.records import Record
 from scacopf.formats.psse.shunts import regulate
 
@@ -93,6 +93,9 @@ def read_facts_device(draft: Draft, record: Record) -> None:
             if reach and draft.follows(record, "the voltage set points of FACTS devices"):
                 set_point = draft.local_set_point(record, bus, set_point, regulated)
                 regulate(record, bus, set_point, set_point)
+                position, b = draft.bus_positions[sending], reach / draft.base_mva
+                shunt = ShuntRow(record, -b, b, None, (position, (set_point, set_point)))
+                draft.shunts.setdefault(position, []).append(shunt)
             record.warn("Shunt FACTS devices are switched shunts", f"{-reach:g} to {reach:g} Mvar")
     elif mode == _POWER_CONTROL:
         power = complex(record.number(4, "PDES", 0.0), record.number(5, "QDES", 0.0))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from scacopf.arrays import Floats
+from scacopf.arrays import Complexes, Floats
 from scacopf.formats.conventions import (
     CONFLICTING_SET_POINTS,
     ISOLATED_BUS,
@@ -17,10 +17,13 @@ from scacopf.formats.conventions import (
     SET_POINT_TOLERANCE,
 )
 from scacopf.formats.elements import Elements, own_names
-from scacopf.formats.psse.records import LenientRecord, Record
+from scacopf.formats.psse.records import Record
 from scacopf.grid import Branches, Buses, Grid, Links, State, Units
+from scacopf.grid.devices import BankRow, Banks, TapRow, Taps
 
 LOAD_BUS, VOLTAGE_BUS, REFERENCE_BUS = 1, 2, 3
+LEAST_DEMAND = 1e-9
+"""In per unit. Below this, what is left of loads that cancel is rounding."""
 
 
 @dataclass(slots=True)
@@ -47,6 +50,11 @@ class BusRow:
     shunt_band: tuple[float, float] | None = None
     set_point: float | None = None
     """The voltage that its units hold, under the file's own rules."""
+    v_estimate: float | None = None
+    """Its voltage at the start, if its units hold that of another bus."""
+    current: complex = 0j
+    admittance: complex = 0j
+    """With `current`, the parts of the load that depend on the voltage, at 1 p.u."""
 
     @property
     def isolated(self) -> bool:
@@ -54,7 +62,15 @@ class BusRow:
 
     @property
     def v_start(self) -> float:
-        return self.v if self.set_point is None else self.set_point
+        return next(v for v in (self.set_point, self.v_estimate, self.v) if v is not None)
+
+    @property
+    def demand(self) -> complex:
+        return complex(self.p_load, self.q_load) + self.fixed_supply
+
+    def v_beside(self, remote: "BusRow", set_point: float) -> float:
+        """Its voltage when another bus is at a set point, if the file's difference between them stays."""
+        return self.v + set_point - remote.v if min(remote.v, self.v) > 0 else set_point
 
 
 @dataclass(slots=True)
@@ -70,6 +86,25 @@ class UnitRow:
     q_max: float
     fixed_q: bool = False
     name: str = ""
+    regulated_bus: int | None = None
+    reactive_share: float = 1.0
+
+
+Plant = list[tuple[Record, UnitRow]]
+"""The units of one bus that hold a voltage."""
+
+
+@dataclass(slots=True)
+class ShuntRow:
+    """A switched shunt or a shunt FACTS device in service, as a part of its bus's bank."""
+
+    record: Record
+    low: float
+    high: float
+    settings: Floats | None
+    """None if it is continuous."""
+    controller: tuple[int, tuple[float, float]] | None = None
+    """The position of a bus, and its band."""
 
 
 @dataclass(slots=True)
@@ -110,6 +145,24 @@ class Correction:
     shifts_phase: bool
 
 
+@dataclass(slots=True)
+class AdjustableWinding:
+    """A winding whose COD gives it a tap changer or a phase shifter."""
+
+    record: Record
+    branch: int
+    code: int
+    written_ratio: float
+    """WINDV, in the unit that RMA and RMI have too."""
+    correction: Correction | None
+
+
+@dataclass
+class RawElements(Elements):
+    unlike_loads: set[int] = field(default_factory=set)
+    """The positions of the buses whose loads depend on the voltage in different ways."""
+
+
 @dataclass
 class Draft:
     """Everything read so far, in per unit."""
@@ -125,6 +178,13 @@ class Draft:
     links: list[LinkRow] = field(default_factory=list)
     generators: list[tuple[Record, UnitRow]] = field(default_factory=list)
     """Those in service, whose controls are read once all units of their bus are known."""
+    plants: dict[int, Plant] = field(default_factory=dict)
+    loads: dict[int, list[tuple[Record, complex, complex, complex]]] = field(default_factory=dict)
+    """By bus, each load's whole demand, and its parts of constant current and of constant admittance."""
+    shunts: dict[int, list[ShuntRow]] = field(default_factory=dict)
+    banks: list[BankRow] = field(default_factory=list)
+    changers: list[AdjustableWinding] = field(default_factory=list)
+    taps: list[TapRow] = field(default_factory=list)
     corrections: list[Correction] = field(default_factory=list)
     correction_tables: dict[int, list[tuple[float, complex]]] = field(default_factory=dict)
     guessed_stars: list[BranchRow] = field(default_factory=list)
@@ -133,7 +193,7 @@ class Draft:
     """The file's settings that the competition's rules set aside, by their kind."""
     bus_positions: dict[int, int] = field(default_factory=dict)
     largest_bus_number: int = 0
-    elements: Elements = field(default_factory=Elements)
+    elements: RawElements = field(default_factory=RawElements)
     _first_lines: dict[Hashable, int] = field(default_factory=dict)
 
     @property
@@ -142,9 +202,7 @@ class Draft:
 
     def controls(self, record: Record) -> Record:
         """The record, to read control fields from. The competition's rules need none, and refuse none."""
-        if self.follows_file:
-            return record
-        return LenientRecord(record.source, record.line, record.fields, record.element)
+        return record if self.follows_file else record.lenient()
 
     def follows(self, record: Record, setting: str) -> bool:
         """Whether to apply a setting that departs from the competition's rules. If not, it is noted."""
@@ -202,7 +260,7 @@ class Draft:
         remote = None if position is None else self.buses[position]
         if remote and remote.kind not in (LOAD_BUS, VOLTAGE_BUS):
             return set_point  # As in PSS/E, no other kind of bus is regulated from afar.
-        local = bus.v + set_point - remote.v if remote and min(remote.v, bus.v) > 0 else set_point
+        local = bus.v_beside(remote, set_point) if remote else set_point
         if self.follows(record, "remote regulation"):
             record.warn(
                 "Devices that regulate another bus hold the voltage of their own instead",
@@ -234,6 +292,7 @@ class Draft:
             **_columns(self.buses, "p_load", "q_load", "g_shunt", "b_shunt", "b_min", "b_max"),
             shunt_band=self._shunt_bands(),
             fixed_supply=supply if supply.any() else None,
+            load_shares=self._load_shares(),
         )
         participation, fixed_q = (
             np.maximum(_column(self.units, "p_max"), 0.0),
@@ -254,6 +313,7 @@ class Draft:
             participation=participation,
             fixed_q=fixed_q if fixed_q.any() else None,
             **_columns(self.units, "p_min", "p_max", "q_min", "q_max"),
+            **self._regulation(),
         )
         is_transformer = _column(self.branches, "is_transformer", np.bool_)
         branches = Branches(
@@ -268,7 +328,9 @@ class Draft:
             **_columns(self.branches, "r", "x", "charging", "tap", "shift", "rating", "rating_emergency"),
             **_columns(self.branches, "shunt_from", "shunt_to", dtype=np.complex128),
         )
-        return Grid(self.base_mva, buses, units, branches, costs=None, links=links)
+        taps = Taps.joined(self.taps) if self.taps else None
+        banks = Banks.joined(self.banks) if self.banks else None
+        return Grid(self.base_mva, buses, units, branches, costs=None, links=links, taps=taps, banks=banks)
 
     def start(self) -> State:
         """The operating point that the file holds."""
@@ -278,6 +340,23 @@ class Draft:
         for leg in self.guessed_stars:
             v[leg.to_bus], theta[leg.to_bus] = v[leg.from_bus] / leg.tap, theta[leg.from_bus] - leg.shift
         return State(v, theta, _column(self.buses, "b"), **_columns(self.units, "p", "q"), delta=0.0)
+
+    def _load_shares(self) -> Complexes | None:
+        parts = np.array([_column(self.buses, name, np.complex128) for name in ("current", "admittance")])
+        if not parts.any():
+            return None
+        demand = _column(self.buses, "demand", np.complex128)
+        real, reactive = (
+            np.divide(part, whole, out=np.zeros(part.shape), where=np.abs(whole) > LEAST_DEMAND)
+            for part, whole in ((parts.real, demand.real), (parts.imag, demand.imag))
+        )
+        return real + 1j * reactive if real.any() or reactive.any() else None
+
+    def _regulation(self) -> dict[str, NDArray[Any]]:
+        if all(unit.regulated_bus is None for unit in self.units):
+            return {}
+        buses = [unit.bus if unit.regulated_bus is None else unit.regulated_bus for unit in self.units]
+        return {"regulated_bus": np.array(buses, dtype=np.int64), **_columns(self.units, "reactive_share")}
 
     def _shunt_bands(self) -> Floats | None:
         if not any(bus.shunt_band for bus in self.buses):

@@ -7,7 +7,19 @@ from pathlib import Path
 from scacopf.errors import Fault, InputError
 from scacopf.formats.findings import Findings
 from scacopf.formats.limits import check_counts
-from scacopf.formats.psse import buses, corrections, devices, lines, shunts, transformers, unit_controls, vsc
+from scacopf.formats.psse import (
+    banks,
+    buses,
+    corrections,
+    devices,
+    lines,
+    plants,
+    shunts,
+    tap_changers,
+    transformers,
+    unit_controls,
+    vsc,
+)
 from scacopf.formats.psse.draft import Draft
 from scacopf.formats.psse.records import Record, RecordFile, split_fields
 
@@ -86,6 +98,11 @@ def read_raw(path: Path, findings: Findings, rules: str) -> Draft:
             cause = f"This line announces the switched shunts, but it ends the {element} data"
             raise InputError(Fault(cause, _CHECK_SECTIONS, source.name, source.position))
     corrections.apply_tables(draft)
+    if not findings.faults:
+        buses.add_up_loads(draft)
+        plants.regulate_remote_buses(draft)
+        tap_changers.add_devices(draft)
+        banks.add_banks(draft)
     _warn_of_overruled_settings(draft, source)
     return draft
 

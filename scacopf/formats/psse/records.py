@@ -86,6 +86,10 @@ class Record:
         if not self.failed:
             self.element = element
 
+    def lenient(self) -> "Record":
+        """The same line, for fields that may be bad without refusing the file."""
+        return LenientRecord(self.source, self.line, self.fields, self.element)
+
     def is_empty(self) -> bool:
         return not any(unquote(field) for field in self.fields)
 

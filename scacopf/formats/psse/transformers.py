@@ -10,15 +10,14 @@ from dataclasses import dataclass
 
 from scacopf.formats.conventions import REACTANCE_FLOOR, STAR_REACTANCE_FLOOR, STAR_VOLTAGE_LIMITS
 from scacopf.formats.elements import branch_name
-from scacopf.formats.psse.draft import LOAD_BUS, BranchRow, BusRow, Correction, Draft
+from scacopf.formats.psse.draft import LOAD_BUS, AdjustableWinding, BranchRow, BusRow, Correction, Draft
 from scacopf.formats.psse.lines import add_branch, find_ends
 from scacopf.formats.psse.records import Record, split_fields
+from scacopf.formats.psse.tap_changers import CONTROL_FIELD, REGULATES, TABLE_FIELD
 
 WATTS_PER_MW = 1e6
 _OPEN_WINDING = {2: 1, 3: 2, 4: 0}
 """The one winding that is out of service, counted from 0, by STAT."""
-_CORRECTION_TABLE_FIELD = {32: 13, 33: 13, 34: 22, 35: 23}
-_CONTROL_FIELD = {32: 6, 33: 6, 34: 15, 35: 15}
 _PHASE_CONTROLS = (3, 5)
 """The values of COD, of either sign, that mark a phase shifter."""
 
@@ -30,6 +29,7 @@ class _Winding:
     nominal: float
     shift: float
     ratings: tuple[float, float]
+    written_ratio: float
 
 
 def read_transformer(draft: Draft, record: Record) -> None:
@@ -84,8 +84,8 @@ def read_transformer(draft: Draft, record: Record) -> None:
     between_buses = (
         bool(third) and draft.revision >= 34 and draft.controls(record).integer(21, "ZCOD", 0) == 1
     )
-    for index, branch in enumerate(branches):
-        _read_controls(draft, winding_records[index], index + 1, branch, windings[index], between_buses)
+    for index, position in enumerate(positions):
+        _read_controls(draft, winding_records[index], index + 1, position, windings[index], between_buses)
     if third:
         for number, position in zip(key[0], positions, strict=True):
             draft.elements.transformers[(number, draft.buses[star].number), key[1]] = (position,)
@@ -109,10 +109,8 @@ def _read_winding(draft: Draft, record: Record, index: int, code: int, bus: BusR
         record.refuse(f"CW = {code} needs the base voltage of bus {bus.number}", "Give that bus its BASKV")
         base_kv = math.nan
     nominal = nominal_kv / base_kv if nominal_kv > 0 and base_kv > 0 else 1.0
-    if code == 2:
-        ratio = record.positive(0, f"WINDV{index}", base_kv) / base_kv
-    else:
-        ratio = record.positive(0, f"WINDV{index}", 1.0) * (nominal if code == 3 else 1.0)
+    written = record.positive(0, f"WINDV{index}", base_kv if code == 2 else 1.0)
+    ratio = written / base_kv if code == 2 else written * (nominal if code == 3 else 1.0)
     if ratio < 0.01 or ratio > 100 or nominal < 0.01 or nominal > 100:
         record.refuse(
             f"winding {index} is far from the base voltage of bus {bus.number}",
@@ -120,26 +118,27 @@ def _read_winding(draft: Draft, record: Record, index: int, code: int, bus: BusR
         )
         ratio = nominal = math.nan
     shift = math.radians(record.number(2, f"ANG{index}", 0.0))
-    return _Winding(ratio, nominal, shift, draft.ratings(record, 3))
+    return _Winding(ratio, nominal, shift, draft.ratings(record, 3), written)
 
 
 def _read_controls(
-    draft: Draft, record: Record, index: int, branch: BranchRow, winding: _Winding, between_buses: bool
+    draft: Draft, record: Record, index: int, position: int, winding: _Winding, between_buses: bool
 ) -> None:
-    table = record.integer(_CORRECTION_TABLE_FIELD[draft.revision], f"TAB{index}", 0)
+    table, branch = record.integer(TABLE_FIELD[draft.revision], f"TAB{index}", 0), draft.branches[position]
     if not branch.in_service:
         return
-    control = draft.controls(record).integer(_CONTROL_FIELD[draft.revision], f"COD{index}", 0)
-    if control > 0 and draft.follows_file:
-        record.warn(
-            "Taps and phase shifts under automatic control stay as they are", f"COD{index} = {control}"
-        )
+    control = draft.controls(record).integer(CONTROL_FIELD[draft.revision], f"COD{index}", 0)
+    correction = None
     if table and draft.follows(record, "impedance correction tables"):
         if between_buses:
             record.warn("Impedance correction tables are not applied with ZCOD = 1")
         else:
-            shifts_phase = abs(control) in _PHASE_CONTROLS
-            draft.corrections.append(Correction(record, branch, table, winding.ratio, shifts_phase))
+            correction = Correction(record, branch, table, winding.ratio, abs(control) in _PHASE_CONTROLS)
+            draft.corrections.append(correction)
+    if draft.follows_file and abs(control) in REGULATES and math.isfinite(branch.tap):
+        draft.changers.append(
+            AdjustableWinding(record.lenient(), position, control, winding.written_ratio, correction)
+        )
 
 
 def _read_impedance(draft: Draft, record: Record, position: int, pair: str, code: int) -> complex:

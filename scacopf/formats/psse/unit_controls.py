@@ -5,6 +5,7 @@ import math
 from scacopf.formats.conventions import SET_POINT_TOLERANCE
 from scacopf.formats.psse.buses import NO_LIMIT
 from scacopf.formats.psse.draft import LOAD_BUS, REFERENCE_BUS, Draft, UnitRow
+from scacopf.formats.psse.plants import remote_bus
 from scacopf.formats.psse.records import Record
 
 _LIMITS_BY_POWER_FACTOR, _FIXED_POWER_FACTOR, _INFEED = 2, 3, 4
@@ -16,6 +17,7 @@ def read_controls(draft: Draft) -> None:
     """Apply the controls of the units in service, or note those that the competition's rules set aside."""
     for record, unit in draft.generators:
         _read_mode(draft, record, unit)
+    holding = []
     with_range = {unit.bus for _, unit in draft.generators if unit.q_min < unit.q_max}
     for record, unit in draft.generators:
         kind = draft.buses[unit.bus].kind
@@ -25,9 +27,14 @@ def read_controls(draft: Draft) -> None:
             if draft.follows_file:
                 unit.q = unit.q_max
         elif kind != LOAD_BUS:
-            _read_set_point(draft, record, unit)
+            draft.plants.setdefault(unit.bus, []).append((record, unit))
+            holding.append((record, unit))
         elif draft.follows(record, "units that regulate no voltage"):
             unit.fixed_q = True
+    remote = {bus for bus, plant in draft.plants.items() if remote_bus(draft, plant) is not None}
+    for record, unit in holding:
+        if unit.bus not in remote:
+            _read_set_point(draft, record, unit)
 
 
 def reactive_share(record: Record, position: int, name: str) -> float:

@@ -13,6 +13,14 @@ from scacopf.errors import ScacopfError
 from scacopf.formats.files import write_atomically, write_error
 from scacopf.formats.fitting import with_plain_controls
 from scacopf.formats.psse import rop
+from scacopf.formats.psse.banks import SHUNT_BLOCKS
+from scacopf.formats.psse.control_records import (
+    FIXED_WINDING,
+    bank_blocks,
+    holds_voltage,
+    reference_bus,
+    written_taps,
+)
 from scacopf.formats.psse.raw import SECTIONS_OF_REVISION_33
 from scacopf.grid import Case, Costs, Grid, Outage
 
@@ -29,7 +37,8 @@ def write_case(case: Case, folder: str | PathLike[str], title: str = "") -> None
     ----------
     case : Case
         Its `start` becomes the operating point. A DC link is written as two units at their real outputs
-        there, and a unit that regulates no voltage with its reactive output as both limits.
+        there, and a unit that regulates no voltage with its reactive output as both limits. Taps stand at
+        its positions. One that a winding's record cannot describe is fixed there.
     folder : path
         It is created if need be. Files of those names are replaced.
     title : str
@@ -169,16 +178,22 @@ def _load_ids(outages: Sequence[Outage]) -> _LoadIds:
 
 def _raw_lines(case: Case, load_ids: _LoadIds, title: str) -> Iterator[str]:
     grid = case.grid
-    transformers = grid.branches.is_transformer
+    transformers, taps = grid.branches.is_transformer, written_taps(grid)
     yield _record(0, grid.base_mva, 33, *_rating_units(grid), 60)
     yield from [*title.splitlines(), "", ""][:2]
     records = {
         "bus": list(_bus_records(case)),
         "load": list(_load_records(grid, load_ids)),
         "fixed shunt": list(_fixed_shunt_records(grid)),
-        "generator": [_generator_record(case, index) for index in range(len(grid.units))],
+        "generator": list(_generator_records(case)),
         "branch": [_line_record(grid, int(index)) for index in np.flatnonzero(~transformers)],
-        "transformer": [_transformer_record(grid, int(index)) for index in np.flatnonzero(transformers)],
+        "transformer": [
+            _transformer_record(grid, index, taps.windings.get(index, FIXED_WINDING))
+            for index in np.flatnonzero(transformers).tolist()
+        ],
+        "impedance correction": [
+            _record(number, *points.ravel()) for number, points in enumerate(taps.tables, start=1)
+        ],
         "switched shunt": list(_switched_shunt_records(case)),
     }
     yield from _sections(SECTIONS_OF_REVISION_33, records)
@@ -187,12 +202,9 @@ def _raw_lines(case: Case, load_ids: _LoadIds, title: str) -> Iterator[str]:
 def _bus_records(case: Case) -> Iterator[str]:
     buses, units = case.grid.buses, case.grid.units
     kind = np.ones(len(buses), dtype=np.int64)
-    live = np.flatnonzero(units.in_service)
-    kind[units.bus[live]] = 2
-    if (ranged := units.q_min[live] < units.q_max[live]).any():
-        live = live[ranged]
-    if len(live):
-        kind[units.bus[live[np.argmax(units.p_max[live])]]] = 3
+    kind[units.bus[units.in_service]] = 2
+    if (reference := reference_bus(units)) is not None:
+        kind[reference] = 3
     for bus in range(len(buses)):
         yield _record(
             *(buses.number[bus], buses.name[bus], buses.base_kv[bus], kind[bus], buses.area[bus], 1, 1),
@@ -208,11 +220,20 @@ def _load_records(grid: Grid, load_ids: _LoadIds) -> Iterator[str]:
     for ((bus, p, q), _), name in load_ids.items():
         rest[bus] -= complex(p, q)
         loads.append((bus, name, complex(p, q)))
-    loads += [(int(bus), "1", rest[bus]) for bus in np.flatnonzero(rest)]
+    shares = np.zeros((2, len(buses))) if buses.load_shares is None else buses.load_shares
+    supply = np.zeros(len(buses)) if buses.fixed_supply is None else buses.fixed_supply
+    loads += [
+        (int(bus), "1", rest[bus]) for bus in np.flatnonzero((rest != 0) | (supply * shares).any(axis=0))
+    ]
     for bus, name, demand in sorted(loads, key=lambda load: load[:2]):
-        power = demand * grid.base_mva
+        drawn = (demand + supply[bus] * (name == "1")) * grid.base_mva
+        current, admittance = (
+            complex(each.real * drawn.real, each.imag * drawn.imag) for each in shares[:, bus]
+        )
+        power = demand * grid.base_mva - current - admittance
         yield _record(
-            buses.number[bus], name, 1, buses.area[bus], 1, power.real, power.imag, 0, 0, 0, 0, 1, 1, 0
+            *(buses.number[bus], name, 1, buses.area[bus], 1, power.real, power.imag),
+            *(current.real, current.imag, admittance.real, -admittance.imag, 1, 1, 0),
         )
 
 
@@ -223,28 +244,57 @@ def _fixed_shunt_records(grid: Grid) -> Iterator[str]:
 
 
 def _switched_shunt_records(case: Case) -> Iterator[str]:
-    buses, base = case.grid.buses, case.grid.base_mva
-    if np.any((buses.b_min > 0) | (buses.b_max < 0)):
+    buses, banks, base = case.grid.buses, case.grid.banks, case.grid.base_mva
+    bank_at = {} if banks is None else {bus: bank for bank, bus in enumerate(banks.bus.tolist())}
+    stepped = [] if banks is None else bank_blocks(banks)
+    if set(np.flatnonzero((buses.b_min > 0) | (buses.b_max < 0)).tolist()) - bank_at.keys():
         raise ScacopfError("The range of a switched shunt must include 0. Move the rest to a fixed shunt.")
-    for bus in np.flatnonzero(buses.b_min < buses.b_max):
-        blocks = [field for end in (buses.b_min[bus], buses.b_max[bus]) if end for field in (1, end * base)]
+    for bus in sorted({*np.flatnonzero(buses.b_min < buses.b_max).tolist(), *bank_at}):
+        ends, blocks, regulated = (buses.b_min[bus], buses.b_max[bus]), None, bus
         low, high = buses.v_min[bus], buses.v_max[bus]
         if buses.shunt_band is not None and np.isfinite(buses.shunt_band[:, bus]).all():
             low, high = buses.shunt_band[:, bus]
+        if banks is not None and (bank := bank_at.get(bus)) is not None:
+            ends, blocks = (banks.low[bank], banks.high[bank]), stepped[bank]
+            if np.isfinite(banks.band[:, bank]).all():
+                (low, high), regulated = banks.band[:, bank], banks.regulated_bus[bank]
+        mode, remote = 1 if blocks else 2, buses.number[regulated] * (regulated != bus)
+        blocks = blocks or [(1, end) for end in ends if end]
+        fields = [field for steps, step in blocks for field in (steps, step * base)]
         yield _record(
-            *(buses.number[bus], 2, 0, 1, high, low, 0, 100, ""),
-            *(case.start.b[bus] * base, *blocks, *[0] * (16 - len(blocks))),
+            *(buses.number[bus], mode, 0, 1, high, low, remote, 100, ""),
+            *(case.start.b[bus] * base, *fields, *[0] * (2 * SHUNT_BLOCKS - len(fields))),
         )
 
 
-def _generator_record(case: Case, index: int) -> str:
+def _generator_records(case: Case) -> Iterator[str]:
     units, start, base = case.grid.units, case.start, case.grid.base_mva
-    return _record(
-        *_unit_key(case.grid, index),
-        *(start.p[index] * base, start.q[index] * base, units.q_max[index] * base, units.q_min[index] * base),
-        *(start.v[units.bus[index]], 0, base, 0, 1, 0, 0, 1, int(units.in_service[index]), 100),
-        *(units.p_max[index] * base, units.p_min[index] * base, *_OWNERS, 0, 1),
-    )
+    # Every unit of a plant has the plant's VS, IREG and RMPCT.
+    regulated, percent = np.arange(len(start.v)), np.full(len(start.v), 100.0)
+    if units.regulated_bus is not None and units.reactive_share is not None:
+        holds = holds_voltage(units)
+        regulated[units.bus[holds]] = units.regulated_bus[holds]
+        percent[units.bus[holds]] = 0.0
+        np.add.at(percent, units.bus[holds], 100 * units.reactive_share[holds])
+    for index, bus in enumerate(units.bus.tolist()):
+        remote = case.grid.buses.number[regulated[bus]] * (regulated[bus] != bus)
+        yield _record(
+            *_unit_key(case.grid, index),
+            *(power[index] * base for power in (start.p, start.q, units.q_max, units.q_min)),
+            *(
+                start.v[regulated[bus]],
+                remote,
+                base,
+                0,
+                1,
+                0,
+                0,
+                1,
+                int(units.in_service[index]),
+                percent[bus],
+            ),
+            *(units.p_max[index] * base, units.p_min[index] * base, *_OWNERS, 0, 1),
+        )
 
 
 def _ratings(grid: Grid, index: int) -> list[float]:
@@ -265,7 +315,7 @@ def _line_record(grid: Grid, index: int) -> str:
     )
 
 
-def _transformer_record(grid: Grid, index: int) -> str:
+def _transformer_record(grid: Grid, index: int, control: tuple[float, ...]) -> str:
     branches = grid.branches
     start, end, circuit = _branch_key(grid, index)
     magnetising, status = branches.shunt_from[index], int(branches.in_service[index])
@@ -276,7 +326,7 @@ def _transformer_record(grid: Grid, index: int) -> str:
             start, end, 0, circuit, 1, 1, 1, magnetising.real, magnetising.imag, 2, name, status, *_OWNERS, ""
         ),
         _record(branches.r[index], branches.x[index], grid.base_mva),
-        _record(*winding, 0, 0, 1.1, 0.9, 1.1, 0.9, 33, 0, 0, 0, 0),
+        _record(*winding, *control, 0, 0, 0),
         _record(1, 0),
     )
     return "\n".join(lines)
