@@ -156,10 +156,8 @@ def test_a_mon_file_chooses_the_limits(small):
     assert case.grid.branches.rating_emergency.tolist() == [np.inf, 0.6, 1.7]
     assert case.grid.buses.v_min_emergency.tolist() == [0.0, 0.92, 0.94]
     assert case.grid.buses.v_max_emergency.tolist() == [2.0, 1.08, 1.08]
-    assert all(
-        any(word in each for each in case.unchecked)
-        for word in ("deviations", "interfaces", "2 of 3 branches")
-    )
+    (unchecked,) = case.unchecked
+    assert "2 of 3 branches" in unchecked
     assert np.isfinite(load_case(small.folder, monitor="all").grid.branches.rating).all()
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from scacopf.formats.elements import DeviceKey, Elements, generators
 from scacopf.formats.findings import Findings
+from scacopf.formats.psse.draft import RawElements
 from scacopf.grid import Grid, Outage, State
 
 
@@ -134,8 +135,12 @@ class Changes:
             )
 
     def lose_load(self, key: DeviceKey) -> None:
+        elements = self._equipment.elements
         if self._is_new("load", key):
-            self._loads.append(self._equipment.elements.loads[key])
+            self._loads.append(load := elements.loads[key])
+            if isinstance(elements, RawElements) and load[0] in elements.unlike_loads and any(load[1:]):
+                message = "What an outage leaves of a bus's load depends on the voltage as the whole did"
+                self._warn(message, f"bus {key[0]}")
 
     def lose_shunt(self, key: DeviceKey, switched: bool) -> None:
         elements = self._equipment.elements

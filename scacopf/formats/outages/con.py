@@ -23,7 +23,7 @@ _HEADING = re.compile(r"""CONTINGENCY(?:\s+('.*?'|".*?"|\S++.*?))?(?:\s++(?:/|@!
 _WEIGHT = re.compile(r"WEIGHT\b\s*+(.*?)(?:(?<=\s)(?:/|@!|#|!).*)?", re.IGNORECASE)
 _BRANCH_KINDS: dict[str, Kind] = {"LINE": "line", "TRANSFORMER": "transformer"}
 _BRANCH = rf"{BUS} TO {BUS}(?: TO {BUS})?{CIRCUIT}"
-_BRANCH_EVENT = statement(rf"{_ACTION} (BRANCH|LINE|TRANSFORMER|THREEWINDING) (?:FROM|AT) {_BRANCH}")
+_BRANCH_EVENT = statement(rf"{_ACTION} (BRANCH|LINE|TRANSFORMER|THREEWINDING) (FROM|AT) {_BRANCH}")
 _LISTED_BRANCH = statement(rf"(?:(?:BRANCH|LINE) )?(?:FROM )?{_BRANCH}")
 _BARE_BRANCH = statement(rf"{BUS}[\s,]+{BUS}(?:[\s,]+{ID})?")
 _KINDS: dict[str, Kind] = {
@@ -75,15 +75,21 @@ def read_listed_branches(source: StatementFile, first: int) -> list[Event]:
     for number, line in source:
         if END.fullmatch(line):
             return events
-        if match := _LISTED_BRANCH.fullmatch(line):
-            events.append(_branch_event("branch", match.groups(), number))
-        elif match := _BARE_BRANCH.fullmatch(line):
-            events.append(_branch_event("branch", (match[1], match[2], None, match[3]), number))
-        else:
-            source.refuse(number, f"{line[:80]!r} names no branch", "Write 'i TO j CIRCUIT c', or END")
+        if event := listed_branch(source, number, line):
+            events.append(event)
         check_counts(source.name, branches=len(events))
     source.refuse(first, "The file ends within this list of branches", "Add END")
     return events
+
+
+def listed_branch(source: StatementFile, number: int, line: str) -> Event | None:
+    """One line of such a block. None, with a fault, if it names no branch."""
+    if match := _LISTED_BRANCH.fullmatch(line):
+        return _branch_event("branch", match.groups(), number)
+    if match := _BARE_BRANCH.fullmatch(line):
+        return _branch_event("branch", (match[1], match[2], None, match[3]), number)
+    source.refuse(number, f"{line[:80]!r} names no branch", "Write 'i TO j CIRCUIT c', or END")
+    return None
 
 
 @dataclass
@@ -194,7 +200,9 @@ def _branch_event(kind: Kind, groups: tuple[str | None, ...], line: int) -> Even
 
 def _read_event(line: str, number: int) -> Event | None:
     if match := _BRANCH_EVENT.fullmatch(line):
-        return _branch_event(_BRANCH_KINDS.get(match[1].upper(), "branch"), match.groups()[1:], number)
+        if match[5] and (match[1].upper(), match[2].upper()) == ("THREEWINDING", "AT"):
+            return _branch_event("winding", match.groups()[2:], number)
+        return _branch_event(_BRANCH_KINDS.get(match[1].upper(), "branch"), match.groups()[2:], number)
     if match := _DEVICE_EVENT.fullmatch(line):
         kind = _KINDS.get(match[1].upper(), "unit")
         name = identifier(match[2] or "") if match[2] or kind == "unit" else None

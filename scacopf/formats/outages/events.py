@@ -20,13 +20,16 @@ from scacopf.formats.outages.changes import Amount, Changes, Equipment
 from scacopf.grid import Outage
 
 Kind = Literal[
-    "unit", "load", "line", "transformer", "branch", "bus", "shunt", "switched shunt", "generation"
+    "unit", "load", "line", "transformer", "winding", "branch", "bus", "shunt", "switched shunt", "generation"
 ]
-_BRANCHES = ("line", "transformer", "branch")
+_BRANCHES = ("line", "transformer", "winding", "branch")
 
 
 class Event(NamedTuple):
-    """The loss of one element, or with an `amount` a change at a bus. A branch is a line or a transformer."""
+    """The loss of one element, or with an `amount` a change at a bus. A branch is a line or a transformer.
+
+    A winding is that at the first of a transformer's three buses.
+    """
 
     kind: Kind
     buses: tuple[int, ...]
@@ -214,11 +217,19 @@ class Resolver:
                     message = "Where a line and a transformer share a name, an outage takes out both"
                     self.findings.warn(self.name, message, f"{label} (line {event.line})")
                     return [*matches[0], *matches[1]]
+                if matches and event.kind == "winding":
+                    own, starts = (
+                        self.equipment.position.get(event.buses[0]),
+                        self.equipment.grid.branches.from_bus,
+                    )
+                    return [leg for leg in matches[0] if starts[leg] == own]
                 if matches:
                     return list(matches[0])
         key = event.buses, event.id or ""
         remedy = nearest_branch(key, [*tables[0], *tables[1]]) if self._wants_detail else ""
-        self._refuse(label, event, branch_name(event.kind, key), remedy)
+        self._refuse(
+            label, event, branch_name("transformer" if event.kind == "winding" else event.kind, key), remedy
+        )
         return []
 
     def _refuse(self, label: str, event: Event, name: str, remedy: str) -> None:
