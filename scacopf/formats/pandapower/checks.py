@@ -86,10 +86,6 @@ def _warn(net: Net, file: str, findings: Findings, rules: str) -> None:
         for index in net[table].index[rows & _live(net[table])]:
             findings.warn(file, message, f"{table} {index}")
 
-    dependent = (net.load.filter(regex="^const_[zi]_").fillna(0) != 0).any(axis=1) & _live(net.load)
-    megawatts = (net.load.p_mw * net.load.scaling)[dependent].sum()
-    warn("load", dependent, f"{megawatts:.6g} MW of voltage-dependent load is taken as constant power")
-    warn("controller", _live(net.controller), "Controllers are not run, so taps and steps stay as they are")
     warned = ["controller"] if _live(net.controller).any() else []
     if tables := [table for table in tables_left_out(net) if table not in warned]:
         # As one element, so that a long list is not cut short.
@@ -107,6 +103,9 @@ def _warn(net: Net, file: str, findings: Findings, rules: str) -> None:
         findings.warn(file, "Options in user_pf_options are not followed", option)
     if rules == "file":
         return
+    dependent = (net.load.filter(regex="^const_[zi]_").fillna(0) != 0).any(axis=1) & _live(net.load)
+    megawatts = (net.load.p_mw * net.load.scaling)[dependent].sum()
+    warn("load", dependent, f"{megawatts:.6g} MW of voltage-dependent load is taken as constant power")
     if net.user_pf_options.get("trafo_loading") == "power":
         findings.warn(file, "Options in user_pf_options are not followed", "trafo_loading")
     warn("dcline", _live(net.dcline), "DC lines keep their set real power, and their costs are left out")

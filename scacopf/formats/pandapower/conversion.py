@@ -10,20 +10,31 @@ from typing import Any, TypeVar
 import numpy as np
 import pandapower
 from pandapower.auxiliary import _add_auxiliary_elements, _clean_up, _init_runopp_options
+from pandapower.build_branch import _calc_branch_values_from_trafo_df, _trafo_df_from_trafo3w
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from pandapower.pypower.makeYbus import makeYbus
 from pandapower.results import _copy_results_ppci_to_ppc, _extract_results, init_results
 
-from scacopf.arrays import Flags, Ints
+from scacopf.arrays import Complexes, Flags, Floats, Ints
 from scacopf.formats.pandapower.catalogue import DC_GRID, REFUSED
 from scacopf.formats.pandapower.document import Net
-from scacopf.formats.pandapower.tables import asymmetric_power, curve_limits, numbers
+from scacopf.formats.pandapower.tables import (
+    DependentLoads,
+    asymmetric_power,
+    curve_limits,
+    load_fractions,
+    numbers,
+    termwise,
+)
 from scacopf.grid import State
 
 _Origin = TypeVar("_Origin")
 
 RATED_TABLES = ("line", "trafo", "trafo3w")
+LOAD_ROUNDS = 8
+SETTLED_VOLTAGE = 1e-5
+"""The error of a load of constant current is half the square of this."""
 _MODEL_OPTIONS = {
     "calculate_voltage_angles": True,
     "consider_line_temperature": False,
@@ -51,7 +62,7 @@ class Conversion:
     """The energised part of a net in MATPOWER's columns, with the origin of each row."""
 
     def __init__(self, original: Net, rules: str) -> None:
-        self._original, self._rules = original, rules
+        self._original, self.rules = original, rules
         options = {name: original.user_pf_options.get(name, usual) for name, usual in _MODEL_OPTIONS.items()}
         self._options = options
         self.net = net = _working_copy(original, rules)
@@ -81,6 +92,35 @@ class Conversion:
         self.branches = _kept(_branch_origins(net), self._live["internal"]["branch_is"])
         self.sides = _kept(_transformer_sides(net), self._live["internal"]["branch_is"])
         """Per branch, the terminals of a transformer that it stands for."""
+        self.dependent_loads = self._dependent_loads()
+
+    def _dependent_loads(self) -> DependentLoads:
+        loads = self._original.load
+        power = (numbers(loads, "p_mw") + 1j * numbers(loads, "q_mvar")) * numbers(loads, "scaling")
+        parts = termwise(load_fractions(self._original), power)
+        counts = parts.any(axis=0) & loads.in_service.to_numpy(dtype=bool) & self.energised(loads.bus)
+        counts[[row for table, row in self.units if table == "load"]] = False
+        rows = np.flatnonzero(counts & (self.rules == "file"))
+        return DependentLoads(rows, self.position[loads.bus.to_numpy(dtype=np.int64)[rows]], parts[:, rows])
+
+    def transformers_at(self, table: str, rows: Ints, column: str, positions: Floats) -> Complexes:
+        """For transformers at `positions`, of shape (knots, rows), an array of shape (4, knots, legs, rows):
+        the logarithm of the complex ratio, the series impedance, and the π section's two admittances."""
+        net, rows = copy.copy(self.net), np.tile(rows, len(positions))
+        changed = net[table].iloc[rows].reset_index(drop=True).assign(**{column: positions.ravel()})
+        if table == "trafo3w":
+            stars = net._pd2ppc_lookups["aux"]["trafo3w"][rows]
+            net["trafo3w"], net["_pd2ppc_lookups"] = (
+                changed,
+                net._pd2ppc_lookups | {"aux": {"trafo3w": stars}},
+            )
+            changed = _trafo_df_from_trafo3w(net)
+        r, x, g, b, more_g, more_b, ratio, shift = _calc_branch_values_from_trafo_df(
+            net, self._whole, changed
+        )
+        at_from, at_to = (g + 1j * b) / 2, (g + more_g + 1j * (b + more_b)) / 2
+        values = np.array([np.log(ratio) + 1j * np.radians(shift), r + 1j * x, at_from, at_to], dtype=complex)
+        return values.reshape(4, -1, *positions.shape).swapaxes(1, 2)
 
     def terminal(self, table: str, row: int) -> tuple[int, str] | None:
         """If a unit is an end of a DC line, the line's position in its table, and "to" or "from"."""
@@ -94,7 +134,7 @@ class Conversion:
         return np.asarray(in_service & (rows >= 0) & (rows < len(self._live["bus"])))
 
     def _key(self, table: str, row: int) -> tuple[str, int]:
-        if self._rules == "file" and (terminal := self.terminal(table, row)):
+        if self.rules == "file" and (terminal := self.terminal(table, row)):
             table, row = "dcline", terminal[0]
         return table, int((self.net if table == "gen" else self._original)[table].index[row])
 
@@ -112,14 +152,12 @@ class Conversion:
         `options` go to `runpp`.
         """
         bus, gen = self.bus.copy(), self.gen.copy()
-        net = _working_copy(self._original, self._rules)
+        net = _working_copy(self._original, self.rules)
         solved = False
         # pandapower refuses to distribute the slack over several islands, or over weights without a sum.
         refusals = (NotImplementedError, ValueError) if options.get("distributed_slack") else ()
         try:
-            pandapower.runpp(
-                net, numba=False, lightsim2grid=False, voltage_depend_loads=False, **self._options, **options
-            )
+            self._run_power_flow(net, options)
             solved = True
             bus = net._ppc["bus"][: len(bus)]
             outputs = dict(zip(_unit_origins(net), net._ppc["gen"], strict=True))
@@ -133,11 +171,36 @@ class Conversion:
             bus[:, idx_bus.VM].copy(), np.radians(bus[:, idx_bus.VA]), np.zeros(len(bus)), p, q
         ), solved
 
-    def results(self, state: State, cost: float) -> tuple[dict[str, Any], float]:
-        """The `res_*` entries of a state, and its greatest imbalance at a bus in MVA."""
+    def _run_power_flow(self, net: Net, options: dict[str, bool]) -> None:
+        """A ward beside each load gives its own dependence on the voltage, where `runpp` would take a bus's.
+
+        A constant current is i·v ≈ i·(u + v²/u)/2 near the last voltage u, so this is Newton's method.
+        """
+        loads, wards = self.dependent_loads, None
+        (current, admittance), last = loads.parts, np.ones(len(loads.rows))
+        if len(loads.rows):
+            wards = pandapower.create_wards(net, net.load.bus.to_numpy()[loads.rows], 0.0, 0.0, 0.0, 0.0)
+        for _ in range(LOAD_ROUNDS):
+            if wards is not None:
+                fixed, square = current * (last / 2 - 1) - admittance, admittance + current / last / 2
+                powers = np.array([fixed.real, fixed.imag, square.real, square.imag]).T
+                net.ward.loc[wards, ["ps_mw", "qs_mvar", "pz_mw", "qz_mvar"]] = powers
+            pandapower.runpp(
+                net, numba=False, lightsim2grid=False, voltage_depend_loads=False, **self._options, **options
+            )
+            before, last = last, net._ppc["bus"][loads.buses, idx_bus.VM]
+            if np.all((np.abs(last - before) < SETTLED_VOLTAGE) | (current == 0)):
+                return
+
+    def results(self, state: State, cost: float) -> tuple[dict[str, Any], Complexes]:
+        """The `res_*` entries of a state, and the power that each bus lacks, in MVA. It works only once."""
         live, net, base = self._live, self.net, self.net.sn_mva
         bus, gen, branch = live["bus"], live["gen"], live["branch"]
         bus[:, idx_bus.VM], bus[:, idx_bus.VA] = state.v, np.degrees(state.theta)
+        extra = self.dependent_loads.beyond_nominal(state.v)
+        self.dependent_loads.add_to(net.load, extra)
+        np.add.at(bus[:, idx_bus.PD], self.dependent_loads.buses, extra.real)
+        np.add.at(bus[:, idx_bus.QD], self.dependent_loads.buses, extra.imag)
         bus[:, [idx_bus.LAM_P, idx_bus.LAM_Q]] = np.nan
         gen[self._order, idx_gen.PG], gen[self._order, idx_gen.QG] = state.p * base, state.q * base
         voltage = state.v * np.exp(1j * state.theta)
@@ -156,7 +219,7 @@ class Conversion:
         net.res_ext_grid.index = self._original.ext_grid.index
         for table in _without_effect(self._original):
             net[f"res_{table}"] = net[f"res_{table}"].reindex(self._original[table].index)
-        return {name: net[name] for name in net if name.startswith("res_")}, float(np.abs(imbalance).max())
+        return {name: net[name] for name in net if name.startswith("res_")}, imbalance
 
 
 def _working_copy(original: Net, rules: str) -> Net:

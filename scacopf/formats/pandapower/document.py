@@ -20,6 +20,8 @@ from scacopf.formats.text import read_bytes, read_text
 
 Net = Any
 OBJECT_TABLES = ("controller", "characteristic", "q_capability_characteristic", "protection", "output_writer")
+CONTROLLERS_AS_TEXT = "_controllers_as_text"
+"""The entry in which a net from a file has its table `controller` as JSON. pandapower does not save it."""
 MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError, UserWarning)
 """What pandas and pandapower raise on tables that make no sense."""
 
@@ -100,6 +102,8 @@ def _add_entry(net: Net, undecoded: dict[str, Any], name: str, entry: Any, is_kn
     if _is_table(entry) and name in OBJECT_TABLES:
         if parse(entry["_object"])["data"]:
             undecoded[name] = entry
+            if name == "controller":
+                net[CONTROLLERS_AS_TEXT] = entry["_object"]
     elif _is_table(entry) and is_known:
         net[name] = _table(entry)
     elif name in MODELLED + REFUSED and entry is not None:

@@ -14,6 +14,7 @@ from scacopf.formats.pandapower.tables import numbers
 from scacopf.grid import Branches, Buses
 
 ANY_VOLTAGE = (0.0, 2.0)
+STAR_POINT_MARGIN = 2.0
 _EMERGENCY_LOADING = ("max_loading_percent_nminus1", "max_loading_nminus1_percent")
 """pandapower's contingency analysis reads both spellings."""
 
@@ -92,6 +93,24 @@ def with_rated_currents(
     # Stored runs know a case by the very digits of its ratings, which rounding must not change.
     rating = branches.rating * np.where(np.abs(factors - 1) < 1e-12, 1.0, factors)
     return replace(branches, rating=rating, rating_emergency=rating)
+
+
+def winding_factors(net: Net, conversion: Conversion, branches: Branches) -> Floats:
+    """Of shape (2, branches): what turns a transformer's rating into the limit of each end, at any tap.
+
+    A star point has no limit, and gets one that the winding's own always comes before.
+    """
+    factors, rated = np.ones((2, len(branches))), _rated_currents(net, conversion, branches)
+    base_kv = conversion.bus[:, idx_bus.BASE_KV][[branches.from_bus, branches.to_bus]]
+    for branch in np.flatnonzero(branches.is_transformer):
+        (table, row), sides, tap = conversion.branches[branch], conversion.sides[branch], branches.tap[branch]
+        for side in sides if branches.limits_current[branch] else ():
+            end = int(side != "hv")
+            factors[end, branch] = base_kv[end, branch] / net[table][f"vn_{side}_kv"].iat[row] / rated[branch]
+        if len(sides) == 1:
+            end = int(sides[0] != "hv")
+            factors[1 - end, branch] = factors[end, branch] * STAR_POINT_MARGIN * max(tap, 1 / tap)
+    return factors
 
 
 def _rated_currents(net: Net, conversion: Conversion, branches: Branches) -> Floats:

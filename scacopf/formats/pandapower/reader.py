@@ -18,7 +18,9 @@ from scacopf.formats.pandapower.checks import TERMINALS, check_net, raise_faults
 from scacopf.formats.pandapower.controls import set_points, with_controls
 from scacopf.formats.pandapower.conversion import Conversion, quietly
 from scacopf.formats.pandapower.costs import read_costs
+from scacopf.formats.pandapower.devices import Devices, read_devices
 from scacopf.formats.pandapower.document import MALFORMED, Net, load_net
+from scacopf.formats.pandapower.loads import load_shares
 from scacopf.formats.pandapower.ratings import with_rated_currents, with_ratings, with_voltage_limits
 from scacopf.formats.pandapower.tables import demand_mw, numbers
 from scacopf.grid import Branches, Buses, Grid, State, Units
@@ -57,6 +59,12 @@ def open_net(source: str | PathLike[str] | Net, findings: Findings) -> tuple[Net
 
 
 def convert(net: Net, file: str, findings: Findings, rules: str) -> tuple[Conversion, Grid]:
+    return convert_with_devices(net, file, findings, rules)[:2]
+
+
+def convert_with_devices(
+    net: Net, file: str, findings: Findings, rules: str
+) -> tuple[Conversion, Grid, Devices]:
     try:
         with quietly():
             check_net(net, file, findings, rules)
@@ -72,11 +80,13 @@ def convert(net: Net, file: str, findings: Findings, rules: str) -> tuple[Conver
             grid = Grid(float(net.sn_mva), buses, units, branches, costs, hard_limits=True)
             if rules == "file":
                 buses = with_voltage_limits(net, conversion, buses, file, findings)
+                buses = replace(buses, load_shares=load_shares(net, conversion, buses, file, findings))
                 branches = with_ratings(net, conversion, branches, file, findings)
                 grid = replace(grid, buses=buses, branches=branches)
                 grid = with_controls(net, conversion, grid, file, findings)
             else:
                 grid = replace(grid, branches=with_rated_currents(net, conversion, branches, file, findings))
+            devices = read_devices(net, conversion, grid, file, findings)
             findings.unsupplied_mw += _unsupplied_mw(net, conversion)
     except InputError:
         raise
@@ -84,7 +94,7 @@ def convert(net: Net, file: str, findings: Findings, rules: str) -> tuple[Conver
         cause = f"pandapower cannot convert the net ({type(error).__name__}: {error})"
         raise InputError(Fault(cause, "Look for the cause with pandapower's diagnostic", file)) from error
     raise_faults(findings)
-    return conversion, grid
+    return conversion, devices.added_to(grid), devices
 
 
 def _unsupplied_mw(net: Net, conversion: Conversion) -> float:

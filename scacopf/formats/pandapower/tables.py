@@ -1,10 +1,14 @@
 """What pandapower's tables say beyond the columns that its OPF converts."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
-from scacopf.arrays import Complexes, Floats
+from scacopf.arrays import Complexes, Floats, Ints
 from scacopf.formats.pandapower.document import Net
+
+FRACTION_COLUMNS = ("const_i_p_percent", "const_z_p_percent", "const_i_q_percent", "const_z_q_percent")
 
 
 def numbers(table: pd.DataFrame, *columns: str, default: float | Floats = np.nan) -> Floats:
@@ -15,6 +19,52 @@ def numbers(table: pd.DataFrame, *columns: str, default: float | Floats = np.nan
             given = table[column].to_numpy(dtype=float, na_value=np.nan)
             values = np.where(np.isnan(given), values, given)
     return values
+
+
+def readable(table: pd.DataFrame, *columns: str) -> Floats:
+    """As `numbers`, for columns that a power flow can do without: what is no finite number is NaN."""
+    given = {column: pd.to_numeric(table[column], errors="coerce") for column in columns if column in table}
+    values = numbers(pd.DataFrame(given, index=table.index), *columns)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def load_fractions(net: Net) -> Complexes:
+    """Of shape (2, loads), as `Buses.load_shares`. Older nets have one column for both powers."""
+    percent = np.nan_to_num(
+        [readable(net.load, column, f"{column[:7]}_percent") for column in FRACTION_COLUMNS]
+    ) * bool(net.user_pf_options.get("voltage_depend_loads", True))
+    return (percent[:2] / 100 + 1j * (percent[2:] / 100)).astype(np.complex128)
+
+
+def termwise(shares: Complexes, power: Complexes | Floats) -> Complexes:
+    """The real share of the real power, and the imaginary share of the reactive."""
+    return shares.real * power.real + 1j * shares.imag * power.imag
+
+
+def voltage_terms(v: Floats) -> Floats:
+    """What a unit of constant current, and one of constant admittance, draw beyond their power at 1 p.u."""
+    return np.array([v - 1, v**2 - 1])
+
+
+@dataclass(frozen=True)
+class DependentLoads:
+    """The loads that depend on the voltage, and are no units."""
+
+    rows: Ints
+    buses: Ints
+    """Their positions in the grid."""
+    parts: Complexes
+    """Of shape (2, loads): the power of constant current, and of constant admittance, in MVA at 1 p.u."""
+
+    def beyond_nominal(self, v: Floats) -> Complexes:
+        """In MVA per load, at these voltages of the grid's buses."""
+        return np.asarray((self.parts * voltage_terms(v[self.buses])).sum(axis=0))
+
+    def add_to(self, loads: pd.DataFrame, power: Complexes) -> None:
+        """Raise what each draws by this power, in MVA."""
+        change = np.zeros(len(loads), dtype=complex)
+        change[self.rows] = power / numbers(loads, "scaling")[self.rows]
+        loads["p_mw"], loads["q_mvar"] = loads.p_mw + change.real, loads.q_mvar + change.imag
 
 
 def asymmetric_power(table: pd.DataFrame) -> Complexes:
