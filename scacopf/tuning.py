@@ -238,3 +238,13 @@ def batch_seconds(left: float, workers: int) -> float:
 def tolerance_at(share: float, score: float) -> float:
     """The tolerance in $/h."""
     return share * max(abs(score), 1.0)
+
+
+NODE_WORK = 3000
+"""Buses times states, over the nodes that the search for positions may solve beyond its first dive. That is a
+hundred nodes for five buses and five outages, and none from about fifty buses with all outages."""
+MOST_NODES = 300
+DIVE_NODES = 12
+"""For a dive that fixes the devices in turns, where rounding all at once has failed."""
+ROUNDING_SHARE = 0.4
+"""Of a time limit, what the search with continuous devices leaves to that with real positions."""

@@ -71,7 +71,7 @@ def relieving_set_points(replay: Replay, k: int, harmless: bool) -> tuple[SetPoi
     if slopes is None:
         return ()
     grid, base, coupling = replay.case.grid, replay.base, Coupling(replay.case.grid)
-    in_p, in_v, in_q = coupling.split(slopes)
+    in_p, in_v, in_q, _ = coupling.split(slopes)
     reactive = _Kind("unit", "reactive output", "Mvar", grid.base_mva, STEP_MW)
     output = _Kind("unit", "output", "MW", grid.base_mva, STEP_MW)
     voltage = _Kind("bus", "voltage", "p.u.", 1.0, STEP_PU)
@@ -116,7 +116,8 @@ def _slopes_on_the_way_back(replay: Replay, k: int) -> Floats | None:
         return None
     secure, cheapest = vars(replay.base), vars(baseline.dispatch.state)
     for share in WAY_BACK:
-        between = State(**{name: x + share * (cheapest[name] - x) for name, x in secure.items()})
+        moved = {name: x + share * (cheapest[name] - x) for name, x in secure.items() if x is not None}
+        between = State(**moved)
         if (slopes := replay.slopes(k, between)) is not None:
             return slopes
     return None

@@ -3,7 +3,7 @@
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
 from dataclasses import fields
 
-from scacopf.run.options import PICKUPS, RECOURSES, RESPONSES, RULES, Options
+from scacopf.run.options import AFTER_OUTAGE, PICKUPS, RECOURSES, RESPONSES, RULES, Options
 
 
 def declare_case(parser: ArgumentParser) -> None:
@@ -59,6 +59,18 @@ def declare_run(parser: ArgumentParser) -> None:
         help="wall clock for the whole run (default: none, or the rest of a Slurm job)",
     )
     add("--response", choices=RESPONSES, help="how units answer an outage (default: droop)")
+    add(
+        "--controls",
+        metavar="LIST",
+        help="what the dispatch sets, at real positions: some of taps,shifters,shunts, or none "
+        "(default: shunts, as if continuous)",
+    )
+    add(
+        "--after-outage",
+        choices=AFTER_OUTAGE,
+        help="what acts after an outage: the units alone, also the devices' own controllers, or also the "
+        "controls (default: optimised shunts, and no taps)",
+    )
     add("--ramp", type=float, metavar="SHARE", help="the corrective ramp limit, of each unit's capacity")
     add(
         "--workers",
@@ -86,6 +98,7 @@ def declare_search(group: _ActionsContainer) -> None:
     add(
         "--violation-price", type=float, metavar="FACTOR", help="scale the prices of violations in the search"
     )
+    add("--step-cost", type=float, metavar="COST", help="in $/h, of each step that a control is moved")
     add(
         "--recourse",
         choices=RECOURSES,

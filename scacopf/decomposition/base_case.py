@@ -8,7 +8,7 @@ import numpy as np
 from scacopf import timing, tuning
 from scacopf.arrays import Floats, Ints
 from scacopf.decomposition.levels import EmbeddedLevel, Level, hard_scope, in_dead_island
-from scacopf.formulation.costs import add_costs
+from scacopf.formulation.costs import add_costs, add_move_costs
 from scacopf.formulation.network import OperatingPoint, Scope, add_point
 from scacopf.formulation.ties import add_ties, directions_of
 from scacopf.grid import Grid, State
@@ -80,6 +80,8 @@ class BaseCase:
         self.point = add_point(builder, intact, start, intact.grid.base_price * BASE_WEIGHT, scope)
         _add_links(builder, intact.grid, self.point)
         add_costs(builder, intact.grid, self.point.p, start.p)
+        if intact.devices and self.point.settings is not None and intact.grid.step_cost:
+            add_move_costs(builder, intact.devices, self.point.settings, start)
         self.stores = intact.grid.ties and add_ties(builder, intact.grid, self.point.p, start.p, directions)
         self.levels = [EmbeddedLevel(builder, intact, level, self.point) for level in levels]
         self.points = [self.point, *(level.point for level in self.levels)]
@@ -87,8 +89,7 @@ class BaseCase:
         if near is not None:
             coupling = Coupling(intact.grid)
             pull = np.outer([0.0, 0.0, anchor / 2], coupling.typical_step**-2)
-            u = coupling.pick(self.point.p, self.point.voltages.v, self.point.q)
-            builder.polynomial(u, pull, centre=coupling.of(near))
+            builder.polynomial(self.point.coupled(coupling), pull, centre=coupling.of(near))
         self.parameters = builder.variables(0.0, 0.0, np.zeros(parameters))
         if extend is not None:
             extend(builder, self.point)
@@ -147,13 +148,14 @@ def scope_for(intact: Situation, dispatch: Dispatch) -> Scope:
         monitored=intact.grid.branches.in_service,
         overloadable=limits.allowed(overloadable),
         unbalanced=limits.allowed(unbalanced) | in_dead_island(intact),
+        soft_interfaces=limits.price(intact.grid) < np.inf,
     )
 
 
 def is_operating_point(intact: Situation, state: State) -> bool:
     """Whether the state keeps the hard limits and the power balances."""
     amounts = [*base_violations(intact, state).values(), np.abs(soft_violations(intact, state).imbalance)]
-    return bool(np.concatenate(amounts).max() < 1e-6)
+    return bool(np.concatenate(amounts).max() < 1e-6) and has_allowed_settings(intact, state)
 
 
 def solve_base_case(
@@ -257,15 +259,24 @@ def flat_start(intact: Situation) -> State:
     buses, units = intact.grid.buses, intact.grid.units
     v, b = np.clip(1.0, buses.v_min, buses.v_max), np.clip(0.0, buses.b_min, buses.b_max)
     p, q = (units.p_min + units.p_max) / 2, (units.q_min + units.q_max) / 2
-    return within_limits(intact, State(v, dc_angles(intact, np.zeros(len(v))), b, p, q))
+    state = within_limits(intact, State(v, np.zeros(len(v)), b, p, q))
+    return replace(state, theta=dc_angles(intact.at(state.taps), np.zeros(len(v))))
 
 
 def within_limits(intact: Situation, state: State) -> State:
     buses, units = intact.grid.buses, intact.grid.units
-    return State(
+    clipped = State(
         v=np.clip(state.v, buses.v_min, buses.v_max),
         theta=state.theta,
         b=np.clip(state.b, buses.b_min, buses.b_max),
         p=np.clip(state.p, units.p_min, units.p_max) * units.in_service,
         q=np.clip(state.q, units.q_min, units.q_max) * units.in_service,
     )
+    devices = intact.devices
+    return devices.into(clipped, np.clip(devices.of(state), *devices.base_range)) if devices else clipped
+
+
+def has_allowed_settings(intact: Situation, state: State) -> bool:
+    """Whether its devices are where this study may put them."""
+    allowed = within_limits(intact, state)
+    return np.array_equal(allowed.taps, state.taps) and np.allclose(allowed.b, state.b, 0.0, 1e-7)  # type: ignore[arg-type]

@@ -93,10 +93,15 @@ class Context:
         return self.service.weights * tuning.SECURE_MARGIN_MW * TIER_PRICES_PER_MW[0]
 
     def surcharge(self, candidate: Candidate, factors: Floats) -> float:
-        """What the search's prices add to the score. The errors of a solved program are not raised."""
+        """What the search's prices and the steps add to the score.
+
+        The errors of a solved program are not raised.
+        """
         grid, penalties = self.intact.grid, candidate.penalties
         is_error = self.holds_outages & (factors > self.violation_price) & (penalties < self.margins)
         extra = float((factors - 1) @ (penalties * ~is_error))
+        if self.intact.devices and grid.step_cost:
+            extra += self.intact.devices.move_cost(candidate.dispatch.state)
         if grid.base_price == 1:
             return extra
         amounts = soft_violations(self.intact, candidate.dispatch.state).by_kind.values()

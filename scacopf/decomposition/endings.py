@@ -39,6 +39,10 @@ BASE_CASE_FAILED = Ending(Reason.STALLED, "Ipopt did not converge on the base ca
 HELD_BY_SEAMS = Ending(
     Reason.STALLED, "No feasible schedule was found between its seams. A longer --window may find one."
 )
+NO_POSITIONS = Ending(
+    Reason.STALLED,
+    "A dispatch is feasible with continuous devices, but none was found with them at real positions.",
+)
 RANGE_NOT_HELD = Ending(Reason.STALLED, "No dispatch was found that holds the whole load range.")
 QP_FAILED = Ending(Reason.STALLED, "The master's quadratic program failed repeatedly, so it cannot go on.")
 NO_STEP = Ending(Reason.STALLED, "The master's model promises a gain, but no step achieves one.")

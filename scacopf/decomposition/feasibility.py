@@ -43,7 +43,7 @@ class Feasibility:
     """Of one case's outages. Every question begins at the dispatch `start`."""
 
     def __init__(self, case: Case, start: State, budget: timing.Budget) -> None:
-        grid = replace(case.grid, costs=None, base_price=KEPT_WEIGHT)
+        grid = replace(case.grid, costs=None, base_price=KEPT_WEIGHT, step_cost=0.0)
         self._outages, self._start, self._budget = case.outages, start, budget
         self._intact = Situation.intact(grid)
         self._least = LEAST_MW / grid.base_mva
@@ -134,7 +134,7 @@ class Feasibility:
         if not (point.converged or is_settled(point)):
             return base if is_secure(point) else None, None
         obstacle = obstacle_at(
-            joint.base.program, own.point, own.situation, point.x, point.multipliers / self._price
+            joint.base.program, own.point, own.situation, point.x, point.multipliers / self._price, base.v
         )
         pull = {j: np.abs(point.multipliers[joint.responses[j].point.balances]).max() for j in others}
         conflicts = [j for j in sorted(others, key=lambda j: -pull[j]) if pull[j] > BINDING * self._price]
@@ -155,24 +155,38 @@ class Feasibility:
 
 
 def obstacle_at(
-    program: Program, own: OperatingPoint, situation: Situation, x: Floats, multipliers: Floats
+    program: Program,
+    own: OperatingPoint,
+    situation: Situation,
+    x: Floats,
+    multipliers: Floats,
+    base_v: Floats | None = None,
 ) -> Obstacle | None:
     """From a solution that minimises the sum of one operating point's violations, each at a price of 1."""
     soft, least = soft_violations(situation, own.state(x)), tuning.SECURE_MARGIN_MW / situation.grid.base_mva
     amounts = {
         "overload": soft.overload,
+        "interface overload": soft.interface_overload,
         "real imbalance": soft.imbalance.real,
         "reactive imbalance": soft.imbalance.imag,
     }
     needs = np.concatenate([rows_of(kind, sizes, np.abs(sizes) > least) for kind, sizes in amounts.items()])
     # Even a small imbalance may stand for a collapse, while a small overload is just that.
     imbalance = max(np.abs(soft.imbalance.real).max(), np.abs(soft.imbalance.imag).max())
-    if not len(needs) or (imbalance <= least and (soft.overload <= least_overload(situation)).all()):
+    across = soft.interface_overload > LEAST_MW / situation.grid.base_mva
+    if not len(needs) or (
+        imbalance <= least and not across.any() and (soft.overload <= least_overload(situation)).all()
+    ):
         return None
     in_voltage = (multipliers @ program.jacobian(x))[own.voltages.v] / POWER_PER_VOLTAGE
     in_rating = np.zeros(len(situation.rating))
     in_rating[own.monitored] = multipliers[own.limits].sum(axis=0)
     pulls = {"overload": in_rating, "undervoltage": in_voltage, "overvoltage": -in_voltage}
+    pulls["interface overload"] = multipliers[own.interfaces].sum(axis=0)
+    pulls["voltage change"] = np.zeros(len(in_voltage))
+    if base_v is not None and (most := situation.grid.buses.v_change) is not None:
+        rise = x[own.voltages.v] - base_v
+        pulls["voltage change"] = 1.0 * (np.maximum(-rise - most[0], rise - most[1]) > -1e-5)
     limits = np.concatenate([rows_of(kind, sizes, sizes > BINDING) for kind, sizes in pulls.items()])
     return Obstacle(_largest_first(needs), _largest_first(limits))
 

@@ -152,6 +152,6 @@ def _copies(context: Context, state: SearchState, outages: list[int], kept: list
         if weight * TIER_PRICES_PER_MW[0] > 2 * tuning.HELD_SECURE_PRICE and k in kept:
             # Its first high price has failed. At the very edge of a collapse, so would any other.
             spare = tuning.SPARE_LOAD_MW / situation.grid.base_mva / max(np.abs(situation.load).sum(), 1e-9)
-            situation = replace(situation, load=situation.load * (1 + spare))
+            situation = situation.with_load_times(1 + spare)
         copies[k] = Copy(situation, response.state(), weight, tiered=k not in kept)
     return copies

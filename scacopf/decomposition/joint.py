@@ -96,10 +96,7 @@ class JointProgram:
 
     def slopes(self, point: Point) -> dict[int, Floats]:
         """Of each outage's weighted penalty in u: those that make the point stationary."""
-        base = self.base.point
-        in_u = self.base.program.jacobian(point.x)[
-            :, self._coupling.pick(base.p, base.voltages.v, base.q)
-        ].tocoo()
+        in_u = self.base.program.jacobian(point.x)[:, self.base.point.coupled(self._coupling)].tocoo()
         slopes = np.zeros((len(self.responses) + 1, len(self._coupling)))
         np.add.at(slopes, (self._part_of_row[in_u.row], in_u.col), point.multipliers[in_u.row] * in_u.data)
         return dict(zip(self.responses, slopes[1:], strict=True))

@@ -39,7 +39,7 @@ class Probe:
 
 def probe(intact: Situation, base: State, factor: float) -> Probe:
     """The units follow the response rules, the shunts stay, and no other limit is enforced."""
-    situation = at_level(intact, factor)
+    situation = at_level(intact, factor).at(base.taps)
     branches, flow = situation.grid.branches, power_flow(situation.grid, base)
     state = flow or base
     imbalance, flows = soft_violations(situation, state).imbalance, situation.flows(state.v, state.theta)
@@ -49,6 +49,8 @@ def probe(intact: Situation, base: State, factor: float) -> Probe:
         "real imbalance": np.abs(imbalance.real),
         "reactive imbalance": np.abs(imbalance.imag),
     }
+    if situation.grid.interfaces is not None:
+        excesses["interface overload"] = situation.interface_excess(flows).reshape(2, -1).max(axis=0)
     if branches.angle_limits is not None:
         across = state.theta[branches.from_bus] - state.theta[branches.to_bus]
         beyond = np.maximum(branches.angle_limits[0] - across, across - branches.angle_limits[1])

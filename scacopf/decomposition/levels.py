@@ -9,6 +9,7 @@ from scacopf.formulation.network import OperatingPoint, Scope
 from scacopf.formulation.response import DroopRows, Regimes, base_variables
 from scacopf.grid import State
 from scacopf.optimize.program import Builder, Program
+from scacopf.physics.devices import FIXED, TIED
 from scacopf.physics.score import BASE_WEIGHT
 from scacopf.physics.situation import Situation
 
@@ -45,18 +46,24 @@ def in_dead_island(intact: Situation) -> np.ndarray:
 
 def hard_scope(intact: Situation) -> Scope:
     every = np.ones(len(intact.grid.branches), dtype=bool)
-    return Scope(every, ~every, np.tile(in_dead_island(intact), (2, 1)))
+    return Scope(every, ~every, np.tile(in_dead_island(intact), (2, 1)), soft_interfaces=False)
 
 
 def at_level(intact: Situation, factor: float) -> Situation:
     """Normal limits apply, and all units respond. Load that no unit reaches is the base case's to pay for."""
     buses, scale = intact.grid.buses, factor * ~in_dead_island(intact)
     scaled = replace(buses, p_load=scale * buses.p_load, q_load=scale * buses.q_load)
-    return replace(Situation.intact(replace(intact.grid, buses=scaled)), responding=intact.live_units)
+    if buses.fixed_supply is not None:
+        scaled = replace(scaled, fixed_supply=scale * buses.fixed_supply)
+    freedom = (
+        np.where(devices.is_control & devices.is_tap, TIED, FIXED) if (devices := intact.devices) else None
+    )
+    situation = Situation.intact(replace(intact.grid, buses=scaled))
+    return replace(situation, responding=intact.live_units, freedom=freedom)
 
 
 class EmbeddedLevel:
-    """A level as variables and hard rows, tied to the base case by the response rules and by its shunts."""
+    """A level as variables and hard rows, tied to the base case by the response rules and by its devices."""
 
     def __init__(self, builder: Builder, intact: Situation, level: Level, base: OperatingPoint) -> None:
         situation = at_level(intact, level.factor)

@@ -36,7 +36,7 @@ class Master:
         for each in self.base.points:
             margin[each.limits] = tuning.LIMIT_MARGIN * intact.rating[each.monitored]
         margin[self.base.angles] = tuning.ANGLE_MARGIN
-        coupled = np.append(coupling.pick(point.p, point.voltages.v, point.q), self.base.parameters)
+        coupled = np.append(point.coupled(coupling), self.base.parameters)
         self.problem = Problem(
             program, lambda x: terms(point.state(x)), coupled, margin, intact.grid.periods > 1
         )

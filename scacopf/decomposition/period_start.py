@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scacopf.arrays import Ints
+from scacopf.arrays import Floats, Ints
 from scacopf.decomposition.base_case import (
     CAREFUL,
     QUICK,
@@ -39,7 +39,10 @@ def solve_periods(context: Context, near: State | None, watcher: Watcher) -> tup
 
     def call(t: int) -> PeriodCall:
         settings = (intact.grid.base_price, context.ipopt_options, context.clock.spare())
-        return PeriodCall(t, solve_alone, (horizon.stores.unit, *settings, near and horizon.state(near, t)))
+        node = devices.base_range[:, devices.period == t] if (devices := intact.devices) else None
+        return PeriodCall(
+            t, solve_alone, (horizon.stores.unit, *settings, near and horizon.state(near, t), node)
+        )
 
     for dispatch, solved in service.called(map(call, range(len(horizon)))):
         parts.append(dispatch)
@@ -50,7 +53,8 @@ def solve_periods(context: Context, near: State | None, watcher: Watcher) -> tup
         np.hstack([part.bus_prices for part in parts]),
         np.hstack([part.limit_prices for part in parts]),
     )
-    if not len(horizon.stores) and tie_violations(horizon.ties, apart.state.p)["ramp"].max() < TIES_HOLD:
+    is_tied = len(horizon.stores) or intact.grid.step_cost
+    if not is_tied and tie_violations(horizon.ties, apart.state.p)["ramp"].max() < TIES_HOLD:
         return apart, converged
     if context.clock.spare() <= 0:
         return apart, False
@@ -61,12 +65,18 @@ def solve_periods(context: Context, near: State | None, watcher: Watcher) -> tup
 
 
 def solve_alone(
-    case: Case, idle: Ints, base_price: float, options: IpoptOptions, seconds: float, near: State | None
+    case: Case,
+    idle: Ints,
+    base_price: float,
+    options: IpoptOptions,
+    seconds: float,
+    near: State | None,
+    node: Floats | None = None,
 ) -> tuple[Dispatch, bool]:
     """One period without outages, in which the `idle` units give no real power."""
     runs = ~np.isin(np.arange(len(case.grid.units)), idle)
     units = replace(case.grid.units, p_min=case.grid.units.p_min * runs, p_max=case.grid.units.p_max * runs)
-    intact = Situation.intact(replace(case.grid, units=units, base_price=base_price))
+    intact = Situation.intact(replace(case.grid, units=units, base_price=base_price, node=node))
     return solve_base_case(intact, case.start, options, seconds, near)
 
 

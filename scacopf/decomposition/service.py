@@ -68,6 +68,9 @@ class Progress:
 
 
 class Service:
+    relaxed = False
+    """Whether the workers take discrete actions as continuous."""
+
     def __init__(self, case: Case, pool: Pool, clock: Budgets, log: Monitor) -> None:
         self.pool, self.weights = pool, outage_weights(case.outages)
         self._outages, self._clock, self._log = case.outages, clock, log
@@ -162,6 +165,7 @@ class Service:
             queued=self.pool.kind != "serial",
             time_writing=timed,
             listed=self._listed(outages) if self._sends_outages else None,
+            relaxed=self.relaxed,
         )
 
     def _listed(self, outages: Ints) -> list[tuple[float, tuple[Any, ...]]]:

@@ -68,6 +68,21 @@ class Stage:
     violated_outages: int
 
 
+@dataclass(frozen=True)
+class Positions:
+    """How the devices' positions were chosen. The amounts are scores, without the cost of steps."""
+
+    relaxed: float | None
+    """With all devices continuous; None if none is discrete, or that search found no dispatch."""
+    unmoved: float | None
+    """With all devices where the file has them; None if no dispatch was found there."""
+    unmoved_has_outages: bool
+    """Whether that is of the whole study, and not of the base case alone."""
+    nodes: int
+    is_complete: bool
+    """Whether every other choice of positions was solved, or ruled out by a search that was continuous."""
+
+
 @dataclass(eq=False)
 class PartialSweep:
     """What a sweep has found so far. It becomes a score only when it is whole."""
@@ -133,6 +148,8 @@ class SearchState:
     """The Newton steps of all joint programs, each times its variables."""
     repriced_after: int = 0
     """The rounds before the prices last changed."""
+    positions: Positions | None = None
+    """None until the devices have their real positions, and in a study without a choice of controls."""
 
     @classmethod
     def at(cls, dispatch: Dispatch, outages: int, factor: float = 1.0) -> "SearchState":

@@ -51,7 +51,7 @@ def merged(blocks: Sequence[Block]) -> list[Block]:
     return [kind.joined(own) for kind, own in kinds.items()]
 
 
-def _pattern(rows: Ints, columns: Ints) -> Pattern:
+def pattern(rows: Ints, columns: Ints) -> Pattern:
     spread = np.broadcast_arrays(rows, columns)
     return spread[0].ravel(), spread[1].ravel()
 
@@ -62,7 +62,7 @@ def _transform(matrix: Floats, blocks: Floats) -> Floats:
     return flat.reshape(len(matrix), len(matrix), -1)
 
 
-def _clip_eigenvalues(blocks: Floats) -> Floats:
+def clip_eigenvalues(blocks: Floats) -> Floats:
     values, vectors = np.linalg.eigh(blocks.transpose(2, 0, 1))
     return np.einsum("nik,nk,njk->ijn", vectors, np.maximum(values, 0.0), vectors)
 
@@ -76,8 +76,8 @@ class BranchFlows:
         variables = voltages.of(ends)
         per_branch = variables[:, : len(ends) // 2]
         self.rows = self._balances.ravel()
-        self.jacobian_pattern = _pattern(self._balances[:, None], variables)
-        self.hessian_pattern = _pattern(per_branch[:, None], per_branch)
+        self.jacobian_pattern = pattern(self._balances[:, None], variables)
+        self.hessian_pattern = pattern(per_branch[:, None], per_branch)
 
     @classmethod
     def joined(cls, blocks: Sequence[Self]) -> Self:
@@ -98,7 +98,7 @@ class BranchFlows:
         per_end = self._ends.hessian(*self._voltages.at(x), real - 1j * reactive)
         at_from, at_to = np.split(per_end, 2, axis=2)
         blocks = at_from + _transform(SWAP_ENDS, at_to)
-        return _transform(TO_BUS_VARIABLES, _clip_eigenvalues(blocks) if convex else blocks).ravel()
+        return _transform(TO_BUS_VARIABLES, clip_eigenvalues(blocks) if convex else blocks).ravel()
 
 
 class Shunts:
@@ -134,6 +134,29 @@ class Shunts:
         return np.concatenate([in_v, mixed, mixed])
 
 
+class VaryingLoads:
+    """current·(v − 1) + admittance·(v² − 1) in the balances of some buses."""
+
+    def __init__(self, current: Floats, admittance: Floats, v: Ints, rows: Ints) -> None:
+        self.rows, self._parts = rows, (current, admittance, v)
+        self.jacobian_pattern, self.hessian_pattern = (rows, v), (v, v)
+
+    @classmethod
+    def joined(cls, blocks: Sequence[Self]) -> Self:
+        return cls(*map(np.hstack, zip(*((*each._parts, each.rows) for each in blocks), strict=True)))
+
+    def values(self, x: Floats) -> Floats:
+        current, admittance, v = self._parts
+        return current * (x[v] - 1) + admittance * (x[v] ** 2 - 1)
+
+    def jacobian(self, x: Floats) -> Floats:
+        current, admittance, v = self._parts
+        return current + 2 * admittance * x[v]
+
+    def hessian(self, x: Floats, multipliers: Floats, convex: bool) -> Floats:
+        return (2 * self._parts[1] * multipliers[self.rows]).clip(0.0 if convex else -np.inf)
+
+
 class FlowLimits:
     """(|S|² − (limit + overload)²) / (2·rating) at some ends.
 
@@ -148,8 +171,8 @@ class FlowLimits:
         self._room_slope[0], self._room_slope[4] = rating * ends.limits_current, 1.0
         self._spread = np.vstack([TO_BUS_VARIABLES, np.zeros(3)])
         self.rows = rows
-        self.jacobian_pattern = _pattern(rows, variables)
-        self.hessian_pattern = _pattern(variables[:, None], variables)
+        self.jacobian_pattern = pattern(rows, variables)
+        self.hessian_pattern = pattern(variables[:, None], variables)
 
     @classmethod
     def joined(cls, blocks: Sequence[Self]) -> Self:
@@ -178,7 +201,7 @@ class FlowLimits:
             blocks += part[:, None] * part
         weight = multipliers[self.rows] / self._rating
         if convex:
-            return _transform(self._spread, _clip_eigenvalues(blocks * weight)).ravel()
+            return _transform(self._spread, clip_eigenvalues(blocks * weight)).ravel()
         of_room = self._room_slope[:, None] * self._room_slope
         return ((_transform(self._spread, blocks) - of_room) * weight).ravel()
 

@@ -1,10 +1,11 @@
-"""Generation cost as part of a program's objective."""
+"""The costs of generation and of moving devices, as part of a program's objective."""
 
 import numpy as np
 
 from scacopf.arrays import Floats, Ints
-from scacopf.grid import Grid
+from scacopf.grid import Grid, State
 from scacopf.optimize.program import Builder
+from scacopf.physics.devices import Devices
 from scacopf.physics.score import table_cost
 
 
@@ -47,3 +48,16 @@ def _convex_knots(table: Floats, low: float, high: float) -> tuple[Floats, Float
         hull.append((p, cost))
     corners = np.array(hull)
     return corners[:, 0], corners[:, 1]
+
+
+def add_move_costs(builder: Builder, devices: Devices, settings: Ints, start: State) -> None:
+    """Of each step from the file's position, or from that of the period before."""
+    priced = np.flatnonzero(devices.move_prices)
+    earlier, size = devices.earlier[priced], devices.size[priced]
+    origin = np.where(earlier < 0, size * devices.initial[priced], 0.0)
+    rows = builder.rows(origin, origin)
+    builder.linear(rows, settings[priced], 1.0)
+    builder.linear(rows[earlier >= 0], settings[earlier[earlier >= 0]], -1.0)
+    moved = size * (devices.step * devices.steps_taken(start))[priced]
+    moves = builder.variables(0.0, np.inf, [moved, -moved], devices.move_prices[priced] / size)
+    builder.linear(rows, moves, [[-1.0], [1.0]])

@@ -1,6 +1,6 @@
 """A response to an outage as part of a program, tied to base values that are variables too."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,8 +8,11 @@ import numpy as np
 from scacopf.arrays import Floats, Ints
 from scacopf.formulation.blocks import Bilinear
 from scacopf.formulation.network import OperatingPoint, Scope, add_point
+from scacopf.formulation.shares import ShareRows
 from scacopf.grid import State
 from scacopf.optimize.program import Builder, Program
+from scacopf.physics.devices import TIED
+from scacopf.physics.remote import HELD_VOLTAGE
 from scacopf.physics.response import ramp_range, unit_deltas, within_ramps
 from scacopf.physics.score import legal_response
 from scacopf.physics.situation import Situation
@@ -30,15 +33,52 @@ class Regimes:
         units = situation.grid.units
         wanted = base.p + units.participation * unit_deltas(situation, base.p, response)
         real = (wanted > units.p_max).astype(int) - (wanted < units.p_min)
-        return cls(real * situation.responding, np.sign(base.v - response.v).astype(int))
+        sunk = base.v - response.v
+        if groups := situation.groups:
+            sunk[groups.targets] *= np.abs(sunk[groups.targets]) > HELD_VOLTAGE
+        return cls(real * situation.responding, np.sign(sunk).astype(int))
 
 
 class BaseVariables(NamedTuple):
-    """Where the base values are among the variables, per unit or per bus. Only those in u are read."""
+    """Where the base values are among the variables, per unit, bus or device. Only those in u are read."""
 
     p: Ints
     v: Ints
     q: Ints
+    settings: Ints | None = None
+
+
+def _tie_to_base(builder: Builder, situation: Situation, point: OperatingPoint, base: BaseVariables) -> None:
+    """Rows for the devices that keep their settings, and for the limits on a change of voltage."""
+    if situation.freedom is not None and point.settings is not None and base.settings is not None:
+        tied = situation.freedom == TIED
+        rows = builder.rows(np.zeros(tied.sum()), 0.0)
+        builder.linear(rows, [point.settings[tied], base.settings[tied]], [[1.0], [-1.0]])
+    if situation.base_v is not None and (most := situation.grid.buses.v_change) is not None:
+        at = np.isfinite(most).any(axis=0)
+        rows = builder.rows(-most[0, at], most[1, at])
+        builder.linear(rows, [point.voltages.v[at], base.v[at]], [[1.0], [-1.0]])
+
+
+def _legal_situation(situation: Situation, base: State, state: State) -> Situation:
+    """For another base case than the program began at, and with the actions that it found."""
+    v_min, v_max = situation.own_v_limits
+    situation, devices, settings = replace(situation, v_min=v_min, v_max=v_max), situation.devices, None
+    if devices is not None:
+        own = np.where(situation.freedom == TIED, devices.of(base), devices.of(state))
+        settings, buses, at = (
+            devices.released(own, situation.is_relaxed),
+            situation.grid.buses,
+            devices.banks.bus,
+        )
+        ranges, tied = (
+            np.array([buses.b_min, buses.b_max]),
+            np.asarray(situation.freedom == TIED)[~devices.is_tap],
+        )
+        ranges[:, at[tied]] = base.b[at[tied]]
+        buses = replace(buses, b_min=ranges[0], b_max=ranges[1])
+        situation = replace(situation, grid=replace(situation.grid, buses=buses))
+    return situation.following(base, settings, situation.is_relaxed)
 
 
 def _tie_fixed_q(builder: Builder, situation: Situation, point: OperatingPoint, base: BaseVariables) -> Ints:
@@ -84,7 +124,7 @@ class ResponseRows(Protocol):
 
 
 def base_variables(point: OperatingPoint) -> BaseVariables:
-    return BaseVariables(point.p, point.voltages.v, point.q)
+    return BaseVariables(point.p, point.voltages.v, point.q, point.settings)
 
 
 class DroopRows:
@@ -130,11 +170,13 @@ class DroopRows:
         self._reach = 1 + units.p_max - units.p_min + alpha * span / self._scale
         self._moves = (alpha[self.units] > 0) | np.isin(self.units, situation.confined)
 
-        self.buses = np.flatnonzero(situation.by_bus((units.q_max - units.q_min) * units.regulating) > 0)
+        self.buses = np.flatnonzero(situation.by_held_bus(units.q_max - units.q_min) > 0)
         self.control = builder.rows(np.zeros(len(self.buses)), 0.0)
         builder.linear(self.control, self.point.voltages.v[self.buses], 1.0)
         builder.linear(self.control, base.v[self.buses], -1.0)
         self._fixed_q = _tie_fixed_q(builder, situation, self.point, base)
+        _tie_to_base(builder, situation, self.point, base)
+        self._shares = situation.groups and ShareRows(builder, situation.groups, self.point.q, base.q, start)
 
     def state(self, x: Floats) -> State:
         return self.point.state(x, float(x[self._pick_up]) / self._scale)
@@ -143,7 +185,12 @@ class DroopRows:
         units, live = self.situation.grid.units, self.units
         for variables, low, high, regime in (
             (self.point.p[live], units.p_min[live], units.p_max[live], regimes.real[live]),
-            (self.point.q[live], units.q_min[live], units.q_max[live], regimes.reactive[units.bus[live]]),
+            (
+                self.point.q[live],
+                units.q_min[live],
+                units.q_max[live],
+                regimes.reactive[self.situation.held_bus[live]],
+            ),
         ):
             program.lower[variables] = np.where(regime > 0, high, low)
             program.upper[variables] = np.where(regime < 0, low, high)
@@ -151,6 +198,8 @@ class DroopRows:
         for rows, regime in ((self.droop, regimes.real[live]), (self.control, regimes.reactive[self.buses])):
             program.row_lower[rows] = np.where(regime > 0, -np.inf, 0.0)
             program.row_upper[rows] = np.where(regime < 0, np.inf, 0.0)
+        if self._shares:
+            self._shares.impose(program, regimes.reactive)
 
     def saturate(self, builder: Builder, base: State, start: State) -> Ints:
         """In place of regimes: each rule's row may miss, but only where its output is at a limit.
@@ -166,7 +215,13 @@ class DroopRows:
         reactive = _add_misses(builder, self.control, beyond, POWER_PER_VOLTAGE, 1 / POWER_PER_VOLTAGE)
 
         holding = np.flatnonzero(situation.live_units & units.regulating & (units.q_max > units.q_min))
-        misses = np.hstack([real, reactive[:, np.searchsorted(self.buses, units.bus[holding])]])
+        misses = np.hstack([real, reactive[:, np.searchsorted(self.buses, situation.held_bus[holding])]])
+        if shares := self._shares:
+            beyond = shares.beyond(base)
+            misses = np.hstack(
+                [misses, _add_misses(builder, shares.rows, beyond, shares.reach + abs(beyond), 1.0)]
+            )
+            holding = np.append(holding, shares.units)
         limits = np.hstack(
             [(units.p_max[movers], units.p_min[movers]), (units.q_max[holding], units.q_min[holding])]
         )
@@ -180,11 +235,9 @@ class DroopRows:
 
     def legal(self, x: Floats, base: State) -> State:
         """Each bus keeps to the nearer side of its corner: its voltage is held, or its output at a limit."""
-        situation, units, state = self.situation, self.situation.grid.units, self.state(x)
-        below, above = (
-            situation.by_bus(room * units.regulating)
-            for room in (state.q - units.q_min, units.q_max - state.q)
-        )
+        units, state = self.situation.grid.units, self.state(x)
+        situation = _legal_situation(self.situation, base, state)
+        below, above = map(situation.by_held_bus, (state.q - units.q_min, units.q_max - state.q))
         sunk = base.v - state.v
         is_held = POWER_PER_VOLTAGE * np.abs(sunk) < np.where(sunk > 0, above, below)
         v = np.where(is_held, base.v, state.v)
@@ -206,8 +259,8 @@ class DroopRows:
         rooms = ((state.p - units.p_min)[live], (units.p_max - state.p)[live])
         real[live] = _switched(real[live], *rooms, multipliers[self.droop], noise) * self._moves
         rooms = (
-            situation.by_bus((state.q - units.q_min) * units.regulating)[at],
-            situation.by_bus((units.q_max - state.q) * units.regulating)[at],
+            situation.by_held_bus(state.q - units.q_min)[at],
+            situation.by_held_bus(units.q_max - state.q)[at],
         )
         reactive[at] = _switched(reactive[at], *rooms, multipliers[self.control], noise)
         unchanged = np.array_equal(real, regimes.real) and np.array_equal(reactive, regimes.reactive)
@@ -236,13 +289,15 @@ class RampRows:
         builder.linear(rows, self.point.p[limited], 1.0)
         builder.linear(rows, base.p[limited], -1.0)
         fixed_q = _tie_fixed_q(builder, situation, self.point, base)
+        _tie_to_base(builder, situation, self.point, base)
         self._pinned = np.append(self.point.p[limited[down[limited] == 0]], fixed_q)
 
     def state(self, x: Floats) -> State:
         return self.point.state(x)
 
     def legal(self, x: Floats, base: State) -> State:
-        return within_ramps(self.situation, base, self.state(x))
+        state = self.state(x)
+        return within_ramps(_legal_situation(self.situation, base, state), base, state)
 
     def saturate(self, builder: Builder, base: State, start: State) -> Ints:
         return np.empty(0, dtype=np.int64)

@@ -9,8 +9,6 @@ from scacopf.arrays import Complexes, Flags, Floats, Ints
 
 NOTHING, VOLTAGE, REAL_FLOW, REACTIVE_FLOW = range(4)
 """What a tap changer's own controller keeps within its band."""
-CONTROLS = ("taps", "shifters", "shunts")
-AFTER_OUTAGE = ("units", "automatic", "optimised")
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +97,7 @@ class Taps:
         def column(name: str, kind: type) -> np.ndarray:
             return np.array([getattr(row, name) for row in rows], dtype=kind)
 
-        def flat(name: str) -> Complexes:
+        def flat(name: str) -> np.ndarray:
             parts = (np.broadcast_to(getattr(row, name), len(row.log_ratio)) for row in rows)
             return np.concatenate([np.empty(0, dtype=complex), *parts])
 
@@ -215,9 +213,12 @@ class Banks:
         array([3])
         """
         regulated = [row.bus if row.regulated_bus is None else row.regulated_bus for row in rows]
+        low, high, position = np.array([(row.low, row.high, row.position) for row in rows]).reshape(-1, 3).T
         return cls(
-            np.array([row.bus for row in rows], dtype=np.int64),
-            *np.array([(row.low, row.high, row.position) for row in rows]).reshape(-1, 3).T.copy(),
+            bus=np.array([row.bus for row in rows], dtype=np.int64),
+            low=low.copy(),
+            high=high.copy(),
+            position=position.copy(),
             counts=np.array([len(row.settings) for row in rows], dtype=np.int64),
             settings=np.array([setting for row in rows for setting in row.settings], dtype=float),
             regulated_bus=np.array(regulated, dtype=np.int64),

@@ -104,16 +104,20 @@ class Horizon:
         """Each period is an island, and outage `k` of period `t` is at `t` times the outages plus `k`."""
         periods = [self.period(t) for t in range(len(self))]
         grid, grids = self.case.grid, [period.grid for period in periods]
-        buses, units = len(grid.buses), len(grid.units)
+        buses, units, branches = len(grid.buses), len(grid.units), len(grid.branches)
         costs = grid.costs and Costs(
             np.tile(grid.costs.polynomial, (len(self), 1)), grid.costs.tables * len(self)
         )
         whole = replace(
             grid,
             buses=_joined([each.buses for each in grids]),
-            units=_joined([each.units for each in grids], bus=buses),
+            units=_joined([each.units for each in grids], bus=buses, regulated_bus=buses),
             branches=_joined([grid.branches] * len(self), from_bus=buses, to_bus=buses),
             links=grid.links and _joined([grid.links] * len(self), sending=units, receiving=units),
+            taps=grid.taps and _joined([grid.taps] * len(self), branch=branches, regulated_bus=buses),
+            banks=grid.banks and _joined([grid.banks] * len(self), bus=buses, regulated_bus=buses),
+            interfaces=grid.interfaces
+            and _joined([grid.interfaces] * len(self), interface=len(grid.interfaces), branch=branches),
             costs=costs,
             ties=self.ties,
         )
@@ -133,7 +137,7 @@ class Horizon:
 
     def state(self, whole: State, t: int) -> State:
         v, theta, b, p, q = (self.part(each, t) for each in (whole.v, whole.theta, whole.b, whole.p, whole.q))
-        return State(v, theta, b, p, q)
+        return State(v, theta, b, p, q, taps=None if whole.taps is None else self.part(whole.taps, t))
 
 
 def joined_states(states: Sequence[State]) -> State:
@@ -146,7 +150,7 @@ def _joined(parts: Sequence[Part], **steps: int) -> Part:
     changes: dict[str, Any] = {}
     for name in (each.name for each in fields(first)):
         values = [getattr(part, name) for part in parts]
-        if name in steps:
+        if name in steps and values[0] is not None:
             values = [value + t * steps[name] for t, value in enumerate(values)]
         if isinstance(values[0], np.ndarray):
             changes[name] = np.concatenate(values, axis=-1)

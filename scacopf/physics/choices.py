@@ -45,7 +45,7 @@ def for_dispatch(case: Case) -> Case:
     if (band := grid.buses.shunt_band) is not None and (count := int(np.isfinite(band).any(axis=0).sum())):
         warnings += (
             f"Switched shunts with a voltage band take the settings that the study finds best: {count:,}. "
-            "Left to their own control they may not. assess without --dispatch simulates that control.",
+            "Left to their own control they may not. --after-outage automatic follows that control.",
         )
     buses, units = replace(grid.buses, shunt_band=None, set_point=None), replace(grid.units, external=None)
     return replace(case, grid=replace(grid, buses=buses, units=units), warnings=warnings)
@@ -78,6 +78,8 @@ def _with_set_points(case: Case) -> Case:
     if grid.rules != "file":
         return case
     held = np.isin(np.arange(len(grid.buses)), units.bus[units.regulating & units.in_service])
+    if units.regulated_bus is not None:
+        held[units.regulated_bus[units.regulating & units.in_service]] = True
     buses = replace(grid.buses, set_point=np.where(held, case.start.v, np.nan))
     return replace(case, grid=replace(grid, buses=buses))
 

@@ -43,11 +43,10 @@ def energised_part(situation: Situation) -> tuple[Situation, Floats]:
     shunts = {name: getattr(grid.buses, name) * live for name in ("g_shunt", "b_shunt", "b_min", "b_max")}
     running = situation.live_units & live[grid.units.bus]
     part = replace(
-        situation,
+        situation.with_load_times(live).without_banks(~live),
         grid=replace(grid, buses=replace(grid.buses, **shunts)),
         live_branches=situation.live_branches & live[grid.branches.from_bus],
         live_units=running,
         responding=situation.responding & running,
-        load=situation.load * live,
     )
     return part, situation.load.real.clip(0.0) * ~live

@@ -48,17 +48,43 @@ def reactive_range(units: Units, q_base: Floats) -> tuple[Floats, Floats]:
 
 
 def voltage_control_violation(situation: Situation, base: State, state: State) -> Floats:
-    """Per unit: its bus may sink only when it is at q_max, and rise only when it is at q_min."""
+    """Per unit: the bus that it holds may sink only when it is at q_max, and rise only at q_min."""
     units = situation.grid.units
-    (low, high), rise = reactive_range(units, base.q), (state.v - base.v)[units.bus]
+    (low, high), rise = reactive_range(units, base.q), (state.v - base.v)[situation.held_bus]
     sunk, risen = np.minimum(high - state.q, -rise), np.minimum(state.q - low, rise)
     return np.maximum(np.maximum(sunk, risen), 0.0) * situation.live_units
 
 
-def reactive_output(situation: Situation, base: State, v: Floats, wanted: Floats) -> Floats:
-    """The legal reactive outputs that come closest to `wanted` per bus, shared by range."""
-    units = situation.grid.units
-    q_min, q_max = reactive_range(units, base.q)
+def share_violation(situation: Situation, base: State, state: State) -> Floats:
+    """Per unit: how far it is from its share of what its group gives."""
+    sizes = np.zeros(len(state.q))
+    if groups := situation.groups:
+        sizes[groups.members] = np.abs(state.q[groups.members] - groups.shared(base, state.q[groups.members]))
+    return sizes
+
+
+def local_range(situation: Situation, base: State, remote: Floats | float = 0.0) -> tuple[Floats, Floats]:
+    """`reactive_range`, with the members of groups at the outputs `remote`."""
+    q_min, q_max = reactive_range(situation.grid.units, base.q)
+    if groups := situation.groups:
+        q_min, q_max = q_min.copy(), q_max.copy()
+        q_min[groups.members] = q_max[groups.members] = remote
+    return q_min, q_max
+
+
+def reactive_output(
+    situation: Situation, base: State, v: Floats, wanted: Floats, remote: Floats | None = None
+) -> Floats:
+    """The legal reactive outputs that come closest to `wanted` per bus, shared by range.
+
+    `remote` are those of the members of groups, if they are known.
+    """
+    units, (q_min, q_max) = situation.grid.units, local_range(situation, base)
+    if groups := situation.groups:
+        if remote is None:
+            left = (wanted - situation.by_bus(q_min + q_max) / 2)[groups.buses]
+            remote = groups.shared(base, left / np.bincount(groups.buses)[groups.buses])
+        q_min, q_max = local_range(situation, base, groups.legal(base, v, remote))
     low, high = situation.by_bus(q_min), situation.by_bus(q_max)
     share = np.clip((wanted - low) / np.where(high > low, high - low, 1.0), 0.0, 1.0)
     share = np.where(v < base.v, 1.0, np.where(v > base.v, 0.0, share))[units.bus]
@@ -99,4 +125,5 @@ def within_ramps(situation: Situation, base: State, state: State) -> State:
         np.clip(state.b, buses.b_min, buses.b_max),
         np.clip(state.p, *ramp_window(situation, base.p)) * live,
         np.clip(state.q, *reactive_range(units, base.q)) * live,
+        taps=situation.taps,
     )

@@ -14,6 +14,7 @@ from scacopf.physics.response import (
     droop_output,
     ramp_violation,
     ramp_window,
+    share_violation,
     unit_deltas,
     voltage_control_violation,
 )
@@ -61,7 +62,10 @@ class Droop(ResponseRule):
             written, p=droop_output(situation, base.p, unit_deltas(situation, base.p, written))
         )
         control = voltage_control_violation(situation, base, response)
-        return response, hard_violations(situation, response, base) | {"voltage control": control}
+        violations = hard_violations(situation, response, base) | {"voltage control": control}
+        if situation.groups:
+            violations["reactive output"] += share_violation(situation, base, response)
+        return response, violations
 
     def delta_mw(self, grid: Grid, delta: float) -> float | None:
         return float(grid.base_mva * delta)
@@ -158,13 +162,15 @@ class Rules:
 
 def is_competition(grid: Grid) -> bool:
     """Whether the competition's evaluator would score a solution as this one does."""
-    return Rules.of(grid) == Rules(DROOP, PRICED_LIMITS) and (grid.rules, grid.pickup) == (
-        "competition",
-        "area",
-    )
+    is_plain = grid.interfaces is None and grid.buses.v_change is None
+    has_its_rules = (grid.rules, grid.pickup) == ("competition", "area")
+    return is_plain and has_its_rules and Rules.of(grid) == Rules(DROOP, PRICED_LIMITS)
 
 
 def judged(situation: Situation, base: State, written: State) -> tuple[State, dict[str, Floats]]:
+    """A response that names no tap positions has the base case's."""
+    if written.taps is None and base.taps is not None:
+        written = replace(written, taps=base.taps)
     return Rules.of(situation.grid).response.judged(situation, base, written)
 
 

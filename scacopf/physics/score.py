@@ -1,16 +1,17 @@
 """The score of Challenge 1, in $/h: cost + ½·penalty(base case) + ½·mean of penalty(outage)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from scacopf.arrays import Complexes, Floats
 from scacopf.grid import Grid, Outage, State
+from scacopf.physics.devices import Devices
 from scacopf.physics.flows import add_by_bus, excesses
 from scacopf.physics.response import droop_output, reactive_output, reactive_range
-from scacopf.physics.situation import Situation
+from scacopf.physics.situation import NO_INTERFACES, Situation
 
 BASE_WEIGHT = 0.5
 HARD_TOLERANCE = 1e-4
@@ -77,11 +78,15 @@ class SoftViolations:
     """Per branch, at its worse end."""
     flows: Complexes
     """Into every end."""
+    interface_overload: Floats = field(default_factory=lambda: NO_INTERFACES)
 
     @cached_property
     def by_kind(self) -> dict[str, Floats]:
         real, reactive = np.abs(self.imbalance.real), np.abs(self.imbalance.imag)
-        return {"real imbalance": real, "reactive imbalance": reactive, "overload": self.overload}
+        kinds = {"real imbalance": real, "reactive imbalance": reactive, "overload": self.overload}
+        return (
+            kinds | {"interface overload": self.interface_overload} if self.interface_overload.size else kinds
+        )
 
     def penalty(self, grid: Grid) -> float:
         return penalty(grid, *self.by_kind.values())
@@ -91,7 +96,7 @@ def demand(situation: Situation, v: Floats, b: Floats, flows: Complexes) -> Comp
     """What each bus asks of its units: load, shunts and the flows that leave it."""
     buses = situation.grid.buses
     shunts = (buses.g_shunt - 1j * (buses.b_shunt + b)) * v**2
-    return situation.load + shunts + add_by_bus(situation.ends.near, flows, len(v))
+    return situation.load_at(v) + shunts + add_by_bus(situation.ends.near, flows, len(v))
 
 
 def excess(situation: Situation, v: Floats, flows: Complexes) -> Floats:
@@ -100,10 +105,17 @@ def excess(situation: Situation, v: Floats, flows: Complexes) -> Floats:
 
 
 def soft_violations(situation: Situation, state: State) -> SoftViolations:
+    situation = situation.at(state.taps)
     flows = situation.flows(state.v, state.theta)
     generation = situation.by_bus(state.p) + 1j * situation.by_bus(state.q)
-    overload = np.maximum(excess(situation, state.v, flows).reshape(2, -1).max(axis=0), 0.0)
-    return SoftViolations(generation - demand(situation, state.v, state.b, flows), overload, flows)
+    overload = overloads(excess(situation, state.v, flows))
+    imbalance = generation - demand(situation, state.v, state.b, flows)
+    return SoftViolations(imbalance, overload, flows, overloads(situation.interface_excess(flows)))
+
+
+def overloads(excesses: Floats) -> Floats:
+    """From those of both ends, or of both directions."""
+    return np.maximum(excesses.reshape(2, -1).max(axis=0), 0.0) if len(excesses) else excesses
 
 
 def base_score(intact: Situation, state: State) -> float:
@@ -119,12 +131,33 @@ def hard_violations(situation: Situation, state: State, base: State | None = Non
     """
     buses, units, live = situation.grid.buses, situation.grid.units, situation.live_units
     q_min, q_max = (units.q_min, units.q_max) if base is None else reactive_range(units, base.q)
-    return {
-        "voltage": outside(state.v, situation.v_min, situation.v_max),
+    violations = {
+        "voltage": outside(state.v, *situation.own_v_limits),
         "shunt": outside(state.b, buses.b_min, buses.b_max),
         "real output": outside(state.p, units.p_min * live, units.p_max * live),
         "reactive output": outside(state.q, q_min * live, q_max * live),
     }
+    if base is not None and buses.v_change is not None:
+        violations["voltage change"] = outside(state.v - base.v, -buses.v_change[0], buses.v_change[1])
+    if (devices := situation.devices) is not None:
+        misses, taps = _off_settings(situation, devices, state, base), devices.is_tap
+        violations["shunt"][devices.banks.bus] += misses[~taps]
+        violations["tap position"] = np.bincount(
+            devices.taps.branch, (misses / devices.step)[taps], len(situation.rating)
+        ).astype(float)
+    return violations
+
+
+def _off_settings(situation: Situation, devices: Devices, state: State, base: State | None) -> Floats:
+    """How far each device is from a real setting; or from the base case's, if it may not act."""
+    settings, buses, at = devices.of(state), situation.grid.buses, devices.banks.bus
+    unreal = np.abs(settings - devices.nearest(settings))
+    if base is None:
+        return unreal * devices.is_control * (not devices.is_node)
+    before = devices.of(base)
+    before[~devices.is_tap] = np.clip(base.b[at], buses.b_min[at], buses.b_max[at])
+    moved = np.abs(settings - before)
+    return np.where(devices.acts, np.minimum(unreal, moved) * (not situation.is_relaxed), moved)
 
 
 def legal_response(
@@ -135,17 +168,18 @@ def legal_response(
     b: Floats,
     delta: float,
     deltas: float | Floats | None = None,
+    remote: Floats | None = None,
 ) -> State:
     """The nearest state that breaks no hard rule. Whatever is left over shows as a priced imbalance.
 
-    `deltas` are each unit's own, where islands differ.
+    `deltas` are each unit's own, where islands differ. `remote` is as for `reactive_output`.
     """
     buses = situation.grid.buses
     v = np.clip(v, situation.v_min, situation.v_max)
     b = np.clip(b, buses.b_min, buses.b_max)
     wanted = demand(situation, v, b, situation.flows(v, theta)).imag
     p = droop_output(situation, base.p, delta if deltas is None else deltas)
-    return State(v, theta, b, p, reactive_output(situation, base, v, wanted), delta)
+    return State(v, theta, b, p, reactive_output(situation, base, v, wanted, remote), delta, situation.taps)
 
 
 def outside(value: Floats, low: Floats, high: Floats) -> Floats:

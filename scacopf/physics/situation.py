@@ -9,13 +9,18 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from scacopf.arrays import Complexes, Flags, Floats, Ints
-from scacopf.grid import Grid, Outage
+from scacopf.grid import Buses, Grid, Outage, State
+from scacopf.physics.devices import FIXED, TIED, Devices
 from scacopf.physics.flows import Ends, ends_of
+from scacopf.physics.remote import Groups
+from scacopf.physics.taps import branches_at, rating_factors
+
+NO_INTERFACES = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
 class Situation:
-    """Make one with `intact`, and from that the others with `after`."""
+    """Make one with `intact`, and from that the others with `after`. A solver then takes `following`."""
 
     grid: Grid
     ends: Ends
@@ -30,21 +35,97 @@ class Situation:
     rating: Floats
     confined: tuple[int, ...] = ()
     """The units whose limits an event has changed. Their base outputs may lie beyond them."""
+    interface_rating: Floats | None = None
+    varying: Complexes | None = None
+    """Of shape (2, buses): the parts of `load` that go with v, and with v²."""
+    devices: Devices | None = None
+    taps: Floats | None = None
+    """The positions that `ends` are for."""
+    base_v: Floats | None = None
+    """Those of the base case, where limits on their change have narrowed `v_min` and `v_max`."""
+    settings: Floats | None = None
+    freedom: Ints | None = None
+    """With `settings`, per device after an outage."""
+    is_relaxed: bool = False
+    """Whether discrete actions are taken as continuous."""
 
     @classmethod
     def intact(cls, grid: Grid) -> "Situation":
-        buses = grid.buses
-        return cls(
+        buses, devices = grid.buses, Devices.chosen(grid)
+        load = buses.p_load + 1j * buses.q_load
+        intact = cls(
             grid=grid,
             ends=ends_of(grid.branches),
             live_branches=grid.branches.in_service,
             live_units=grid.units.in_service,
             responding=np.zeros(len(grid.units), dtype=bool),
-            load=buses.p_load + 1j * buses.q_load,
+            load=load,
             v_min=buses.v_min,
             v_max=buses.v_max,
             rating=grid.branches.rating,
+            interface_rating=grid.interfaces.rating if grid.interfaces else None,
+            varying=_varying(buses, load),
+            devices=devices,
         )
+        return intact.at(devices.taps.position if devices and devices.moves_taps else None)
+
+    def at(self, taps: Floats | None) -> "Situation":
+        """With the tap changers at these positions. With None, they stay."""
+        if taps is None or taps is self.taps or (self.taps is not None and np.array_equal(taps, self.taps)):
+            return self
+        return replace(self, taps=taps, ends=ends_of(branches_at(self.grid, taps)))
+
+    def following(self, base: State, settings: Floats | None = None, relaxed: bool = False) -> "Situation":
+        """After an outage, with all that the base case and the devices' `settings` decide.
+
+        A bank's range shrinks to its setting, unless that is NaN. By default no device has acted.
+        """
+        buses, situation = self.grid.buses, self
+        if buses.v_change is not None:
+            v_min, v_max = np.clip(base.v + buses.v_change * [[-1], [1]], self.v_min, self.v_max)
+            situation = replace(self, v_min=v_min, v_max=v_max, base_v=base.v)
+        if (devices := self.devices) is None:
+            return situation.at(base.taps)
+        settings = devices.at_rest(base, relaxed) if settings is None else settings.copy()
+        at, banks, ranges = devices.banks.bus, ~devices.is_tap, np.array([buses.b_min, buses.b_max])
+        settings[banks] = np.clip(settings[banks], *ranges[:, at])
+        ranges[:, at] = np.where(np.isnan(settings[banks]), ranges[:, at], settings[banks])
+        return replace(
+            situation.at(settings[devices.is_tap] if devices.moves_taps else base.taps),
+            grid=replace(self.grid, buses=replace(buses, b_min=ranges[0], b_max=ranges[1])),
+            settings=settings,
+            freedom=devices.freedom(base, settings, relaxed),
+            is_relaxed=relaxed,
+        )
+
+    def without_banks(self, buses: Flags) -> "Situation":
+        """Those at these buses no longer follow the base case."""
+        if self.devices is None or self.freedom is None:
+            return self
+        lost = np.append(np.zeros(len(self.devices.taps), dtype=bool), buses[self.devices.banks.bus])
+        return replace(self, freedom=np.where(lost & (self.freedom == TIED), FIXED, self.freedom))
+
+    @property
+    def own_v_limits(self) -> tuple[Floats, Floats]:
+        """Without those on a change."""
+        buses = self.grid.buses
+        return (
+            (self.v_min, self.v_max)
+            if self.base_v is None
+            else (buses.v_min_emergency, buses.v_max_emergency)
+        )
+
+    def with_load_times(self, factor: Floats | Flags | float) -> "Situation":
+        varying = None if self.varying is None else self.varying * factor
+        return replace(self, load=self.load * factor, varying=varying)
+
+    def load_at(self, v: Floats) -> Complexes:
+        if self.varying is None:
+            return self.load
+        return self.load + self.varying[0] * (v - 1) + self.varying[1] * (v * v - 1)
+
+    def load_slopes(self, v: Floats) -> Complexes | None:
+        return None if self.varying is None else self.varying[0] + 2 * v * self.varying[1]
 
     def after(self, outage: Outage) -> "Situation":
         """Emergency limits apply, and the units respond in every area, or island, that the outage touches."""
@@ -76,7 +157,28 @@ class Situation:
             v_min=buses.v_min_emergency,
             v_max=buses.v_max_emergency,
             rating=branches.rating_emergency,
+            interface_rating=self.grid.interfaces.rating_emergency if self.grid.interfaces else None,
+            varying=_varying(buses, load) if outage.loads else self.varying,
         )
+
+    @cached_property
+    def groups(self) -> Groups | None:
+        """A unit that is cut off from the bus that it regulates holds its own."""
+        units = self.grid.units
+        if units.regulated_bus is None:
+            return None
+        return Groups.of(
+            self.grid, self.live_units & (self.island[units.bus] == self.island[units.regulated_bus])
+        )
+
+    @cached_property
+    def held_bus(self) -> Ints:
+        """Per unit, the bus whose voltage it holds."""
+        held, groups = self.grid.units.bus, self.groups
+        if groups is not None:
+            held = held.copy()
+            held[groups.members] = groups.targets[groups.group]
+        return held
 
     @cached_property
     def sources(self) -> Flags:
@@ -112,7 +214,22 @@ class Situation:
 
     @cached_property
     def end_rating(self) -> Floats:
-        return np.concatenate([self.rating, self.rating])
+        both = np.concatenate([self.rating, self.rating])
+        return both if self.taps is None else both * rating_factors(self.grid).ravel()
+
+    @cached_property
+    def interface_ends(self) -> Ints:
+        """Per member of an interface."""
+        interfaces = self.grid.interfaces
+        assert interfaces is not None
+        return interfaces.branch + len(self.rating) * interfaces.at_to_end
+
+    def interface_excess(self, flows: Complexes) -> Floats:
+        """Of each interface's flow over its rating, and then of each one's flow the other way."""
+        if (interfaces := self.grid.interfaces) is None or (rating := self.interface_rating) is None:
+            return NO_INTERFACES
+        total = np.bincount(interfaces.interface, flows.real[self.interface_ends], len(interfaces))
+        return np.append(total - rating, -total - rating)
 
     @cached_property
     def island(self) -> Ints:
@@ -123,6 +240,10 @@ class Situation:
         _, label = connected_components(graph, directed=False)
         by_size = np.argsort(-np.bincount(label), kind="stable")
         return np.argsort(by_size)[label]
+
+    def share_islands(self, other: "Situation") -> None:
+        """They are known to be those of the `other`, and need not be found again."""
+        vars(self)["island"] = other.island
 
     @cached_property
     def references(self) -> Ints:
@@ -182,6 +303,11 @@ class Situation:
         total = np.bincount(self.grid.units.bus, per_unit * self.live_units, len(self.load))
         return total.astype(float, copy=False)
 
+    def by_held_bus(self, per_unit: Floats) -> Floats:
+        """Sum a quantity of the live units that regulate over the buses whose voltages they hold."""
+        counted = per_unit * (self.live_units & self.grid.units.regulating)
+        return np.bincount(self.held_bus, counted, len(self.load)).astype(float, copy=False)
+
     def flows(self, v: Floats, theta: Floats) -> Complexes:
         """The power into every end; zero where the branch is out."""
         return self._live(self.ends.power(v, theta))
@@ -192,6 +318,13 @@ class Situation:
     def _live(self, power: Complexes) -> Complexes:
         power[~self.live_ends] = 0.0
         return power
+
+
+def _varying(buses: Buses, load: Complexes) -> np.ndarray | None:
+    if (shares := buses.load_shares) is None:
+        return None
+    demand = load if buses.fixed_supply is None else load + buses.fixed_supply
+    return shares.real * demand.real + 1j * shares.imag * demand.imag
 
 
 def _changed(grid: Grid, outage: Outage) -> Grid:

@@ -7,6 +7,7 @@ import numpy as np
 from scacopf.arrays import Complexes, Floats, Ints
 from scacopf.grid import Branches, Grid
 from scacopf.grid.devices import Taps
+from scacopf.physics.flows import Ends
 
 SAME_POSITION = 1e-7
 
@@ -21,11 +22,10 @@ def logarithms(taps: Taps, devices: Ints, positions: Floats) -> Complexes:
     left = 1 - right
     before, after = (np.array([taps.log_ratio[each], taps.log_impedance[each]]) for each in (at, at + 1))
     bend_before, bend_after = taps.bends[:, at], taps.bends[:, at + 1]
-    value = left * before + right * after
-    value += ((left**3 - left) * bend_before + (right**3 - right) * bend_after) / 6
+    bent = ((left**3 - left) * bend_before + (right**3 - right) * bend_after) / 6
     slope = after - before + ((3 * right**2 - 1) * bend_after - (3 * left**2 - 1) * bend_before) / 6
     bend = left * bend_before + right * bend_after
-    return np.array([value, slope * per_position, bend * per_position**2])
+    return np.array([left * before + right * after + bent, slope * per_position, bend * per_position**2])
 
 
 def branches_at(grid: Grid, positions: Floats | None) -> Branches:
@@ -35,7 +35,7 @@ def branches_at(grid: Grid, positions: Floats | None) -> Branches:
         return branches
     moved = np.flatnonzero(np.abs(positions - taps.position) > SAME_POSITION)
     logs = np.zeros((2, len(branches)), dtype=complex)
-    np.add.at(logs, (slice(None), taps.branch[moved]), logarithms(taps, moved, positions[moved])[0])
+    np.add.at(logs.T, taps.branch[moved], logarithms(taps, moved, positions[moved])[0].T)
     size, factor = np.exp(logs[0].real), np.exp(logs[1])
     series, charging = (branches.r + 1j * branches.x) * factor, 1j * branches.charging / factor
     inside = np.isin(np.arange(len(branches)), taps.branch[taps.moves_shunts])
@@ -70,7 +70,10 @@ def grid_at(grid: Grid, positions: Floats | None) -> Grid:
     branches = replace(
         branches, rating=factor * branches.rating, rating_emergency=factor * branches.rating_emergency
     )
-    ratio, impedance = np.repeat(logarithms(taps, np.arange(len(taps)), positions)[0], taps.knots, axis=1)
+    logs = logarithms(taps, np.arange(len(taps)), positions)[0]
+    ratio, impedance = np.repeat(
+        logs * (np.abs(positions - taps.position) > SAME_POSITION), taps.knots, axis=1
+    )
     taps = replace(
         taps,
         position=positions,
@@ -90,3 +93,20 @@ def exponents(logs: Complexes) -> Complexes:
     own = np.stack([scale - 2 * ratio.real, scale], axis=-2)
     across = np.stack([scale - ratio, scale - np.conj(ratio)], axis=-2)
     return np.stack([own, across], axis=-3)
+
+
+def fixed_shunts(grid: Grid, branches: Ints) -> Complexes:
+    """Of shape (2, branches): the admittances at both ends that no device changes."""
+    inside = np.isin(branches, grid.taps.branch[grid.taps.moves_shunts]) if grid.taps else False
+    return np.where(inside, 0.0, [grid.branches.shunt_from[branches], grid.branches.shunt_to[branches]])
+
+
+def power_slopes(grid: Grid, ends: Ends, positions: Floats, v: Floats, flows: Complexes) -> Complexes:
+    """Of shape (2, taps): ∂S/∂position at both ends of each device's branch, whose `ends` carry `flows`."""
+    taps = grid.taps
+    assert taps is not None
+    at = taps.branch + np.array([[0], [len(grid.branches)]])
+    square, y_own = v[ends.near[at]] ** 2, ends.y_own[at]
+    own, across = exponents(logarithms(taps, np.arange(len(taps)), positions)[1])
+    moving = np.conj(y_own - fixed_shunts(grid, taps.branch)) * square
+    return own * moving + across * (flows[at] - np.conj(y_own) * square)

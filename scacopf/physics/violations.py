@@ -31,6 +31,9 @@ KINDS = {
     "state of charge": ("unit", "MWh"),
     "export collapse": ("bus", "MW"),
     "no power flow": ("bus", "MVA"),
+    "interface overload": ("interface", "MW"),
+    "voltage change": ("bus", "p.u."),
+    "tap position": ("branch", "steps"),
 }
 """The elements that can have each, and the unit in which it is shown. Checkpoints store a kind's position."""
 KIND_NUMBERS = {kind: number for number, kind in enumerate(KINDS)}
@@ -42,7 +45,7 @@ COLLAPSES = ("voltage collapse", "export collapse", "no power flow")
 """By what gives a power flow again: less load, less generation, or nothing that was tried."""
 GRAVEST = (*COLLAPSES, "unsupplied load")
 SHORTAGES = ("voltage collapse", "unsupplied load", "generation shortage")
-PRICED = ("real imbalance", "reactive imbalance", "overload")
+PRICED = ("real imbalance", "reactive imbalance", "overload", "interface overload")
 LEAST_MW = 0.01
 """A smaller imbalance or overload counts in the score, but not as a violation."""
 MOST_LISTED = 30_000
@@ -84,7 +87,7 @@ class TrueFlow:
     @classmethod
     def of(cls, situation: Situation, state: State, soft: SoftViolations) -> "TrueFlow":
         """For a state that is taken as it stands."""
-        imbalances = {kind: sizes for kind, sizes in soft.by_kind.items() if kind != "overload"}
+        imbalances = {kind: sizes for kind, sizes in soft.by_kind.items() if "imbalance" in kind}
         return cls(situation, state, soft, imbalances, np.ones(len(state.v), dtype=bool))
 
     @cached_property
@@ -114,8 +117,10 @@ class TrueFlow:
 
     def beyond_voltage_limits(self) -> dict[str, Floats]:
         """Negative where there is room."""
-        v, situation = self.state.v, self.situation
-        sides = {"undervoltage": situation.v_min - v, "overvoltage": v - situation.v_max}
+        v, (v_min, v_max), before = self.state.v, self.situation.own_v_limits, self.situation.base_v
+        sides = {"undervoltage": v_min - v, "overvoltage": v - v_max}
+        if before is not None and (most := self.situation.grid.buses.v_change) is not None:
+            sides["voltage change"] = np.maximum(before - v - most[0], v - before - most[1])
         return {kind: np.where(self.energised, sizes, -np.inf) for kind, sizes in sides.items()}
 
     def near_limits(self, threshold: float, margin: float, most: int) -> np.ndarray:
@@ -145,6 +150,8 @@ def examine(
         for kind, sizes in true.missing.items()
         if kind not in hard
     ]
+    if len(across := true.soft.interface_overload) and true.energised.any():
+        parts.append(rows_of("interface overload", across, across > least, "interface overload" in hard))
     outside = hard.get("voltage", np.zeros(len(state.v))) > HARD_TOLERANCE
     for kind, sizes in true.beyond_voltage_limits().items():
         parts.append(rows := rows_of(kind, sizes, sizes > HARD_TOLERANCE))
@@ -152,7 +159,7 @@ def examine(
     parts += [
         rows_of(kind, sizes, sizes > HARD_TOLERANCE, True)
         for kind, sizes in hard.items()
-        if kind not in ("voltage", "overload")
+        if kind not in ("voltage", "overload", "interface overload")
     ]
     rows = np.concatenate(parts)
     worst = rows[np.lexsort((-gravity(rows), ~rows["hard"]))[:most]] if len(rows) else NO_ROWS
@@ -181,7 +188,7 @@ def rows_of(kind: str, sizes: Floats, chosen: Flags, hard: bool = False) -> np.n
 
 def as_power(rows: np.ndarray) -> Floats:
     """Each violation's size in per unit of power, so that different kinds can be compared."""
-    voltages = [KIND_NUMBERS["undervoltage"], KIND_NUMBERS["overvoltage"]]
+    voltages = [KIND_NUMBERS[kind] for kind in ("undervoltage", "overvoltage", "voltage change")]
     return rows["size"] * np.where(np.isin(rows["kind"], voltages), POWER_PER_VOLTAGE, 1.0)
 
 

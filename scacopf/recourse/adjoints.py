@@ -24,7 +24,7 @@ class Adjoints:
         sensitivity = self._sensitivity
         block = sensitivity.adjoints(keys).reshape(len(keys), 2 * sensitivity.buses)
         scale, voltage = np.ones(len(keys)), sensitivity.is_voltage(keys)
-        own = 2 * sensitivity.bus_of(keys[voltage]) + 1
+        own = 2 * sensitivity.mending_bus(keys[voltage]) + 1
         effect = block[voltage, own] * self._effective[own]
         scale[voltage] = 1 / np.maximum(np.abs(effect), 1e-6)
         self._blocks.append(block)

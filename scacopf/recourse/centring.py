@@ -45,7 +45,7 @@ def centre(screen: Screen, base: State, counts: Counter[str]) -> None:
     buses = screen.intact.grid.buses
     middle = (buses.v_min_emergency + buses.v_max_emergency) / 2
     screen.move_to(base, base.v + INWARDS * (middle - base.v))
-    start = screen.start
+    start, buses = screen.start, screen.start.equations.situation.grid.buses
     if start.penalty < NEGLIGIBLE_PENALTY or not (buses.b_max > buses.b_min).any():
         return
     # Shunts that stand close together can fight each other. Then the base case's settings are the better
@@ -101,7 +101,7 @@ def _keeping_back(situation: Situation, flow: Flow) -> Situation:
 def _step(sensitivity: Sensitivity, radius: float) -> Floats:
     """The move of the shunts that leaves the limits the most of their margins."""
     flow, situation = sensitivity.flow, sensitivity.situation
-    buses, count = situation.grid.buses, sensitivity.first_shortfall
+    buses, count = situation.grid.buses, sensitivity.first_interface
     (shunts,), move = np.nonzero(buses.b_max > buses.b_min), np.zeros(len(buses))
     by_unit = flow.equations.supplies.q_high > flow.equations.supplies.q_low
     width = np.append(

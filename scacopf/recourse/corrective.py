@@ -46,7 +46,7 @@ class CorrectiveResponder(Responder):
         return response
 
     def _as_redispatch(self, outage: Outage, response: Response) -> Response:
-        situation = self._intact.after(outage)
+        situation = self._after(outage)
         return replace(
             response, situation=situation, has_delta=False, program=None, watched=response.binding()
         )
@@ -83,14 +83,16 @@ class CorrectiveResponder(Responder):
 
     def _linearised(self, outage: Outage, response: Response, watched: Ints) -> Response:
         """With the linear program of the power flow at the response's own set points."""
-        network, state = self.screen.equations(outage), response.state()
+        network, state = self._equations(outage), response.state()
         supplies = Supplies(network.situation, state, state.v)
         equations = Equations(network.situation, state, supplies, network.islands, network.y)
         if (flow := self.screen.solve(equations, response.controls(), near=state)) is None:
             return response
         # Ipopt leaves the voltages that bind just inside their limits. Their keys come before the balances'.
         room = np.concatenate([response.situation.v_max - state.v, state.v - response.situation.v_min])
-        binding = np.append(room < BINDING_ROOM, np.ones(2 * len(network.islands), dtype=bool))
+        binding = np.append(
+            room < BINDING_ROOM, np.ones(len(flow.interface_excess) + 2 * len(network.islands), dtype=bool)
+        )
         keys = len(network.situation.ends) + np.flatnonzero(binding)
         program = repair(
             self.screen, flow, np.union1d(watched, keys), np.inf, 0, self.counts, budget=self._budget
@@ -105,7 +107,9 @@ def responder_for(
 ) -> Responder:
     """The one that follows the grid's rules. `tolerance` is the run's, as a share of the score."""
     kind = {DROOP: Responder, CORRECTIVE: CorrectiveResponder}[Rules.of(intact.grid).response]
-    return kind(intact, ipopt_options, tolerance / tuning.FLOW_TOLERANCE_SHARE)
+    responder = kind(intact, ipopt_options, tolerance / tuning.FLOW_TOLERANCE_SHARE)
+    responder.relaxed = bool(intact.devices and intact.devices.is_relaxed)
+    return responder
 
 
 def _narrowed(intact: Situation, base: State) -> Grid:
@@ -117,5 +121,5 @@ def _narrowed(intact: Situation, base: State) -> Grid:
     return replace(
         grid,
         buses=replace(grid.buses, area=np.zeros_like(grid.buses.area)),
-        units=replace(units, p_min=low, p_max=high, participation=span),
+        units=replace(units, p_min=low, p_max=high, participation=span, regulated_bus=None),
     )

@@ -7,8 +7,8 @@ import numpy as np
 
 from scacopf.arrays import Complexes, Flags, Floats, Ints
 from scacopf.grid import State
-from scacopf.physics.response import droop, droop_output, reactive_range
-from scacopf.physics.score import excess, legal_response, penalty
+from scacopf.physics.response import droop, droop_output, local_range
+from scacopf.physics.score import excess, legal_response, overloads, penalty
 from scacopf.physics.situation import Situation
 from scacopf.recourse import kernels
 from scacopf.recourse.jacobian import Islands
@@ -29,8 +29,8 @@ class Supplies:
 
     def __init__(self, situation: Situation, base: State, shunt_aims: Floats) -> None:
         """`shunt_aims` are the voltages that the switched shunts regulate to, where no unit does."""
-        units, buses = situation.grid.units, situation.grid.buses
-        self.q_low, self.q_high = map(situation.by_bus, reactive_range(units, base.q))
+        buses = situation.grid.buses
+        self.q_low, self.q_high = map(situation.by_bus, local_range(situation, base))
         self.need = situation.load - situation.by_bus(droop_output(situation, base.p, 0.0))
         aim = np.where(self.q_high > self.q_low, base.v, shunt_aims)
         v_set = np.minimum(np.maximum(aim, situation.v_min), situation.v_max)
@@ -38,7 +38,11 @@ class Supplies:
         q_high = np.where(v_set > aim, self.q_low, self.q_high)
         self._curves = np.array([situation.v_min, v_set, situation.v_max, q_low, q_high, v_set, v_set])
         self.shunts = np.array([buses.b_min, base.b, buses.b_max])
-        self._regulating = self._with_shunts(buses.b_min, buses.b_max)
+        b_min, b_max = buses.b_min, buses.b_max
+        if groups := situation.groups:  # A shunt would fight the units that hold its bus from afar.
+            b_min, b_max, at = b_min.copy(), b_max.copy(), groups.targets
+            b_min[at] = b_max[at] = np.clip(base.b, buses.b_min, buses.b_max)[at]
+        self._regulating = self._with_shunts(b_min, b_max)
 
     def curves(self, b: Floats | None) -> Floats:
         """Each bus's reactive supply curve, with its shunts at `b`, or else regulating."""
@@ -164,23 +168,39 @@ class Flow:
     """With the shunts and the reactive slack that the flow itself settled on."""
     phasor: Complexes
     """exp(jθ)."""
+    levels: Floats | None = None
+    """Of the groups that regulate from afar."""
+
+    @property
+    def remote_outputs(self) -> Floats | None:
+        groups = self.equations.situation.groups
+        if groups is None or self.levels is None:
+            return None
+        return groups.outputs(groups.origin(self.equations.base), self.levels)
 
     @cached_property
     def pick_up(self) -> tuple[Floats, Floats]:
         return self.equations.pick_up(self.sigma)
 
     @cached_property
+    def powers(self) -> Complexes:
+        return self.equations.situation.flows_at(self.v * self.phasor)
+
+    @cached_property
     def excess(self) -> Floats:
-        situation = self.equations.situation
-        return excess(situation, self.v, situation.flows_at(self.v * self.phasor))
+        return excess(self.equations.situation, self.v, self.powers)
+
+    @property
+    def interface_excess(self) -> Floats:
+        return self.equations.situation.interface_excess(self.powers)
 
     @cached_property
     def _violations(self) -> Floats:
-        slack = self.controls.slack
+        slack, across = self.controls.slack, overloads(self.interface_excess)
         if not (slack.any() or self.pick_up[1].any() or self.excess.max(initial=0.0) > 1e-9):
-            return np.empty(0)
+            return across[across > 1e-9] if len(across) else across
         real = slack.real + self.equations.islands.spread(self.pick_up[1])
-        amounts = np.concatenate([np.abs(real), np.abs(slack.imag), np.maximum(*self.excess.reshape(2, -1))])
+        amounts = np.concatenate([np.abs(real), np.abs(slack.imag), overloads(self.excess), across])
         return amounts[amounts > 1e-9]
 
     @cached_property
@@ -204,5 +224,12 @@ class Flow:
         main = equations.balancing[equations.main_island]
         delta = float(deltas[main[0]]) if len(main) else 0.0
         return legal_response(
-            equations.situation, equations.base, self.v, self.theta, self.controls.b, delta, deltas
+            equations.situation,
+            equations.base,
+            self.v,
+            self.theta,
+            self.controls.b,
+            delta,
+            deltas,
+            self.remote_outputs,
         )

@@ -5,12 +5,13 @@ factors are those of J with one angle per island grounded. The grounded system g
 the loss factors. Then ℓ·(r + share·σ) = 0 gives each island's σ, and one solve gives x.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from scacopf.arrays import Complexes, Flags, Floats
+from scacopf.arrays import Complexes, Flags, Floats, Ints
+from scacopf.physics.flows import Ends
 from scacopf.physics.situation import Situation
 from scacopf.recourse import kernels
 from scacopf.recourse.block_lu import BlockLU
@@ -52,18 +53,31 @@ class Admittances:
         self.starts = np.searchsorted(keys // count, np.arange(count + 1)).astype(np.uint32)
         self.by_length = np.lexsort((np.diff(self.starts), np.arange(count) // NEARBY_ROWS)).astype(np.uint32)
         """An order in which the processor can foresee each row's length."""
-        self._diagonal = entry[:count]
+        self.diagonal = entry[:count]
         self._own, self._across = entry[count:].reshape(2, -1)
-        self._ends, self._y = ends, np.zeros(len(keys), dtype=complex)
-        parts = [buses.g_shunt + 1j * buses.b_shunt, ends.y_own, ends.y_across]
-        np.add.at(self._y, entry, np.concatenate(parts))
+        self._entry, self._shunts = entry, buses.g_shunt + 1j * buses.b_shunt
+        self.take(ends)
+
+    def take(self, ends: Ends) -> None:
+        """Of the same branches, at other tap positions."""
+        self._ends, self._y = ends, np.zeros(len(self.neighbours), dtype=complex)
+        np.add.at(self._y, self._entry, np.concatenate([self._shunts, ends.y_own, ends.y_across]))
+
+    def changed(self, y: Complexes, situation: Situation) -> tuple[Complexes, Ints]:
+        """With the situation's own tap positions; and the ends at which that differs."""
+        old, new = self._ends, situation.ends
+        at = np.flatnonzero(((new.y_own != old.y_own) | (new.y_across != old.y_across)) & situation.live_ends)
+        y = y.copy()
+        np.add.at(y, self._own[at], (new.y_own - old.y_own)[at])
+        np.add.at(y, self._across[at], (new.y_across - old.y_across)[at])
+        return y, at
 
     def without(
         self, ends: list[int], shunts: Sequence[tuple[int, float, float, float, float]] = ()
     ) -> Complexes:
         y = self._y.copy() if ends or shunts else self._y
         for bus, g, b, _, _ in shunts:
-            y[self._diagonal[bus]] -= complex(g, b)
+            y[self.diagonal[bus]] -= complex(g, b)
         for end in ends:
             y[self._own[end]] -= self._ends.y_own[end]
             y[self._across[end]] -= self._ends.y_across[end]
@@ -80,6 +94,8 @@ class BusPowers:
     theta: Floats
     phasor: Complexes
     """exp(jθ)."""
+    load_slopes: Callable[[Floats], Complexes | None] | None = None
+    """Gives those in v, where loads depend on it."""
 
     def __post_init__(self) -> None:
         self.voltage = np.empty(len(self.v), dtype=complex)
@@ -97,7 +113,7 @@ class Jacobian:
 
     def __init__(self, admittances: Admittances, islands: Islands) -> None:
         self._pattern = (admittances.starts, admittances.neighbours)
-        self._lu = BlockLU(*self._pattern)
+        self._lu, self._diagonal = BlockLU(*self._pattern), admittances.diagonal
         self._entries = np.zeros((len(admittances.neighbours), 4))
         count = len(islands.of_bus)
         self._islands, self._held, self._null = islands, np.zeros(count, dtype=bool), np.zeros((count, 2))
@@ -128,6 +144,9 @@ class Jacobian:
             return
         network = (*self._pattern, point.y, point.voltage, point.power)
         kernels.fill_jacobian(rows, *network, point.v, b, held, islands.grounding, self._entries)
+        if point.load_slopes and (slopes := point.load_slopes(point.v)) is not None:
+            self._entries[self._diagonal[rows], 1] += slopes.real[rows]
+            self._entries[self._diagonal[rows], 3] += (slopes.imag * ~held)[rows]
         regular = self._lu.factor(self._entries, rows)
         self._stale[:] = not regular
         if not regular:
@@ -154,3 +173,10 @@ class Jacobian:
         kernels.balance_adjoints(
             gradients, in_sigma, self._null, share, self._islands.of_bus, np.zeros(len(self._islands))
         )
+
+    def voltage_adjoints(self, buses: Ints, share: Floats) -> Floats:
+        """The slopes of these voltages in the right-hand side, of shape (count, buses, 2)."""
+        adjoints = np.zeros((len(buses), len(share), 2))
+        adjoints[np.arange(len(buses)), buses, 1] = 1.0
+        self.solve_transposed(adjoints, np.zeros((len(buses), len(self._islands))), share)
+        return adjoints

@@ -23,6 +23,10 @@ class Columns:
     upper: Floats
     constant: Floats
 
+    def beside(self, more: "Columns") -> "Columns":
+        cost, upper = np.append(self.cost, more.cost), np.append(self.upper, more.upper)
+        return Columns(np.hstack([self.matrix, more.matrix]), cost, upper, self.constant)
+
 
 def largest(values: Floats, count: int) -> Ints:
     """The places of the largest positive values, largest first."""

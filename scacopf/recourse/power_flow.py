@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scacopf.arrays import Complexes, Floats
+from scacopf.arrays import Complexes, Flags, Floats
 from scacopf.grid import Grid, State
 from scacopf.physics.situation import Situation
 from scacopf.recourse.flow import Controls, Equations, Flow, Supplies
@@ -34,6 +34,22 @@ def with_room_for(grid: Grid, p: Floats) -> Grid:
     )
 
 
+def without_dead_islands(equations: Equations, set_points: State) -> tuple[Situation, Flags]:
+    """What a plain flow solves after an outage, and the buses that have a voltage in it."""
+    whole, units, island = equations.situation, equations.situation.grid.units, equations.islands.of_bus
+    energised = np.bincount(island, whole.by_bus(units.regulating.astype(float)))[island] > 0
+    confined = np.isin(np.arange(len(units)), whole.confined)
+    within = np.where(confined, np.clip(set_points.p, units.p_min, units.p_max), set_points.p)
+    running = whole.live_units & energised[units.bus]
+    situation = replace(
+        whole.with_load_times(energised),
+        grid=with_room_for(whole.grid, within),
+        live_units=running,
+        responding=whole.responding & running,
+    )
+    return situation, energised
+
+
 def plain_flow(
     screen: Screen,
     network: Equations,
@@ -56,6 +72,8 @@ def plain_flow(
         opened = replace(
             anywhere, grid=replace(situation.grid, buses=replace(buses, b_min=b_min, b_max=b_max))
         )
+        if situation.groups:
+            opened.share_islands(situation)
         supplies = Supplies(opened, set_points, aims)
         equations = Equations(opened, set_points, supplies, network.islands, network.y)
         flow = screen.solve(equations, Controls(set_points.b, slack), start, regulate=True)
@@ -89,5 +107,8 @@ def plain_flow(
 def _needs_no_slack(flow: Flow, given: Complexes) -> bool:
     """But for an island in which no unit has a reactive range: nothing else could hold its voltage."""
     supplies, island = flow.equations.supplies, flow.equations.islands.of_bus
-    regulated = np.bincount(island, supplies.q_high - supplies.q_low)[island] > 0
+    ranges = supplies.q_high - supplies.q_low
+    if groups := flow.equations.situation.groups:
+        ranges[groups.buses] = 1.0
+    regulated = np.bincount(island, ranges)[island] > 0
     return not (regulated & (np.abs(flow.controls.slack - given) > SLACK_NOISE)).any()

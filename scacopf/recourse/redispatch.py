@@ -35,15 +35,15 @@ class Redispatch:
     base: State
     response: State
 
-    def slopes(self, sensitivity: Sensitivity, adjoints: Floats, coupling: Coupling) -> Floats:
+    def slopes(self, sensitivity: Sensitivity, keys: Ints, adjoints: Floats, coupling: Coupling) -> Floats:
         """In u, per row."""
         units, live, p = self.situation.grid.units, self.situation.live_units, self.response.p
         follows = live & (p > units.p_min + AT_LIMIT) & (p < units.p_max - AT_LIMIT)
         confined = list(self.situation.confined)
         follows[confined] &= np.isfinite(ramp_limits(units))[confined]
         in_q = adjoints[:, units.bus, 1] * (live & ~sensitivity.held[units.bus])
-        in_u = coupling.pick(adjoints[:, units.bus, 0] * follows, np.zeros(adjoints.shape[:2]), in_q)
-        return sensitivity.with_loads(in_u, adjoints, coupling)
+        in_p = adjoints[:, units.bus, 0] * follows
+        return sensitivity.completed(keys, adjoints, coupling, in_p, np.zeros(adjoints.shape[:2]), in_q)
 
     def programs(
         self, columns: Columns, shunts: int, sensitivity: Sensitivity, keys: Ints, adjoints: Floats

@@ -12,6 +12,7 @@ from scacopf import timing
 from scacopf.arrays import Flags, Floats, Ints
 from scacopf.optimize.problem import Polyhedron
 from scacopf.physics.coupling import Coupling
+from scacopf.physics.devices import FREE
 from scacopf.physics.score import penalty, price, tiers
 from scacopf.recourse.adjoints import Adjoints
 from scacopf.recourse.flow import Controls
@@ -31,6 +32,8 @@ ABOUT_TO_BIND = 1e-3
 """Room, in per unit."""
 FAITHFUL = 0.98
 """A corrective model must find at least this share of the penalty that Ipopt has left."""
+TAP_PRICE = 1.0
+"""$/h per unit: only so that a move without an effect is not made."""
 WATCHED_LOADING = 0.03
 """Branches this close to their rating are rows from the start."""
 
@@ -75,11 +78,11 @@ class RepairProgram:
             [
                 np.where(worse_end(flow.excess), near, 0.0),
                 np.where(
-                    sensitivity.excess[sensitivity.ends : sensitivity.first_shortfall] > -1e-9,
+                    sensitivity.excess[sensitivity.ends : sensitivity.first_interface] > -1e-9,
                     1e-12 + np.tile(np.abs(self._present[:, 1]), 2),
                     0.0,
                 ),
-                sensitivity.excess[sensitivity.first_shortfall :],
+                sensitivity.excess[sensitivity.first_interface :],
             ]
         )
         watched = watched[np.isfinite(sensitivity.excess[watched])]
@@ -245,8 +248,10 @@ class RepairProgram:
         if redispatch is None:
             slopes = sensitivity.in_base_case(self.keys[rows], adjoints, coupling, span)
         else:
-            slopes = redispatch.slopes(sensitivity, adjoints, coupling)
+            slopes = redispatch.slopes(sensitivity, self.keys[rows], adjoints, coupling)
         columns = replace(columns, matrix=columns.matrix[rows], constant=columns.constant[rows])
+        if (moves := self._tap_moves(rows, adjoints)) is not None:
+            columns, amounts = columns.beside(moves), np.append(amounts, np.zeros(len(moves.cost)))
         return local_model(
             columns,
             amounts,
@@ -255,6 +260,23 @@ class RepairProgram:
             np.searchsorted(rows, kept),
             self.penalty,
             coupling,
+        )
+
+    def _tap_moves(self, rows: Ints, adjoints: Floats) -> Columns | None:
+        """Of the taps that are optimised after the outage. Ipopt sets them, and a model must know that."""
+        situation = self._sensitivity.situation
+        if (devices := situation.devices) is None or situation.settings is None:
+            return None
+        if not len(free := np.flatnonzero((situation.freedom == FREE) & devices.is_tap)):
+            return None
+        effect = self._sensitivity.in_settings(self.keys[rows], adjoints)[:, free] / devices.size[free]
+        effect *= self._adjoints.scale[rows, None]
+        room = (devices.size * [devices.high - situation.settings, situation.settings - devices.low])[:, free]
+        return Columns(
+            np.hstack([effect, -effect]),
+            np.full(room.size, TAP_PRICE),
+            room.ravel().clip(0.0),
+            np.zeros(len(rows)),
         )
 
 

@@ -103,3 +103,5 @@ class Batch:
     """Whether to measure how long the first response would take to find again, score and write."""
     listed: list[tuple[float, tuple[Any, ...]]] | None = None
     """Of a list too long for every worker to hold: each outage's weight, and the fields of its `Outage`."""
+    relaxed: bool = False
+    """Whether discrete actions are taken as continuous."""

@@ -6,15 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from scacopf import timing, tuning
-from scacopf.arrays import Ints
+from scacopf.arrays import Floats, Ints
 from scacopf.formulation.response import DroopRows, ResponseRows
 from scacopf.grid import Outage, State
 from scacopf.optimize.ipopt import IpoptOptions
 from scacopf.physics.coupling import Coupling
+from scacopf.physics.devices import FIXED, FREE, Devices
 from scacopf.physics.response import unit_deltas
 from scacopf.physics.score import SoftViolations, legal_response, outside, soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.physics.violations import TrueFlow
+from scacopf.recourse.actions import rounded, screened
+from scacopf.recourse.automatic import settled
 from scacopf.recourse.centring import centre
 from scacopf.recourse.effort import Effort, Method
 from scacopf.recourse.flow import Controls, Equations, Flow
@@ -35,6 +38,8 @@ class Responder:
     """Under the droop rule. `move_to` a base case first."""
 
     rows: type[ResponseRows] = DroopRows
+    relaxed = False
+    """Whether discrete actions are taken as continuous. Set it before `move_to`."""
 
     def __init__(self, intact: Situation, ipopt_options: IpoptOptions, tightening: float = 1.0) -> None:
         self.screen, self.coupling = Screen(intact, tightening), Coupling(intact.grid)
@@ -49,8 +54,11 @@ class Responder:
         """Whether the last outage was given no power flow at all."""
         self._controls_differ = False
         """Whether the true flow can differ from a priced response that has no slack."""
+        self._settings: Floats | None = None
+        """Of the devices, in the response that is being solved. None while they are at rest."""
 
     def move_to(self, base: State) -> None:
+        self.screen.relaxed, self._at_taps = self.relaxed, self._intact.at(base.taps)
         centre(self.screen, base, self.counts)
         buses, units = self._intact.grid.buses, self._intact.grid.units
         self._controls_differ = bool(
@@ -72,8 +80,99 @@ class Responder:
         self._budget = timing.countdown(effort.seconds)
         self._ipopt_start = slopes.ipopt_start if slopes else None
         self._gave_up = effort.method == Method.FALLBACK
+        self._settings, devices = None, self._intact.devices
         if self._gave_up:
-            return self.fallback(self._intact.after(outage))
+            return self.fallback(self._after(outage))
+        if (
+            devices is None
+            or not (
+                devices.acts & (devices.is_tap | devices.is_automatic | ~devices.is_free(self.relaxed))
+            ).any()
+        ):
+            return self._respond(outage, weight, warm_start, effort, kept, slopes)
+        tolerance = effort.tolerance / weight
+
+        def held_at(settings: Floats | None, kept: KeptResponse | None = None) -> Response:
+            self._settings = settings
+            response = self._respond(outage, weight, warm_start, effort, kept, slopes)
+            if settings is None or devices.is_automatic.any():
+                return response
+            return replace(response, regulated=False, settled=False)  # Only its controls lead to it again.
+
+        if devices.is_automatic.any():
+            own = settled(self.screen, outage, self._set_points(self.screen.base))[0]
+            if kept and isinstance(kept.source, State) and np.abs(devices.of(kept.source) - own).max() > 1e-6:
+                kept = None  # A joint program has kept positions that the controllers leave.
+            return held_at(own, kept)
+        first = held_at(self._first_settings(devices, outage, warm_start, kept, tolerance), kept)
+        if effort.method < Method.REPAIR or first.penalty <= tolerance:
+            return first
+        second = held_at(self._best_actions(devices, outage, effort, weight))
+        return second if second.penalty < first.penalty - tolerance else first
+
+    def _first_settings(
+        self,
+        devices: Devices,
+        outage: Outage,
+        warm_start: WarmStart | None,
+        kept: KeptResponse | None,
+        tolerance: float,
+    ) -> Floats | None:
+        """Those of the kept response. Or else the earlier actions, where they are still real and needed."""
+        if kept is not None:
+            if isinstance(kept.source, State):
+                return devices.released(devices.of(kept.source), self.relaxed)
+            return kept.source.settings if kept.source and len(kept.source.settings) else None
+        if warm_start is None or len(warm_start.settings) != len(devices):
+            return None
+        rest = devices.of(self.screen.base)
+        earlier = np.where(devices.is_optimised & ~np.isnan(warm_start.settings), warm_start.settings, rest)
+        if not self.relaxed:
+            earlier = np.where(earlier == rest, rest, devices.nearest(earlier))
+        earlier, unmoved = devices.released(earlier, self.relaxed), screened(self.screen, outage, None)
+        return earlier if unmoved > tolerance and screened(self.screen, outage, earlier) < unmoved else None
+
+    def _best_actions(self, devices: Devices, outage: Outage, effort: Effort, weight: float) -> Floats:
+        """The repair sets the banks and Ipopt the taps, as if they were continuous."""
+        tolerance, self._settings = effort.tolerance / weight, devices.at_rest(self.screen.base, True)
+        loose = Responder._solve(self, outage, weight, None, effort.up_to(Method.REPAIR), None, None)
+        state = loose.state()
+        if loose.penalty > tolerance and (devices.is_optimised & devices.is_tap).any():
+            situation = self._at_taps.after(outage).following(self.screen.base, None, True)
+            solution = self._subproblem(
+                replace(loose, situation=situation),
+                np.inf,
+                tolerance,
+                tuning.IPOPT_SOLVES[0],
+                moves_taps=True,
+            )
+            state = solution.state if solution else state
+        wanted = np.where(devices.is_optimised, devices.of(state), devices.of(self.screen.base))
+        if self.relaxed:
+            return devices.released(wanted, True)
+        return rounded(self.screen, devices, outage, wanted, tolerance)
+
+    def _after(self, outage: Outage) -> Situation:
+        return self._at_taps.after(outage).following(self.screen.base, self._settings, self.relaxed)
+
+    def _equations(self, outage: Outage) -> Equations:
+        return self.screen.equations(outage, self._settings)
+
+    def _take_settings(self, response: Response) -> None:
+        situation, devices = response.situation, self._intact.devices
+        if devices is not None and situation.settings is not None:
+            rest = devices.at_rest(self.screen.base, self.relaxed)
+            self._settings = None if np.array_equal(situation.settings, rest, True) else situation.settings
+
+    def _respond(
+        self,
+        outage: Outage,
+        weight: float,
+        warm_start: WarmStart | None,
+        effort: Effort,
+        kept: KeptResponse | None,
+        slopes: Slopes | None,
+    ) -> Response:
         earlier = self._recalled(outage, kept) if kept else None
         if earlier and (effort.method == Method.SCREEN or weight * earlier.penalty <= effort.tolerance):
             return earlier
@@ -92,7 +191,8 @@ class Responder:
         has_slack = np.abs(soft.imbalance).max() > SLACK_NOISE * self.screen.fineness
         if not (has_slack or self._controls_differ) or self._gave_up:
             return TrueFlow.of(response.situation, state, soft)
-        return true_flow(self.screen, self.screen.equations(outage), self._set_points(state), state)
+        self._take_settings(response)
+        return true_flow(self.screen, self._equations(outage), self._set_points(state), state)
 
     def _set_points(self, response: State) -> State:
         base, own = self.screen.base, self._intact.grid.buses.set_point
@@ -104,7 +204,9 @@ class Responder:
         keys = [*binding.tolist(), *([] if earlier is None else earlier.watched.tolist())]
         (at,) = np.nonzero(controls.slack)
         watched = np.array(list(dict.fromkeys(keys))[: tuning.MOST_WATCHED], dtype=np.int64)
-        return WarmStart(controls.b[self._switched], at, controls.slack[at], watched)
+        self._take_settings(response)
+        settings = np.empty(0) if self._settings is None else self._settings
+        return WarmStart(controls.b[self._switched], at, controls.slack[at], watched, settings)
 
     def kept(self, outage: Outage, response: Response, tolerance: float) -> tuple[KeptResponse, Response]:
         """What gives the response again, and what that really gives: controls can lead to another flow."""
@@ -123,12 +225,12 @@ class Responder:
 
     def _recalled(self, outage: Outage, kept: KeptResponse) -> Response | None:
         if kept.method == Method.FALLBACK:
-            return self.fallback(self._intact.after(outage))
+            return self.fallback(self._after(outage))
         if isinstance(kept.source, State):
-            return Response.of_state(self._intact.after(outage), kept.source, kept.method)
+            return Response.of_state(self._after(outage), kept.source, kept.method)
         self.counts["screens"] += 1
         flow = self.screen.solve(
-            self.screen.equations(outage), self._controls(kept.source) if kept.source else None
+            self._equations(outage), self._controls(kept.source) if kept.source else None
         )
         return Response.of_flow(flow, kept.method) if flow else None
 
@@ -141,7 +243,7 @@ class Responder:
         slopes: Slopes | None,
         earlier: Response | None,
     ) -> Response:
-        equations, tolerance = self.screen.equations(outage), effort.tolerance / weight
+        equations, tolerance = self._equations(outage), effort.tolerance / weight
         watched = NO_KEYS if warm_start is None else warm_start.watched
         if earlier and isinstance(earlier.source, Flow):
             response = earlier
@@ -235,15 +337,18 @@ class Responder:
         most_solves: int,
         unsaturated: bool = False,
         precise: bool = False,
+        moves_taps: bool = False,
     ) -> Solution | None:
         """Every call of Ipopt for an outage is made here."""
         if self._budget() <= 0:
             return None
         base, started = self.screen.base, timing.now()
+        situation = start.situation
+        if situation.freedom is not None and situation.devices and not moves_taps:
+            held = (situation.freedom == FREE) & situation.devices.is_tap
+            situation = replace(situation, freedom=np.where(held, FIXED, situation.freedom))
         hint = start.program.considered() if start.program and start.program.solved else None
-        subproblem = Subproblem(
-            start.situation, self.coupling, base, mu, self._ipopt_options, self.rows, precise
-        )
+        subproblem = Subproblem(situation, self.coupling, base, mu, self._ipopt_options, self.rows, precise)
         solution = subproblem.solve(
             start.state(),
             tolerance,

@@ -29,6 +29,7 @@ from scacopf.recourse.kernels import (
     V_MIN,
     V_SET,
 )
+from scacopf.recourse.regulation import Regulation
 
 MOST_STEPS = 60
 MOST_FACTORISATIONS = 20
@@ -36,6 +37,8 @@ MOST_IDLE_STEPS = 5
 """Newton steps in a row that switch no regime, and leave the error above the least one since the last
 switch."""
 SLOW_CONTRACTION = 0.1
+FEW_GROUPS = 30
+"""The effects of more groups that regulate from afar are renewed only when the steps converge slowly."""
 USUAL_IMPEDANCE = 10.0
 """In per unit. Behind a greater one, the usual tolerances on power would show in the voltages."""
 
@@ -44,11 +47,16 @@ class Screen:
     """Solves outages of one grid. `move_to` a base case first. No result depends on earlier outages."""
 
     start: Flow
+    relaxed = False
+    """Whether discrete actions are taken as continuous. Set it before `move_to`."""
 
     def __init__(self, intact: Situation, tightening: float = 1.0) -> None:
         """`tightening` scales the tolerance of its flows, down to what the arithmetic allows."""
         self.intact, self.tightening = intact, tightening
+        self._at_taps = intact
         self._nothing_lost = replace(intact.after(Outage("")), responding=intact.live_units)
+        self._effects: Floats | None = None
+        """At `start`, those of reactive power on the buses that are regulated from afar."""
         self.admittances, self._islands = Admittances(intact), Islands(intact)
         self.jacobian = Jacobian(self.admittances, self._islands)
         usual = tuning.FLOW_TOLERANCE_PER_BUS * max(len(intact.island), 50)
@@ -81,14 +89,22 @@ class Screen:
 
     def prepare(self, base: State, shunt_aims: Floats | None = None) -> None:
         """The part of `move_to` that solves nothing: `start` is the base case as it stands."""
-        situation, buses = self._nothing_lost, self.intact.grid.buses
-        self.base = base
+        if (at_taps := self._at_taps.at(base.taps)) is not self._at_taps:
+            self._at_taps = at_taps
+            self._nothing_lost = replace(self._nothing_lost, ends=at_taps.ends, taps=at_taps.taps)
+            self.admittances.take(at_taps.ends)
+        situation, buses = self._nothing_lost.following(base, None, self.relaxed), self.intact.grid.buses
+        self.base, self._effects = base, None
         self.aims = base.v if shunt_aims is None else shunt_aims
         self._supplies = Supplies(situation, base, self.aims)
         y = self.admittances.without([])
         equations = Equations(situation, base, self._supplies, self._islands, y)
         point = BusPowers(self.admittances, y, base.v, base.theta, np.exp(1j * base.theta))
-        regime = _base_regime(self._supplies.curves(None), point.power + self._supplies.need, base.v)
+        regime = _base_regime(
+            self._supplies.curves(None),
+            point.power + _with_loads(situation, self._supplies.need, base.v),
+            base.v,
+        )
         no_slack = Controls(base.b, np.zeros(len(buses), dtype=complex))
         self.start = Flow(
             equations, base.v, base.theta, np.zeros(len(self._islands)), regime, no_slack, point.phasor
@@ -96,22 +112,46 @@ class Screen:
 
     def _factor_start(self) -> None:
         start = self.start
-        point = BusPowers(self.admittances, start.equations.y, start.v, start.theta, start.phasor)
+        point, self._effects = self.point_of(start), None
         with suppress(SingularJacobian):  # Then every row stays stale.
             self.jacobian.update(point, start.controls.b, start.regime % 2 == 0, self._islands, True)
+            if groups := start.equations.situation.groups:
+                share = start.equations.share(start.sigma)
+                self._effects = self.jacobian.voltage_adjoints(groups.targets, share)[:, :, 1]
         self.jacobian.save()
 
-    def equations(self, outage: Outage) -> Equations:
-        """Also returns the factors to those of the intact network, for this outage's flows to build on."""
-        intact, situation = self.intact, self.intact.after(outage)
+    def point_of(self, flow: Flow) -> BusPowers:
+        equations = flow.equations
+        return BusPowers(
+            self.admittances, equations.y, flow.v, flow.theta, flow.phasor, equations.situation.load_slopes
+        )
+
+    def equations(self, outage: Outage, settings: Floats | None = None) -> Equations:
+        """With the devices at `settings`, or at rest.
+
+        Also returns the factors to those of the intact network, for this outage's flows to build on.
+        """
+        intact, situation = (
+            self.intact,
+            self._at_taps.after(outage).following(self.base, settings, self.relaxed),
+        )
         lost = [branch for branch in dict.fromkeys(outage.branches) if intact.live_branches[branch]]
         ends = lost + [branch + len(intact.live_branches) for branch in lost]
+        y = self.admittances.without(ends, outage.shunts)
+        if situation.ends is not self._at_taps.ends:
+            y, moved = self.admittances.changed(y, situation)
+            ends += moved.tolist()
         self.jacobian.restore([*intact.ends.near[ends].tolist(), *(bus for bus, *_ in outage.shunts)])
-        supplies = Supplies(situation, self.base, self.aims) if outage.changes_supplies else self._supplies
         islands = Islands(situation) if intact.may_split(lost) else self._islands
-        return Equations(
-            situation, self.base, supplies, islands, self.admittances.without(ends, outage.shunts)
+        if islands is self._islands:
+            situation.share_islands(intact)
+        is_usual = settings is None and (islands is self._islands or intact.groups is None)
+        supplies = (
+            self._supplies
+            if is_usual and not outage.changes_supplies
+            else Supplies(situation, self.base, self.aims)
         )
+        return Equations(situation, self.base, supplies, islands, y)
 
     def equations_within(self, limits: Situation) -> Equations:
         """Of the intact network, under other limits."""
@@ -147,17 +187,24 @@ class Screen:
         if controls is not None or supplies is not self._supplies:
             regime[np.isnan(curves[V_SET]) & (regime == AT_SET_POINT)] = BELOW_SET_POINT
         phasor = np.exp(1j * start.theta) if isinstance(start, State) else start.phasor.copy()
-        point = BusPowers(self.admittances, equations.y, start.v.copy(), start.theta.copy(), phasor)
+        situation, regulation = equations.situation, None
+        point = BusPowers(
+            self.admittances, equations.y, start.v.copy(), start.theta.copy(), phasor, situation.load_slopes
+        )
+        if groups := situation.groups:
+            regulation = Regulation(groups, equations.base, curves, _reactive_outputs(start)[groups.members])
         try:
-            need = self._iterate(equations, curves, supplies.need - slack, point, sigma, regime)
-        except SingularJacobian:
+            need = self._iterate(equations, curves, supplies.need - slack, point, sigma, regime, regulation)
+        except (SingularJacobian, np.linalg.LinAlgError):
             need = None
         if need is None:
             self.jacobian.discard()
             return None
-        b = np.empty(len(need))
+        b, levels = np.empty(len(need)), None
+        if regulation:
+            slack, levels = slack + 1j * regulation.slack, regulation.levels
         kernels.settle(need, curves, regime, supplies.shunts, point.v, b, slack)
-        return Flow(equations, point.v, point.theta, sigma, regime, Controls(b, slack), point.phasor)
+        return Flow(equations, point.v, point.theta, sigma, regime, Controls(b, slack), point.phasor, levels)
 
     def _iterate(
         self,
@@ -167,14 +214,25 @@ class Screen:
         point: BusPowers,
         sigma: Floats,
         regime: Ints,
+        regulation: Regulation | None,
     ) -> Complexes | None:
         """Step in place until the equations hold and no bus wants another regime. Returns each bus's need."""
         v, errors, need = point.v, np.empty((len(regime), 2)), np.empty(len(regime), dtype=complex)
-        switches = self._anchor_islands(equations.islands, curves, regime)
+        switches = self._anchor_islands(equations, curves, regime)
+        situation, effects = equations.situation, self._effects
         previous, least, idle, factorisations, share = np.inf, np.inf, 0, 0, None
         for step in range(MOST_STEPS):
-            balance = (point.power, fixed_need, *equations.supply(sigma), v, curves, regime, need, errors)
+            own_need, rest = (
+                _with_loads(situation, fixed_need, v),
+                (*equations.supply(sigma), v, curves, regime, need, errors),
+            )
+            balance = (point.power, regulation.supply(own_need) if regulation else own_need, *rest)
             total, largest = kernels.residual(*balance)
+            if regulation:
+                if regulation.pass_on(need, v, regime):
+                    balance = (point.power, regulation.supply(own_need), *rest)
+                    total, largest = kernels.residual(*balance)
+                total += regulation.error(v)
             if not total < 1e6:
                 return None
             converged = total < self.tolerance
@@ -202,26 +260,53 @@ class Screen:
                 self.jacobian.update(point, b, (regime & 1) == 0, equations.islands, every_row=slow)
             if share is None or step == 1 or slow:
                 share = equations.share(sigma)
+            if regulation and (groups := situation.groups):
+                if effects is None or slow or (len(groups) <= FEW_GROUPS and (step == 0 or switched)):
+                    effects = self.jacobian.voltage_adjoints(groups.targets, share)[:, :, 1]
+                self.jacobian.solve(unsteered := errors.copy(), share)
+                levels = regulation.steer(effects, v, unsteered[:, 1], regime, errors)
             change = self.jacobian.solve(errors, share)
-            sigma -= kernels.take_step(errors, v, point.theta, point.phasor) * change
+            length = kernels.take_step(errors, v, point.theta, point.phasor)
+            sigma -= length * change
+            if regulation:
+                regulation.levels = (
+                    levels if length == 1 else regulation.levels + length * (levels - regulation.levels)
+                )
             point.update()
         return None
 
-    def _anchor_islands(self, islands: Islands, curves: Floats, regime: Ints) -> Ints:
+    def _anchor_islands(self, equations: Equations, curves: Floats, regime: Ints) -> Ints:
         """An island needs one held voltage. Where no bus offers one, its reference is held for good.
 
         Returns how often each bus counts as having switched.
         """
-        switches = np.zeros(len(regime), dtype=np.int64)
+        switches, islands = np.zeros(len(regime), dtype=np.int64), equations.islands
         if len(islands) == 1 and (regime == AT_SET_POINT).any():
             return switches
         controlled = ~np.isnan(curves[V_SET])
         unheld = np.bincount(islands.of_bus, regime % 2 == 0) == 0
         regime[controlled & unheld[islands.of_bus]] = AT_SET_POINT
+        if groups := equations.situation.groups:
+            controlled[groups.buses] = True
         anchors = islands.references[np.bincount(islands.of_bus, controlled) == 0]
         curves[V_SET, anchors] = np.clip(self.base.v, curves[V_MIN], curves[V_MAX])[anchors]
         regime[anchors], switches[anchors] = AT_SET_POINT, kernels.MOST_SWITCHES
         return switches
+
+
+def _with_loads(situation: Situation, need: Complexes, v: Floats) -> Complexes:
+    """`need` has the loads at 1 p.u."""
+    return need if situation.varying is None else need + (situation.load_at(v) - situation.load)
+
+
+def _reactive_outputs(start: Flow | State) -> Floats:
+    """Of the units, and right at least for the members of groups."""
+    if isinstance(start, State):
+        return start.q
+    q, groups = start.equations.base.q.copy(), start.equations.situation.groups
+    if groups and (outputs := start.remote_outputs) is not None:
+        q[groups.members] = outputs
+    return q
 
 
 def _fineness(intact: Situation) -> float:

@@ -21,6 +21,8 @@ class WarmStart:
     slack: Complexes
     watched: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     """Keys of the limits that have mattered."""
+    settings: Floats = field(default_factory=lambda: np.empty(0))
+    """Of the devices, if any has acted."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,7 @@ from scacopf.optimize.ipopt import IpoptOptions, IpoptResult, solve_with_ipopt
 from scacopf.optimize.parametric import value_hessian
 from scacopf.optimize.program import Builder, Program
 from scacopf.physics.coupling import Coupling
+from scacopf.physics.devices import FREE
 from scacopf.physics.score import excess, soft_violations, tiers
 from scacopf.physics.situation import Situation
 from scacopf.recourse.starts import IpoptStart
@@ -49,6 +50,8 @@ PRECISE: IpoptOptions = {"mu_strategy": "adaptive", "mu_min": 1e-16, "tol": 1e-1
 """The barrier keeps z off its limits, and μ multiplies that distance in the subgradient."""
 MONITORED_ROOM = 0.25
 """Branches with less than this share of their rating to spare have their limits in the program."""
+TAP_PULL = 100.0
+"""In $/h per unit squared. It keeps the taps that could act, but need not, near the base case's positions."""
 ZERO_PENALTY = 1e-2
 """An interior point has a little of every violation, with false multipliers. Less than this is none."""
 
@@ -170,16 +173,25 @@ class Subproblem:
         )
         if freedom:
             builder.polynomial(z, np.array([[0.0], [0.0], [self._mu / 2]]), centre=u)
-        ties = BaseVariables(*(np.zeros(len(part), dtype=np.int64) for part in (base.p, base.v, base.q)))
-        ties.p[coupling.units], ties.v[coupling.buses], ties.q[coupling.fixed_q] = coupling.split(z)
-        rows = self._rows(builder, self._situation, start, 1.0, scope, ties)
+        devices = self._situation.devices
+        p, v, q, settings = (
+            np.zeros(len(part), dtype=np.int64) for part in (base.p, base.v, base.q, devices or ())
+        )
+        p[coupling.units], v[coupling.buses], q[coupling.fixed_q], settings[coupling.devices] = (
+            coupling.split(z)
+        )
+        rows = self._rows(builder, self._situation, start, 1.0, scope, BaseVariables(p, v, q, settings))
+        if devices and rows.point.settings is not None:
+            free = devices.is_tap & (self._situation.freedom == FREE)
+            pull, centre = np.array([[0.0], [0.0], [TAP_PULL]]), (devices.size * devices.of(base))[free]
+            builder.polynomial(rows.point.settings[free], pull, centre)
         program = builder.build()
         rows.impose(program, regimes)
 
         places = _places(rows, program, len(self._situation.rating))
         multipliers = None if earlier is None else np.zeros(len(program.row_lower))
-        for name, (at, elements, _) in places.items():
-            if earlier is not None and multipliers is not None:
+        for name, (at, elements, size) in places.items():
+            if earlier is not None and multipliers is not None and len(earlier.multipliers[name]) == size:
                 multipliers[at] = earlier.multipliers[name][elements]
         options = {**self._options, **(WARM if earlier else {}), **self._own_options}
         budget, result = timing.countdown(seconds), None

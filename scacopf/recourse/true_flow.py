@@ -16,7 +16,7 @@ from scacopf.physics.score import HARD_TOLERANCE, soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.physics.violations import TrueFlow
 from scacopf.recourse.flow import Equations, Flow
-from scacopf.recourse.power_flow import SLACK_NOISE, plain_flow, with_room_for
+from scacopf.recourse.power_flow import SLACK_NOISE, plain_flow, without_dead_islands
 from scacopf.recourse.screen import Screen
 
 STRAINED = 0.3
@@ -25,18 +25,8 @@ STRAINED = 0.3
 
 def true_flow(screen: Screen, equations: Equations, set_points: State, priced: State) -> TrueFlow:
     """`set_points` are what the units follow. The `priced` response is where the search for a flow begins."""
-    whole, units, island = equations.situation, equations.situation.grid.units, equations.islands.of_bus
-    energised = np.bincount(island, whole.by_bus(units.regulating.astype(float)))[island] > 0
-    confined = np.isin(np.arange(len(units)), whole.confined)
-    within = np.where(confined, np.clip(set_points.p, units.p_min, units.p_max), set_points.p)
-    running = whole.live_units & energised[units.bus]
-    situation = replace(
-        whole,
-        grid=with_room_for(whole.grid, within),
-        load=whole.load * energised,
-        live_units=running,
-        responding=whole.responding & running,
-    )
+    whole, island = equations.situation, equations.islands.of_bus
+    situation, energised = without_dead_islands(equations, set_points)
     buses = whole.grid.buses
     b = priced.b if buses.shunt_band is None else np.clip(set_points.b, buses.b_min, buses.b_max)
     set_points = replace(set_points, b=b)
@@ -58,6 +48,10 @@ def true_flow(screen: Screen, equations: Equations, set_points: State, priced: S
 
 def has_free_shunts(grid: Grid) -> bool:
     """Whether the response sets any shunt, rather than the shunt's own voltage band."""
+    if grid.controls is not None and not (
+        "shunts" in grid.controls and grid.after_outage in (None, "optimised")
+    ):
+        return False
     return grid.buses.shunt_band is None and bool((grid.buses.b_max > grid.buses.b_min).any())
 
 
@@ -143,7 +137,7 @@ class _FlowSearch:
         load = float(situation.load.real.clip(0.0) @ where)
 
         def attempt(share: float, near: State) -> _Remedy | None:
-            less = replace(situation, load=situation.load * (1 - share * where))
+            less = situation.with_load_times(1 - share * where)
             if (flow := self._flow(less, self._set_points, near)) is None:
                 return None
             return _Remedy("voltage collapse", self.weakest_bus, share * load, less, flow)

@@ -77,7 +77,7 @@ class Worker:
     def reply(self, base: State, batch: Batch) -> Reply[Any]:
         responder, received = self._responder, timing.now()
         responder.counts.clear()
-        bench = self._bench_at(base)
+        bench = self._bench_at(base, batch.relaxed)
         answers, most = answers_to(batch.request, bench), batch.request.effort.up_to(batch.method)
         failures: list[Failure] = []
         taken: list[tuple[float, float, bool, bool]] = []
@@ -107,7 +107,9 @@ class Worker:
         work = Work(name, whole, screens, written, late, counts, tuple(failures), setup, writing_seconds)
         return Reply(batch.outages[: len(taken)], answers.packed(), work)
 
-    def _bench_at(self, base: State) -> Bench:
+    def _bench_at(self, base: State, relaxed: bool) -> Bench:
+        if relaxed != self._responder.relaxed:
+            self._bench, self._responder.relaxed = None, relaxed
         if self._bench is None or not (self._bench.base is base or is_same(self._bench.base, base)):
             self._bench = None
             self._responder.move_to(base)

@@ -13,21 +13,31 @@ from scacopf.physics.situation import Situation
 from scacopf.relaxation.conic import Cone, ConicProgram
 from scacopf.relaxation.costs import add_outputs
 from scacopf.relaxation.products import Products
+from scacopf.relaxation.taps import with_taps
 
+AMPLE = 100.0
+"""On the greatest violation, where taps move or loads vary."""
 Prices = Sequence[tuple[float, float]]
 """Each tier's width and price."""
 
 
-def relax(grid: Grid, costs: Costs, semidefinite: bool, prices: Prices | None = None) -> ConicProgram:
+def relax(
+    grid: Grid,
+    costs: Costs,
+    semidefinite: bool,
+    prices: Prices | None = None,
+    varying: Complexes | None = None,
+) -> ConicProgram:
     """A convex program whose optimum is at most cost + ½·penalty of every base case within hard limits.
 
-    With `prices`, imbalances and overloads have those instead, whatever the grid's rules.
+    With `prices`, imbalances and overloads have those instead, whatever the grid's rules. `varying` replaces
+    the parts of the load that depend on the voltage. The limits of interfaces are left out.
     """
     program, intact = ConicProgram(), Situation.intact(grid)
     buses, units, live = grid.buses, grid.units, grid.units.in_service
     products = Products(program, grid, semidefinite)
     ends = intact.ends[intact.live_ends]
-    variables, coefficients = _flows(products, ends)
+    variables, coefficients = with_taps(program, intact, products, *_flows(products, ends))
 
     real, reactive = balances = program.rows(Cone.ZERO, -np.array([buses.p_load, buses.q_load]))
     outputs = np.zeros(len(units), dtype=np.int64)
@@ -42,15 +52,19 @@ def relax(grid: Grid, costs: Costs, semidefinite: bool, prices: Prices | None = 
     program.add(real[ends.near], variables, -coefficients.real)
     program.add(reactive[ends.near], variables, -coefficients.imag)
     _add_switched_shunts(program, buses, products, reactive)
+    if (varying := intact.varying if varying is None else varying) is not None:
+        _add_varying_loads(program, buses, products, varying, balances)
 
     rating = intact.end_rating[intact.live_ends]
     rated = np.isfinite(rating)
-    limits = _add_limits(program, buses, products, ends[rated], rating[rated])
+    limits = _add_limits(
+        program, buses, products, ends[rated], rating[rated], (variables[:, rated], coefficients[:, rated])
+    )
 
     if prices is None and Rules.of(grid).limits.price(grid) < np.inf:
         prices = [(width, BASE_WEIGHT * price) for width, price in zip(*tiers(grid), strict=True)]
     if prices is not None:
-        ceiling = _greatest_violation(grid, ends)
+        ceiling = _greatest_violation(grid, ends) * (AMPLE if intact.devices or varying is not None else 1.0)
         for sign in (1.0, -1.0):
             _add_priced_slack(program, prices, balances.reshape(1, -1), sign, ceiling)
         _add_priced_slack(program, prices, limits.reshape(2, -1), 1.0, ceiling)
@@ -77,21 +91,48 @@ def _add_switched_shunts(program: ConicProgram, buses: Buses, products: Products
     program.add(rows, products.square[at], [-buses.b_min[at], buses.b_max[at]])
 
 
-def _add_limits(program: ConicProgram, buses: Buses, products: Products, ends: Ends, rating: Floats) -> Ints:
+def _add_limits(
+    program: ConicProgram,
+    buses: Buses,
+    products: Products,
+    ends: Ends,
+    rating: Floats,
+    flows: tuple[Ints, Complexes],
+) -> Ints:
     """|S| ≤ rating, or |S| ≤ rating·v with v² ≤ W_ii. Returns the rows of the right-hand sides."""
-    variables, coefficients = _flows(products, ends)
+    variables, coefficients = flows
     current = ends.limits_current
     limit, real, reactive = program.rows(Cone.SECOND_ORDER, np.outer(rating * ~current, [1.0, 0, 0])).T
     program.add(real, variables, coefficients.real)
     program.add(reactive, variables, coefficients.imag)
 
     at, position = np.unique(ends.near[current], return_inverse=True)
+    program.add(limit[current], _voltages(program, buses, products, at)[position], rating[current])
+    return limit
+
+
+def _voltages(program: ConicProgram, buses: Buses, products: Products, at: Ints) -> Ints:
+    """Variables v with v² ≤ W_ii."""
     v = program.variables(buses.v_min[at], buses.v_max[at])
-    program.add(limit[current], v[position], rating[current])
     roots = program.rows(Cone.SECOND_ORDER, np.tile([1.0, -1.0, 0.0], (len(at), 1)))
     program.add(roots[:, :2], products.square[at, None], 1.0)
     program.add(roots[:, 2], v, 2.0)
-    return limit
+    return v
+
+
+def _add_varying_loads(
+    program: ConicProgram, buses: Buses, products: Products, varying: Complexes, balances: Ints
+) -> None:
+    """A constant admittance is linear in W_ii. A constant current has v between the root and its secant."""
+    at = np.flatnonzero(varying.any(axis=0))
+    current, admittance = np.array([varying.real, varying.imag]).swapaxes(0, 1)[:, :, at]
+    v, low, high = _voltages(program, buses, products, at), buses.v_min[at], buses.v_max[at]
+    secants = program.rows(Cone.NONNEGATIVE, -low * high)
+    program.add(secants, v, low + high)
+    program.add(secants, products.square[at], -1.0)
+    program.add(balances[:, at], v, -current)
+    program.add(balances[:, at], products.square[at], -admittance)
+    program.add(balances[:, at], program.variables(np.ones(1), np.ones(1)), current + admittance)
 
 
 def _add_priced_slack(program: ConicProgram, prices: Prices, rows: Ints, sign: float, ceiling: float) -> None:

@@ -60,8 +60,8 @@ class ConicProgram:
         """New variables. A loose upper bound serves the proof alone, and is kept from the solver."""
         new = np.array(np.broadcast_arrays(lower, upper, slope, curvature, loose_upper), dtype=float)
         first = self._variables.shape[1]
-        self._variables = np.hstack([self._variables, new])
-        return np.arange(first, self._variables.shape[1])
+        self._variables = np.hstack([self._variables, new.reshape(5, -1)])
+        return np.arange(first, self._variables.shape[1]).reshape(new.shape[1:])
 
     def rows(self, cone: Cone, constants: Floats) -> Ints:
         """New rows that start as `constants`. Each line of a two-dimensional array is a cone of its own."""

@@ -31,7 +31,11 @@ def is_proven_infeasible(situation: Situation, with_angle_limits: bool = False) 
     free = Costs(np.zeros((count, 1)), (np.empty((0, 2)),) * count)
     alone = replace(grid, buses=buses, branches=branches, units=units, links=None, ties=None)
     try:
-        least = relax(alone, free, semidefinite=False, prices=[(np.inf, 1.0)]).prove().value
+        least = (
+            relax(alone, free, semidefinite=False, prices=[(np.inf, 1.0)], varying=situation.varying)
+            .prove()
+            .value
+        )
     except ScacopfError:
         return False  # The solver has failed, which proves nothing.
     return least > LEAST_MW / grid.base_mva

@@ -12,9 +12,12 @@ _LIMITS = {
     "overload": ("the rating of", "branch"),
     "undervoltage": ("the lower voltage limit of", "bus"),
     "overvoltage": ("the upper voltage limit of", "bus"),
+    "interface overload": ("the rating of", "interface"),
+    "voltage change": ("the limit on the change of voltage at", "bus"),
 }
 _REMEDIES = {
     ("overload", True): "more rating on",
+    ("interface overload", True): "more rating on",
     ("real imbalance", False): "less load at",
     ("real imbalance", True): "more load at",
     ("reactive imbalance", False): "of reactive supply at",
@@ -64,7 +67,11 @@ def overview(solved: Solved) -> list[str]:
             words = "No dispatch was found that secures {}, even alone; that finding is local."
         causes.setdefault(words, []).append(solved.case.outages[k].label)
     label, reason = next(iter(reasons(solved).items()))
-    return [*(words.format(some(labels)) for words, labels in causes.items()), f"For {label}, {reason}."]
+    sentences = [*(words.format(some(labels)) for words, labels in causes.items()), f"For {label}, {reason}."]
+    positions = solved.state.positions
+    if positions and not positions.is_complete and not all(each.proven for each in obstacles.values()):
+        sentences.append("Not every choice of the devices' positions was tried, and another may do better.")
+    return sentences
 
 
 def _reason(solved: Solved, k: int, obstacle: Obstacle) -> str:

@@ -70,7 +70,7 @@ class Violation:
 
 def named(grid: Grid, kind: str, position: int, outage: str | None, size: float) -> Violation:
     element, unit = KINDS[kind]
-    shown = size * {"p.u.": 1.0, "deg": float(np.degrees(1.0))}.get(unit, grid.base_mva)
+    shown = size * {"p.u.": 1.0, "steps": 1.0, "deg": float(np.degrees(1.0))}.get(unit, grid.base_mva)
     return Violation(kind, element_name(grid, element, position), outage, shown, unit)
 
 
@@ -88,6 +88,8 @@ def worst_of(grid: Grid, finding: Finding) -> Violation:
 
 
 def element_name(grid: Grid, element: str, position: int) -> str:
+    if element == "interface" and grid.interfaces:
+        return f"interface {grid.interfaces.name[position]}"
     first, second = element_buses(grid, element, position)
     if element == "bus":
         return f"bus {first}"
@@ -110,6 +112,8 @@ def branch_kind(grid: Grid, position: int) -> str:
 def element_buses(grid: Grid, element: str, position: int) -> tuple[int, int | None]:
     """By their numbers. Only a branch has a second."""
     number, branches = grid.buses.number, grid.branches
+    if element == "interface" and (interfaces := grid.interfaces):  # It goes by its first member.
+        element, position = "branch", interfaces.branch[np.argmax(interfaces.interface == position)]
     if element == "branch":
         return int(number[branches.from_bus[position]]), int(number[branches.to_bus[position]])
     return int(number[grid.units.bus[position] if element == "unit" else position]), None

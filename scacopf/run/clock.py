@@ -6,6 +6,8 @@ cuts short is dropped, and the incumbent is written.
 """
 
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from statistics import median
 from typing import Any
@@ -45,7 +47,7 @@ class Clock:
     ) -> None:
         """The `limit` may be infinite. It counts from `started`, by `timing.now`."""
         self._started, self._buses, self._workers = started, buses, workers
-        self._periods = periods
+        self._periods, self._kept_back = periods, 0.0
         self._job = limit if isinstance(limit, JobLimit) else None
         self._set_limit(limit.seconds if isinstance(limit, JobLimit) else limit)
         screen = tuning.SCREEN_SECONDS[0] + tuning.SCREEN_SECONDS[1] * buses
@@ -80,7 +82,16 @@ class Clock:
         return self._closing + min(writing, self.limit / 2 if self._writing.is_guess else np.inf)
 
     def spare(self) -> float:
-        return self.remaining() - self.reserve()
+        return self.remaining() - self.reserve() - self._kept_back
+
+    @contextmanager
+    def keeping_back(self, share: float) -> Iterator[None]:
+        """Meanwhile, this share of the time that is now to spare is not."""
+        self._kept_back = share * max(self.spare(), 0.0) if self.limit < np.inf else 0.0
+        try:
+            yield
+        finally:
+            self._kept_back = 0.0
 
     def sweeps_left(self) -> float:
         """Of bare screens, in the time to spare."""

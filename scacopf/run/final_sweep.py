@@ -78,7 +78,8 @@ def _leaves_no_choice(grid: Grid) -> bool:
 
     The repair and Ipopt could then only trade one priced violation for another, and change no finding.
     """
-    return grid.buses.set_point is not None and not grid.corrective and not has_free_shunts(grid)
+    is_optimised = grid.corrective or has_free_shunts(grid) or grid.after_outage == "optimised"
+    return grid.buses.set_point is not None and not is_optimised
 
 
 def _add_findings(context: Context, written: WrittenResponses, request: Write, jobs: Jobs) -> None:

@@ -9,6 +9,7 @@ from scacopf.formats.profiles.scenarios import with_scenarios
 from scacopf.formats.source import CaseSource, resolve_case
 from scacopf.grid import Case
 from scacopf.physics.choices import for_dispatch, with_pickup, with_response
+from scacopf.physics.controls import idle_controllers, with_controls
 from scacopf.physics.rules import DROOP, Rules
 from scacopf.run.log import RunLog
 from scacopf.run.options import Options
@@ -19,7 +20,7 @@ PathLike = str | os.PathLike[str]
 
 
 def case_to_dispatch(source: CaseSource, out: PathLike | None, options: Options, log: RunLog) -> Case:
-    case = case_for(source, out, options, log, for_dispatch)
+    case = case_for(source, out, options, log, for_dispatch, dispatches=True)
     if case.grid.costs is None:
         remedy = "Add them (for a .raw file, in a .rop file beside it), or study the case with assess"
         raise InputError(Fault("The case has no generation costs", remedy, case.source))
@@ -27,7 +28,12 @@ def case_to_dispatch(source: CaseSource, out: PathLike | None, options: Options,
 
 
 def case_for(
-    source: CaseSource, out: PathLike | None, options: Options, log: RunLog, purpose: Callable[[Case], Case]
+    source: CaseSource,
+    out: PathLike | None,
+    options: Options,
+    log: RunLog,
+    purpose: Callable[[Case], Case],
+    dispatches: bool = False,
 ) -> Case:
     with log.phase("read"):
         source, lists = stored_or_given(source), (options.subsystems, options.monitor)
@@ -39,8 +45,10 @@ def case_for(
             case = with_pickup(
                 resolve_case(source, options.contingencies, options.rules, *lists), options.pickup
             )
+        chosen = (options.control_names, options.after_outage, options.step_cost)
+        case = with_controls(case, *chosen, dispatches)
         case = with_response(with_scenarios(purpose(case), options.scenarios), options.response, options.ramp)
-    for warning in case.warnings:
+    for warning in case.warnings + idle_controllers(case.grid):
         log.warn(warning)
     if Rules.of(case.grid).response is not DROOP:
         log.warn("A corrective response has its own rules: the files are no competition solution.")

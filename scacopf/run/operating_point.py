@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from scacopf.errors import Fault, InputError
-from scacopf.grid import Case, Grid, State
+from scacopf.grid import Case, Grid, Outage, State
 from scacopf.physics.dc import dc_angles
 from scacopf.physics.situation import Situation
+from scacopf.recourse.automatic import settled
 from scacopf.recourse.power_flow import power_flow, with_room_for
+from scacopf.recourse.screen import Screen
 
 NOTABLE_MW = 0.5
 NO_REACTIVE_LIMIT = 1e5
@@ -36,10 +38,22 @@ def operating_point(case: Case, warn: Callable[[str], None]) -> State:
     if state is None:
         remedy = "Solve the case in your power-flow program first, or give a base case with --dispatch"
         raise InputError(Fault("The power flow at the file's operating point diverges", remedy, case.source))
+    if grid.after_outage == "automatic":
+        state = _settled(grid, start, state)
     shared = np.ones(len(units), dtype=bool) if units.external is None else ~units.external
     if abs(added := float((state.p - start.p) @ shared) * grid.base_mva) > NOTABLE_MW:
         warn(f"The file's outputs do not balance the grid, so the units share {added:+,.1f} MW.")
     return replace(state, delta=0.0)
+
+
+def _settled(grid: Grid, set_points: State, state: State) -> State:
+    """After the devices' own controllers have acted."""
+    screen = Screen(Situation.intact(replace(grid, pickup="island")))
+    if screen.intact.devices is None:
+        return state
+    screen.prepare(state)
+    flow = settled(screen, Outage("", scenario="all units respond"), set_points)[1]
+    return state if flow is None else flow.state()
 
 
 def _angles_are_plausible(intact: Situation, start: State) -> bool:

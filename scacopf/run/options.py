@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -14,6 +14,8 @@ RESPONSES = ("droop", "corrective")
 RECOURSES = ("auto", "ipopt")
 RULES = ("competition", "file")
 PICKUPS = ("island", "area")
+CONTROLS = ("taps", "shifters", "shunts")
+AFTER_OUTAGE = ("units", "automatic", "optimised")
 MOST_LOAD_FACTOR = 10
 
 
@@ -82,6 +84,16 @@ class Options:
     scenarios : path, DataFrame or None
         Weighted scenarios of load and available power. Each, intact and with each outage, is an event that
         the dispatch must survive.
+    controls : str, sequence of str or None
+        The devices that the dispatch sets, at real positions: any of "taps", "shifters" and "shunts", or
+        "none". By default it sets the switched shunts, to any value in their range.
+    after_outage : {"units", "automatic", "optimised"} or None
+        What acts after an outage: the units alone; also the devices' own controllers; or also the `controls`,
+        as it is best. By default the switched shunts are optimised, and the taps stay. At the file's own
+        operating point, switched shunts with a band follow it by default.
+    step_cost : float
+        In $/h, of each step of a control from the file's position, or from that of the period before. It
+        steers the search, and is no part of the score.
 
     Raises
     ------
@@ -121,6 +133,9 @@ class Options:
     subsystems: str | os.PathLike[str] | None = None
     monitor: str | os.PathLike[str] | None = None
     scenarios: str | os.PathLike[str] | Any = None
+    controls: str | Sequence[str] | None = None
+    after_outage: Literal["units", "automatic", "optimised"] | None = None
+    step_cost: float = 0.0
 
     def __post_init__(self) -> None:
         faults = [
@@ -138,7 +153,7 @@ class Options:
             faults.append(Fault(f"workers is {self.workers!r}", "Give a whole number, 1 or more"))
         if self.method not in METHODS:
             faults.append(Fault(f"method is {self.method!r}", f"Choose from {', '.join(METHODS)}"))
-        for name, choices in (("rules", RULES), ("pickup", PICKUPS)):
+        for name, choices in (("rules", RULES), ("pickup", PICKUPS), ("after_outage", AFTER_OUTAGE)):
             if getattr(self, name) not in (None, *choices):
                 faults.append(Fault(f"{name} is {getattr(self, name)!r}", f"Give {' or '.join(choices)}"))
         if self.recourse not in RECOURSES:
@@ -146,6 +161,12 @@ class Options:
         if self.voltage_margin != 0 and not _is_positive(self.voltage_margin):
             faults.append(
                 Fault(f"voltage_margin is {self.voltage_margin!r}", "Give zero or more, in per unit")
+            )
+        if self.step_cost != 0 and not _is_positive(self.step_cost):
+            faults.append(Fault(f"step_cost is {self.step_cost!r}", "Give zero or more, in $/h per step"))
+        if (names := self.control_names) != ("none",) and not set(names or ()) <= set(CONTROLS):
+            faults.append(
+                Fault(f"controls is {self.controls!r}", f"Give some of {','.join(CONTROLS)}, or none")
             )
         if self.secure and self.method != "default":
             faults.append(Fault("Only the default master can find a secure dispatch", "Leave out --method"))
@@ -162,6 +183,14 @@ class Options:
         ]
         if faults:
             raise InputError(faults)
+
+    @property
+    def control_names(self) -> tuple[str, ...] | None:
+        """The `controls`, one by one."""
+        if (given := self.controls) is None:
+            return None
+        names = given if isinstance(given, list | tuple | set | frozenset) else str(given).split(",")
+        return tuple(str(name).strip() for name in names)
 
     def tolerance_at(self, score: float) -> float:
         """The tolerance as an amount of money.
@@ -203,6 +232,7 @@ class Options:
         return vars(self) | {
             "time_limit": limit,
             "scenarios": scenarios,
+            "controls": self.control_names and ",".join(self.control_names),
             "ipopt_options": dict(self.ipopt_options),
         }
 

@@ -9,6 +9,7 @@ from scacopf.decomposition import endings
 from scacopf.decomposition.base_case import Dispatch, within_limits
 from scacopf.decomposition.context import Context
 from scacopf.decomposition.incumbent import Candidate
+from scacopf.decomposition.positions import at_leaf, at_root, has_positions, search_with_positions
 from scacopf.decomposition.search import search
 from scacopf.decomposition.start import first_state, solve_without_outages
 from scacopf.decomposition.state import Baseline, Ending, Reason, SearchState
@@ -54,7 +55,7 @@ class Run:
                 "Ipopt did not converge on the base case, so the run goes on from its last point."
             )
         self.store.save(state)
-        return search(self.context, state)
+        return (search_with_positions if has_positions(self.context) else search)(self.context, state)
 
     def solved(self) -> tuple[Ending, Solved]:
         context, state = self.context, self.searched()
@@ -63,7 +64,7 @@ class Run:
         self._respond(state)
         if state.baseline is None and state.base_converged and self.clock.spare() > 0:
             # A warm start has none.
-            dispatch, converged = solve_without_outages(context, lambda _base: None)
+            dispatch, converged = solve_without_outages(at_leaf(context, state), lambda _base: None)
             state = replace(state, baseline=Baseline(dispatch) if converged else None)
         if self._lacks_prices(state):
             self._find_prices(pricing or self._begin_prices(state))
@@ -85,11 +86,11 @@ class Run:
         return self.summary.write_finished(*self._finished(state))
 
     def _first_state(self) -> SearchState:
-        context = self.context
+        context = at_root(self.context)
 
         def offer(base: State) -> None:
             if context.load_range is None:  # A range is held only once the base case is solved.
-                self.store.offer(context.intact, base)
+                self.store.offer(self.context.intact, base)
 
         offer(
             within_limits(context.intact, self.earlier.dispatch.state if self.earlier else context.case.start)
@@ -123,7 +124,7 @@ class Run:
     def _begin_prices(self, state: SearchState) -> Callable[[], Prices | None]:
         """Their QP needs no worker, so it is solved while the workers are at the last responses."""
         with self.context.log.phase("prices"), self.context.log.interruptible():
-            rest = begin_prices(self.context, state)
+            rest = begin_prices(at_leaf(self.context, state), state)
         return rest if self.context.service.pool.kind == "serial" else alongside(rest)
 
     def _find_prices(self, finish: Callable[[], Prices | None]) -> None:

@@ -1,5 +1,6 @@
 """`schedule`: from a case and its profiles to a run folder."""
 
+import math
 import os
 from numbers import Real
 
@@ -151,7 +152,11 @@ def _solved(
     log: RunLog,
 ) -> Schedule:
     """A resumed run goes on jointly or in windows, as it was begun."""
-    plan, case = plan_windows(horizon, window), horizon.case
+    if horizon.case.grid.step_cost and window not in (None, math.inf):
+        raise InputError(
+            Fault("The cost of steps ties all periods together", "Leave out --window or --step-cost")
+        )
+    plan, case = plan_windows(horizon, math.inf if horizon.case.grid.step_cost else window), horizon.case
     if options.resume and window is None:
         was_joint = out.checkpoint.exists() and out.period(len(horizon)).case.exists()
         plan = None if was_joint else earlier_plan(horizon, out, options) or plan

@@ -11,6 +11,7 @@ from scacopf.decomposition.state import (
     Ending,
     MasterValue,
     PartialSweep,
+    Positions,
     Reason,
     SearchState,
     Stage,
@@ -74,6 +75,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         "incumbent": state.incumbent
         and (state.incumbent.score, state.incumbent.surcharge, state.incumbent.residual),
         "stages": list(map(vars, state.stages)),
+        "positions": state.positions and vars(state.positions),
         "near": written.near,
         "text": {"size": written.size, "checksum": written.checksum},
         "record": checkpoint.record.to_dict(),
@@ -158,5 +160,6 @@ def _search(header: Header, arrays: Arrays) -> SearchState:
         baseline=baseline,
         stages=tuple(Stage(**stage) for stage in header["stages"]),
         obstacles=codecs.to_obstacles(under("obstacles", arrays)),
+        positions=Positions(**header["positions"]) if header.get("positions") else None,
         **header["state"],
     )

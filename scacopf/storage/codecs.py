@@ -17,7 +17,7 @@ from scacopf.recourse.starts import KeptResponse, WarmStart
 from scacopf.storage.archive import Arrays, packed, prefixed, under, unpacked
 
 _STATE = ("v", "theta", "b", "p", "q")
-_WARM_START = ("b", "slack_buses", "slack", "watched")
+_WARM_START = ("b", "slack_buses", "slack", "watched", "settings")
 
 
 def of_dispatch(dispatch: Dispatch) -> dict[str, np.ndarray]:
@@ -47,12 +47,13 @@ def to_dispatch(arrays: Arrays) -> Dispatch:
 
 
 def _of_state(state: State) -> dict[str, np.ndarray]:
-    return {name: getattr(state, name) for name in _STATE} | {"delta": np.array(state.delta)}
+    arrays = {name: getattr(state, name) for name in _STATE} | {"delta": np.array(state.delta)}
+    return arrays if state.taps is None else arrays | {"taps": state.taps}
 
 
 def _state(arrays: Arrays) -> State:
     v, theta, b, p, q = (arrays[name] for name in _STATE)
-    return State(v, theta, b, p, q, float(arrays.get("delta", 0.0)))
+    return State(v, theta, b, p, q, float(arrays.get("delta", 0.0)), arrays.get("taps"))
 
 
 def of_warm_starts(warm_starts: Mapping[int, WarmStart]) -> dict[str, np.ndarray]:
@@ -63,7 +64,7 @@ def of_warm_starts(warm_starts: Mapping[int, WarmStart]) -> dict[str, np.ndarray
 
 
 def to_warm_starts(arrays: Arrays) -> dict[int, WarmStart]:
-    columns = [unpacked(name, arrays) for name in _WARM_START]
+    columns = [unpacked(name, arrays) for name in _WARM_START if name in arrays]
     return {k: WarmStart(*parts) for k, *parts in zip(arrays["outages"].tolist(), *columns, strict=True)}
 
 
@@ -78,6 +79,8 @@ def of_responses(responses: Mapping[int, KeptResponse]) -> dict[str, np.ndarray]
     arrays |= {
         f"states.{name}": np.array([getattr(s, name) for s in states.values()]) for name in (*_STATE, "delta")
     }
+    if any(state.taps is not None for state in states.values()):
+        arrays["states.taps"] = np.array([state.taps for state in states.values()])
     return arrays | prefixed("controls", of_warm_starts(controls))
 
 

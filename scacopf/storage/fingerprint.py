@@ -41,6 +41,12 @@ def fingerprint(case: Case, *more: object) -> str:
             grid.buses.set_point,
             grid.links,
         )
+    later: list[object] = [grid.buses.load_shares, grid.buses.v_change, grid.interfaces]
+    later += [grid.units.regulated_bus, grid.units.reactive_share]
+    if any(part is not None for part in later):
+        more = (*more, *later)
+    if (grid.controls, grid.after_outage) != (None, None):
+        more = (*more, grid.controls, grid.after_outage, float(grid.step_cost), grid.taps, grid.banks)
     if grid.ties is not None:
         more = (*more, grid.ties)
     return digest(grid.base_mva, *rules, grid.branches.limits_current, *arrays, *costs, outages, *more)

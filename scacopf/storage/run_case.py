@@ -13,6 +13,8 @@ from scacopf.formats.outages.monitored import monitored_like
 from scacopf.formats.source import CaseSource, resolve_case
 from scacopf.grid import Case
 from scacopf.physics.choices import for_plain_flow, with_pickup
+from scacopf.physics.controls import with_controls
+from scacopf.storage import stored_case
 from scacopf.storage.archive import read_archive
 from scacopf.storage.checkpoint import FORMAT_VERSION
 from scacopf.storage.folder import RunFolder
@@ -36,7 +38,7 @@ def case_for_run(
     subsystems: Choice = None,
     monitor: Choice = None,
 ) -> Case:
-    """`rules`, `pickup` and what is monitored default to those of the run in `folder`, if there is one."""
+    """The rules, the controls and what is monitored default to those of the run in `folder`, if any."""
     source, stored = stored_or_given(source), None
     with suppress(InputError):
         stored = read_stored_case(folder.case, "")
@@ -46,27 +48,62 @@ def case_for_run(
             return resolve_case(source, contingencies, rules, subsystems, monitor)
         return monitored_like(resolve_case(source, contingencies, rules, subsystems, "all"), stored)
 
+    def as_stored(case: Case) -> Case:
+        if (
+            stored is None
+            or not np.array_equal(case.grid.buses.number, stored.grid.buses.number)
+            or case.grid.rules != stored.grid.rules
+        ):
+            return case
+        if _version(folder.case, stored_case.FORMAT_VERSION) < 4:
+            return _as_first_read(case, stored)
+        grid = stored.grid
+        return with_controls(case, grid.controls, grid.after_outage, grid.step_cost)
+
     if rules is not None or stored is None:
         if rules is None and not isinstance(source, Case) and _has_only_a_checkpoint(folder):
             rules = "competition"
-        return with_pickup(resolved(source, rules), pickup)
+        return as_stored(with_pickup(resolved(source, rules), pickup))
     if isinstance(source, Case) and source.grid.rules != stored.grid.rules:
         if not _same_demand(source, stored):
             return with_pickup(resolved(source, None), pickup)
         # It was loaded with other rules, and its file may be gone.
         source = replace(source, grid=stored.grid, start=stored.start, outages=stored.outages)
-    case = with_pickup(resolved(source, stored.grid.rules), pickup or stored.grid.pickup)
+    case = as_stored(with_pickup(resolved(source, stored.grid.rules), pickup or stored.grid.pickup))
     is_plain = stored.grid.units.external is not None or stored.grid.buses.set_point is not None
     return for_plain_flow(case) if is_plain else case
+
+
+def _version(path: Path, newest: int) -> int:
+    return read_archive(path, newest, lambda header, _: int(header["format_version"]), "", "")
+
+
+def _as_first_read(case: Case, stored: Case) -> Case:
+    """A run keeps its model. Those of early releases had constant loads, and no remote regulation."""
+    grid = case.grid
+    if all(
+        part is None
+        for part in (grid.buses.load_shares, grid.units.regulated_bus, grid.buses.v_change, grid.interfaces)
+    ):
+        return case
+    buses, units = (
+        replace(grid.buses, load_shares=None, v_change=None),
+        replace(grid.units, regulated_bus=None, reactive_share=None),
+    )
+    return replace(
+        case,
+        grid=replace(grid, buses=buses, units=units, interfaces=None),
+        start=stored.start,
+        warnings=tuple(dict.fromkeys(case.warnings + stored.warnings)),
+        unchecked=stored.unchecked,
+    )
 
 
 def _has_only_a_checkpoint(folder: RunFolder) -> bool:
     """As runs had before there was a choice of rules."""
     if folder.checkpoint.exists() and not folder.case.exists():
         with suppress(InputError):  # Whoever needs the checkpoint reports its damage.
-            return read_archive(
-                folder.checkpoint, FORMAT_VERSION, lambda header, _: header["format_version"] < 3, "", ""
-            )
+            return _version(folder.checkpoint, FORMAT_VERSION) < 3
     return False
 
 

@@ -16,6 +16,7 @@ from scacopf.grid import Grid, State
 VOLTAGE_PLACES = 13
 ANGLE_PLACES = 11
 POWER_PLACES = 9
+TAP_PLACES = 11
 DELTA_PLACES = 15
 """Participation factors multiply the error of Δ, so it gets all the digits there are."""
 MOST_DIGITS = 15
@@ -46,16 +47,24 @@ def unit_decimals(grid: Grid, state: State) -> Decimals:
     return _round(np.array([state.p, state.q]) * grid.base_mva, [POWER_PLACES, POWER_PLACES])
 
 
+def tap_decimals(taps: Floats) -> Decimals:
+    return _round(taps[None], [TAP_PLACES])
+
+
 def delta_decimals(grid: Grid, state: State) -> Decimals:
     """Δ in MW."""
     return _round(np.array([[state.delta * grid.base_mva]]), [DELTA_PLACES])
 
 
-def state_from_columns(grid: Grid, buses: Floats, units: Floats, delta_mw: float = 0.0) -> State:
+def state_from_columns(
+    grid: Grid, buses: Floats, units: Floats, delta_mw: float = 0.0, taps: Floats | None = None
+) -> State:
     """The state that a file's columns, (v, θ, b) and (p, q), stand for."""
     v, degrees, b_mvar = buses
     p, q = units / grid.base_mva
-    return State(v, degrees / _DEGREES_PER_RADIAN, b_mvar / grid.base_mva, p, q, delta_mw / grid.base_mva)
+    return State(
+        v, degrees / _DEGREES_PER_RADIAN, b_mvar / grid.base_mva, p, q, delta_mw / grid.base_mva, taps
+    )
 
 
 def as_written(grid: Grid, state: State) -> State:
@@ -65,6 +74,7 @@ def as_written(grid: Grid, state: State) -> State:
         bus_decimals(grid, state).values(),
         unit_decimals(grid, state).values(),
         delta_decimals(grid, state).values().item(),
+        None if state.taps is None else tap_decimals(state.taps).values()[0],
     )
 
 

@@ -3,10 +3,21 @@
 import os
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from scacopf.arrays import Floats
 from scacopf.errors import Fault, InputError
 from scacopf.formats.solution.numbers import state_from_columns
 from scacopf.formats.solution.sections import Section, read_sections, repair_latin1
-from scacopf.formats.solution.tables import bus_reader, finite_number, first_few, normal_name, unit_reader
+from scacopf.formats.solution.tables import (
+    TableReader,
+    bus_reader,
+    finite_number,
+    first_few,
+    normal_name,
+    tap_reader,
+    unit_reader,
+)
 from scacopf.grid import Grid, Outage, State
 
 _KINDS = ("contingency", "bus", "generator", "delta")
@@ -21,9 +32,12 @@ def read_solution1(path: str | os.PathLike[str], grid: Grid) -> State:
         raise InputError(Fault("The file is empty", "Write the solution again", os.fspath(path)))
     buses = bus_reader(grid).read(_expect(first, "bus"))
     units = unit_reader(grid).read(_section_after(first, sections, "generator"))
+    taps = None
     for extra in sections:
-        raise InputError(extra.fault(f"Found {extra.title!r} after the last section", "Remove it"))
-    return state_from_columns(grid, buses, units)
+        if taps is not None or not _has_taps(extra):
+            raise InputError(extra.fault(f"Found {extra.title!r} after the last section", "Remove it"))
+        taps = _read_taps(extra, grid, tap_reader(grid))
+    return state_from_columns(grid, buses, units, taps=taps)
 
 
 def read_solution2(
@@ -39,7 +53,8 @@ def read_solution2(
     loose = {normal_name(label): position for label, position in exact.items()}
     line_of: dict[int, int] = {}
     sections = read_sections(path)
-    for head in sections:
+    taps, head = tap_reader(grid), next(sections, None)
+    while head is not None:
         line, label = _only_row(_expect(head, "contingency"), "label")
         position = exact.get(label, loose.get(normal_name(label)))
         if position is None:
@@ -54,11 +69,30 @@ def read_solution2(
         unit_section = _section_after(bus_section, sections, "generator")
         unit_columns = units.read(unit_section)
         delta_mw = _read_delta(_section_after(unit_section, sections, "delta"))
-        yield position, state_from_columns(grid, bus_columns, unit_columns, delta_mw)
+        head, positions = next(sections, None), None
+        if head is not None and _has_taps(head):
+            positions, head = _read_taps(head, grid, taps), next(sections, None)
+        yield position, state_from_columns(grid, bus_columns, unit_columns, delta_mw, positions)
 
     if missing := [repr(outage.label) for position, outage in enumerate(outages) if position not in line_of]:
         remedy = f"{_SAME_OUTAGES}, or check whether the file is cut short"
         raise InputError(Fault(f"There is no block for outage {first_few(missing)}", remedy, os.fspath(path)))
+
+
+def _has_taps(section: Section) -> bool:
+    return "tap" in section.title.lower()
+
+
+def _read_taps(section: Section, grid: Grid, reader: TableReader) -> Floats:
+    if (taps := grid.taps) is None:
+        remedy = "Give the case that the solution is for, with --rules file"
+        raise InputError(section.fault("The case has no tap changers", remedy))
+    positions = reader.read(section)[0]
+    beyond = np.maximum(taps.low - positions, positions - taps.high) > 1e-6
+    for device in np.flatnonzero(beyond & (np.abs(positions - taps.position) > 1e-6)).tolist():
+        remedy = f"Give a position from {taps.low[device]:g} to {taps.high[device]:g}"
+        raise InputError(section.fault(f"Tap changer {device + 1} is at {positions[device]:g}", remedy))
+    return positions
 
 
 def _section_after(previous: Section, sections: Iterator[Section], kind: str) -> Section:

@@ -103,6 +103,8 @@ class TableReader:
 
     def _name(self, key: Key) -> str:
         bus = f"bus {key[0]:.15g}"
+        if len(key) == 2 and self._element != "generator":
+            return f"{self._element} {key[0]:.15g} on branch {key[1]}"
         return f"generator {key[1]!r} at {bus}" if len(key) == 2 else bus
 
 
@@ -115,6 +117,20 @@ def bus_reader(grid: Grid) -> TableReader:
 def unit_reader(grid: Grid) -> TableReader:
     keys = list(zip(grid.buses.number[grid.units.bus].tolist(), grid.units.id, strict=True))
     return TableReader("generator", keys, ["i", "id"], ["p", "q"])
+
+
+def tap_keys(grid: Grid) -> list[tuple[int, str]]:
+    """Each device's number, and the buses of its branch."""
+    if grid.taps is None:
+        return []
+    first, second = grid.buses.number[
+        np.array([grid.branches.from_bus, grid.branches.to_bus])[:, grid.taps.branch]
+    ]
+    return [(at + 1, f"{first[at]}-{second[at]}") for at in range(len(first))]
+
+
+def tap_reader(grid: Grid) -> TableReader:
+    return TableReader("tap changer", tap_keys(grid), ["number", "id"], ["position"])
 
 
 def finite_number(text: str) -> float | None:
