@@ -386,10 +386,11 @@ def test_changes_of_loads_shunts_and_limits_reach_the_net(net):
     assert_same_results(net, solved, ("bus", "line", "trafo", "ext_grid"))
 
 
-def test_an_xward_keeps_its_load_and_shunt(net):
+@pytest.mark.parametrize("spared", ["units", "branches"])
+def test_an_xward_keeps_its_load_and_shunt(net, spared):
     reference = copy.deepcopy(net)
     pp.create_ward(reference, 3, 1, 0.5, 0.4, 0.2)
     pp.create_xward(net, 3, 1, 0.5, 0.4, 0.2, 0.1, 2, 1.0)
     grid, state, _ = read(net)
-    apply_outage(net, "file", outage_of(grid, "X0"), state)
+    apply_outage(net, "file", replace(outage_of(grid, "X0"), **{spared: ()}), state)
     assert_same_results(net, flow(reference), ("bus", "line"))

@@ -145,7 +145,7 @@ def _choose_slacks(
     units, notes, theta = after.grid.units, [], state.theta.copy()
     island, was_slack = after.island[units.bus], numbers(net.gen, "slack") == 1
     net.gen["slack"] = False
-    for label in np.unique(after.island[live]):
+    for label in np.unique(after.island[_own_buses(net, after.grid, live)]):
         own = np.flatnonzero(after.live_units & (island == label)).tolist()
         external = [unit for unit in own if conversion.units[unit][0] == "ext_grid"]
         gens = {

@@ -33,12 +33,12 @@ def load_fractions(net: Net) -> Complexes:
     percent = np.nan_to_num(
         [readable(net.load, column, f"{column[:7]}_percent") for column in FRACTION_COLUMNS]
     ) * bool(net.user_pf_options.get("voltage_depend_loads", True))
-    return (percent[:2] / 100 + 1j * (percent[2:] / 100)).astype(np.complex128)
+    return np.asarray(percent[:2] / 100 + 1j * (percent[2:] / 100), dtype=complex)
 
 
 def termwise(shares: Complexes, power: Complexes | Floats) -> Complexes:
     """The real share of the real power, and the imaginary share of the reactive."""
-    return shares.real * power.real + 1j * shares.imag * power.imag
+    return np.asarray(shares.real * power.real + 1j * shares.imag * power.imag, dtype=np.complex128)
 
 
 def voltage_terms(v: Floats) -> Floats:
