@@ -1,10 +1,14 @@
 """A lower bound on the score of a case."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from scacopf.errors import Fault, InputError
 from scacopf.formats.source import CaseSource, resolve_case
+from scacopf.physics.controls import with_controls
 from scacopf.relaxation.base_case import relax
+
+_CONTROLS = ("taps", "shifters", "shunts")
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,13 @@ class Bound:
     warnings: tuple[str, ...] = ()
 
 
-def bound(case: CaseSource, relaxation: str = "soc") -> Bound:
+def bound(
+    case: CaseSource,
+    relaxation: str = "soc",
+    *,
+    controls: str | Sequence[str] | None = None,
+    rules: str | None = None,
+) -> Bound:
     """Bound the score from below by a convex relaxation of the base case.
 
     Parameters
@@ -43,6 +53,8 @@ def bound(case: CaseSource, relaxation: str = "soc") -> Bound:
     relaxation : {"soc", "sdp"}
         The second-order cone relaxation, or the semidefinite one. That is tighter and slower, and is meant
         for up to a few hundred buses.
+    controls, rules : optional
+        As in `Options`. The bound holds for the runs that have the same.
 
     Returns
     -------
@@ -52,7 +64,7 @@ def bound(case: CaseSource, relaxation: str = "soc") -> Bound:
     Raises
     ------
     InputError
-        If the case cannot be read or has no costs, or the relaxation is not known.
+        If the case cannot be read or has no costs, or a choice is not known.
     ScacopfError
         If even the relaxation cannot meet the hard limits, or its solver fails.
 
@@ -64,7 +76,15 @@ def bound(case: CaseSource, relaxation: str = "soc") -> Bound:
     """
     if relaxation not in ("soc", "sdp"):
         raise InputError(Fault(f"There is no relaxation {relaxation!r}", "Choose soc or sdp"))
-    loaded = resolve_case(case, "none")
+    names = None
+    if controls is not None:
+        given = controls if isinstance(controls, list | tuple | set) else str(controls).split(",")
+        names = [str(name).strip() for name in given]
+        if names != ["none"] and not set(names) <= set(_CONTROLS):
+            raise InputError(
+                Fault(f"controls is {controls!r}", f"Give some of {','.join(_CONTROLS)}, or none")
+            )
+    loaded = with_controls(resolve_case(case, "none", rules), names, None)
     grid, warnings = loaded.grid, loaded.warnings
     if grid.costs is None:
         remedy = "Add them (for a .raw file, in a .rop file beside it)"

@@ -1,7 +1,6 @@
 """`explain`: one outage of a finished run, and the base set points that would relieve it."""
 
 from dataclasses import asdict, dataclass
-from difflib import get_close_matches
 from os import PathLike
 from typing import Any
 
@@ -10,19 +9,18 @@ import numpy as np
 from scacopf.analysis.replay import Replay
 from scacopf.analysis.set_points import SetPoint, relieving_set_points
 from scacopf.arrays import Floats
-from scacopf.errors import Fault, InputError
-from scacopf.grid import Case, State
+from scacopf.grid import State
 from scacopf.physics.rules import Rules
 from scacopf.physics.score import HARD_TOLERANCE, soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.physics.violations import TrueFlow
 from scacopf.recourse.effort import Method
-from scacopf.results.violations import Violation, element_name, listed, lost_elements, lost_text, own_name
+from scacopf.results.actions import after_outage, described
+from scacopf.results.violations import Violation, element_name, listed, lost_text
 from scacopf.storage.folder import RunFolder
 from scacopf.storage.stored_run import period_folder
 
 MOST_LOADED = 5
-SAME_PENALTY = 1e-6
 
 
 @dataclass(frozen=True)
@@ -105,6 +103,35 @@ class BusVoltage:
 
 
 @dataclass(frozen=True)
+class Action:
+    """A set point that differs between the base case and the power flow after an outage.
+
+    Attributes
+    ----------
+    kind : str
+        "shunt", "tap" or "shifter"; or in a corrective response a unit's "output" or "voltage".
+    element : str
+        The bus, branch or unit.
+    base, after : float
+        Its value in the base case and after the outage.
+    unit : str
+        "Mvar" at 1 p.u., "position", "ratio", "deg", "MW" or "p.u.".
+
+    Examples
+    --------
+    >>> from scacopf.analysis.explain import Action
+    >>> Action("shunt", "bus 9", 0.0, 19.0, "Mvar").after
+    19.0
+    """
+
+    kind: str
+    element: str
+    base: float
+    after: float
+    unit: str
+
+
+@dataclass(frozen=True)
 class Explanation:
     """One outage, as `explain` returns it. Money is in $/h of the score, so weighted.
 
@@ -133,7 +160,7 @@ class Explanation:
     units_at_limits : tuple of UnitAtLimit
         Those that the outage moved furthest come first.
     relief : tuple of SetPoint
-        Moves of the base case that lower the penalty: outputs, then voltages, the most helpful first.
+        Moves of the base case that lower the penalty: outputs, voltages, then devices.
     relief_is_spent : bool
         Whether `relief` is what keeps the outage harmless now, rather than what would lower its penalty.
     warnings : tuple of str
@@ -142,6 +169,10 @@ class Explanation:
         After the outage; None if no bus has a voltage.
     given_up : str or None
         If the search for a secure dispatch gave the outage up, the reason.
+    after_outage : {"units", "automatic", "optimised"}
+        What may act after an outage in this run.
+    actions : tuple of Action
+        All that moves, beside the units' droop, the largest first.
 
     Examples
     --------
@@ -171,6 +202,8 @@ class Explanation:
     lowest_voltage: BusVoltage | None = None
     highest_voltage: BusVoltage | None = None
     given_up: str | None = None
+    after_outage: str = "units"
+    actions: tuple[Action, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data.
@@ -222,14 +255,15 @@ def explain(folder: str | PathLike[str], label: str, period: int | str | None = 
     """
     replay = Replay(period_folder(RunFolder(folder), period))
     case, base, written, baseline = replay.case, replay.base, replay.responses, replay.state.baseline
-    k, grid = _position(case, label, replay.folder), case.grid
+    k, grid = replay.position(label), case.grid
     outage, weight = case.outages[k], float(replay.weights[k])
-    finding, true = replay.response(k)
+    finding, true, actions, is_as_written = replay.response(k)
+    moves = described(grid, replay.actions, actions)
     situation, state = true.situation, true.state
     before = None if baseline is None else baseline.findings.get(k)
     spent = not finding.count
     warnings = []
-    if abs(finding.penalty - written.penalty[k]) > SAME_PENALTY * max(finding.penalty, 1.0):
+    if not is_as_written:
         warnings.append(
             f"The outage was solved again for this, to a penalty of {weight * finding.penalty:,.2f} $/h. "
             "The details are of that response, not of the one in the run's files."
@@ -254,21 +288,18 @@ def explain(folder: str | PathLike[str], label: str, period: int | str | None = 
         lowest_voltage=_extreme_voltage(base, true, -1),
         highest_voltage=_extreme_voltage(base, true, 1),
         given_up=replay.reasons.get(outage.label),
+        after_outage=after_outage(grid),
+        actions=tuple(
+            map(
+                Action,
+                moves["kind"],
+                moves["element"],
+                moves["base"].tolist(),
+                moves["after"].tolist(),
+                moves["unit"],
+            )
+        ),
     )
-
-
-def _position(case: Case, label: str, folder: RunFolder) -> int:
-    """A label may come as `outages.csv` has it, in capitals or not, or as the lost element's name."""
-    labels = [outage.label for outage in case.outages]
-    if label in labels:
-        return labels.index(label)
-    like = [k for k, own in enumerate(labels) if own.casefold() == label.removeprefix("'").casefold()]
-    lost = [[own_name(case.grid, *each) for each in lost_elements(outage)] for outage in case.outages]
-    if len(like := like or [k for k, names in enumerate(lost) if label and names == [label]]) == 1:
-        return like[0]
-    near = ", ".join(map(repr, get_close_matches(label, labels)))
-    remedy = f"Take a label from {folder.tables['outages'].name}" + (f", such as {near}" if near else "")
-    raise InputError(Fault(f"The run has no outage {label!r}", remedy, str(folder.path)))
 
 
 def _extreme_voltage(base: State, true: TrueFlow, sign: int) -> BusVoltage | None:
@@ -281,7 +312,10 @@ def _extreme_voltage(base: State, true: TrueFlow, sign: int) -> BusVoltage | Non
 
 
 def _most_loaded(intact: Situation, base: State, after: Floats) -> tuple[BranchLoading, ...]:
-    was, now = 100 * TrueFlow.of(intact, base, soft_violations(intact, base)).loading, 100 * after
+    was, now = (
+        100 * TrueFlow.of(intact.at(base.taps), base, soft_violations(intact, base)).loading,
+        100 * after,
+    )
     return tuple(
         BranchLoading(element_name(intact.grid, "branch", branch), float(was[branch]), float(now[branch]))
         for branch in np.argsort(-now, kind="stable")[:MOST_LOADED]

@@ -8,8 +8,11 @@ import numpy as np
 from scacopf.analysis.replay import Replay
 from scacopf.arrays import Floats, Ints
 from scacopf.grid import Grid, State
+from scacopf.physics.actions import SHUNT, TAP
 from scacopf.physics.coupling import Coupling
+from scacopf.physics.devices import Devices
 from scacopf.physics.score import HARD_TOLERANCE
+from scacopf.results.actions import subject
 from scacopf.results.violations import element_name
 
 MOST_PER_MOVE = 3
@@ -29,9 +32,9 @@ class SetPoint:
     Attributes
     ----------
     element : str
-        The unit or bus.
+        The unit, bus or transformer.
     quantity : str
-        "output" or "voltage".
+        "output", "voltage", "reactive output", "tap", "shifter" or "shunt".
     value : float
         The set point now.
     step : float
@@ -39,7 +42,7 @@ class SetPoint:
     room : float
         How far it can move that way.
     unit : str
-        Of `value`, `step` and `room`: "MW" or "p.u.".
+        Of `value`, `step` and `room`: "MW", "Mvar", "p.u.", "position", "ratio" or "deg".
     gain : float
         By how many $/h each `step` lowers the penalty, to first order. It counts neither the move's cost nor
         what it does to other outages.
@@ -63,7 +66,7 @@ class SetPoint:
 
 
 def relieving_set_points(replay: Replay, k: int, harmless: bool) -> tuple[SetPoint, ...]:
-    """Outputs, then voltages, the most helpful first.
+    """Outputs, then voltages, then devices, the most helpful first.
 
     An outage without a violation has no slope. It gets that of a nearby dispatch at which it has one.
     """
@@ -71,7 +74,7 @@ def relieving_set_points(replay: Replay, k: int, harmless: bool) -> tuple[SetPoi
     if slopes is None:
         return ()
     grid, base, coupling = replay.case.grid, replay.base, Coupling(replay.case.grid)
-    in_p, in_v, in_q, _ = coupling.split(slopes)
+    in_p, in_v, in_q, in_devices = coupling.split(slopes)
     reactive = _Kind("unit", "reactive output", "Mvar", grid.base_mva, STEP_MW)
     output = _Kind("unit", "output", "MW", grid.base_mva, STEP_MW)
     voltage = _Kind("bus", "voltage", "p.u.", 1.0, STEP_PU)
@@ -79,7 +82,27 @@ def relieving_set_points(replay: Replay, k: int, harmless: bool) -> tuple[SetPoi
         *output.moves(grid, coupling.units, in_p, base.p, grid.units.p_min, grid.units.p_max),
         *voltage.moves(grid, coupling.buses, in_v, base.v, grid.buses.v_min, grid.buses.v_max),
         *reactive.moves(grid, coupling.fixed_q, in_q, base.q, grid.units.q_min, grid.units.q_max),
+        *(_device_moves(grid, base, coupling.devices, in_devices) if len(in_devices) else ()),
     )
+
+
+def _device_moves(grid: Grid, base: State, at: Ints, slope: Floats) -> Iterator[SetPoint]:
+    """By one step each. `slope` is in the entries of u of the devices `at`."""
+    devices = Devices(grid)
+    settings, direction = devices.of(base), np.zeros(len(devices))
+    direction[at] = -np.sign(slope)
+    room = np.where(direction > 0, devices.high - settings, settings - devices.low)
+    step = np.where(
+        devices.is_discrete, devices.stepped(settings, direction) - settings, direction * devices.step
+    )
+    gain = np.abs(slope * (devices.size * step)[at]) * (room[at] > HARD_TOLERANCE)
+    for i in _best(gain, slope):
+        device = int(at[i])
+        bank = device - len(devices.taps)
+        own = (TAP, device) if bank < 0 else (SHUNT, int(devices.banks.bus[bank]))
+        kind, element, position, unit, scale = subject(grid, *own)
+        now, move, left = (float(scale * each[device]) for each in (settings, step, room))
+        yield SetPoint(element_name(grid, element, position), kind, now, move, left, unit, float(gain[i]))
 
 
 @dataclass(frozen=True)

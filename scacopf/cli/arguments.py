@@ -15,6 +15,10 @@ def declare_case(parser: ArgumentParser) -> None:
         metavar="LIST",
         help="a file, n-1, branches, generators or none (default: the case's own list, else n-1)",
     )
+    declare_rules(parser)
+
+
+def declare_rules(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--rules",
         choices=RULES,
@@ -41,6 +45,15 @@ def declare_pickup(parser: _ActionsContainer) -> None:
     )
 
 
+def declare_controls(parser: _ActionsContainer) -> None:
+    parser.add_argument(
+        "--controls",
+        metavar="LIST",
+        help="what the dispatch sets, at real positions: some of taps,shifters,shunts, or none "
+        "(default: shunts, as if continuous)",
+    )
+
+
 def declare_json(parser: _ActionsContainer) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
@@ -59,12 +72,7 @@ def declare_run(parser: ArgumentParser) -> None:
         help="wall clock for the whole run (default: none, or the rest of a Slurm job)",
     )
     add("--response", choices=RESPONSES, help="how units answer an outage (default: droop)")
-    add(
-        "--controls",
-        metavar="LIST",
-        help="what the dispatch sets, at real positions: some of taps,shifters,shunts, or none "
-        "(default: shunts, as if continuous)",
-    )
+    declare_controls(group)
     add(
         "--after-outage",
         choices=AFTER_OUTAGE,

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 
 import scacopf
-from scacopf.cli.arguments import declare_json
+from scacopf.cli.arguments import declare_controls, declare_json, declare_rules
 from scacopf.cli.console import Exit, say_figures, say_json, warn
 
 
@@ -16,11 +16,15 @@ def declare(parser: ArgumentParser) -> None:
         default="soc",
         help="second-order cone, or the tighter and slower semidefinite one (default: soc)",
     )
+    declare_rules(parser)
+    declare_controls(parser)
     declare_json(parser)
 
 
 def run(arguments: Namespace) -> Exit:
-    result = scacopf.bound(arguments.case, arguments.relaxation)
+    result = scacopf.bound(
+        arguments.case, arguments.relaxation, controls=arguments.controls, rules=arguments.rules
+    )
     for warning in result.warnings:
         warn(warning)
     if arguments.json:

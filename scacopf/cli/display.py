@@ -9,6 +9,7 @@ from typing import Any
 
 from scacopf.cli.console import Exit, complain, say, say_figures, verdict, warn
 from scacopf.cli.heartbeat import Heartbeat
+from scacopf.report.moves import move_phrases
 from scacopf.results.result import Result
 from scacopf.results.schedule_result import Schedule
 from scacopf.run.progress import COMPILING, HistoryRow, Observer
@@ -27,6 +28,7 @@ COLUMNS = {
     "mu": ("mu", 5, ".0e"),
 }
 ROWS_PER_HEADING = 30
+MOVES_NAMED = 3
 
 
 def show_run(run: Callable[[Observer], Result], must_be_secure: bool = False) -> Exit:
@@ -40,6 +42,7 @@ def show_run(run: Callable[[Observer], Result], must_be_secure: bool = False) ->
             **_periods(result),
             **verdict(result.score, result.cost, result.penalty, result.feasible, unit),
             **_security(result, unit),
+            **_moves(result, unit),
             **_scenarios(result),
             **_bound(result),
             "iterations": result.iterations,
@@ -60,6 +63,19 @@ def _periods(result: Result) -> dict[str, str]:
     return {
         "periods": f"{result.periods:,} of {60 * result.hours:g} minutes, from {result.times[0]}{windows}"
     }
+
+
+def _moves(result: Result, unit: str) -> dict[str, str]:
+    phrases = move_phrases(vars(result), unit)
+    if result.moved and result.position_nodes is not None and not isinstance(result, Schedule):
+        moved = result.controls[result.controls.moved].sort_values("steps", key=abs, ascending=False)
+        largest = "; ".join(
+            f"{row.kind} at {row.element}, {row.file_position:z.4g} to {row.position:z.4g}"
+            + " Mvar" * (row.kind == "shunt")
+            for row in moved.head(MOVES_NAMED).itertuples()
+        )
+        phrases = {"moved": phrases["moved"], "furthest": largest} | phrases
+    return phrases
 
 
 def _scenarios(result: Result) -> dict[str, str]:
@@ -88,7 +104,7 @@ def _security(result: Result, unit: str) -> dict[str, str]:
 def _say_what_next(result: Result) -> None:
     if result.status == "time limit":
         say(f"\n{result.message} To go on, give this run as --warm-start, with a new --out.")
-    elif result.status not in ("converged", "assessed"):
+    elif result.status not in ("converged", "assessed") or result.positions_complete is False:
         say(f"\n{result.message}")
     say(f"\nOpen {result.folder / 'report.html'} in a browser. The tables beside it are CSV. Next, try:")
     folder = "./" * str(result.folder).startswith("-") + str(result.folder)

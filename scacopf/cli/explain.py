@@ -10,7 +10,7 @@ from scacopf.cli.arguments import declare_json, declare_period
 from scacopf.cli.console import Column, Exit, say, say_figures, say_json, say_table, warn
 
 if TYPE_CHECKING:
-    from scacopf.analysis.explain import Explanation
+    from scacopf.analysis.explain import Action, Explanation
     from scacopf.analysis.set_points import SetPoint
     from scacopf.results.violations import Violation
 
@@ -30,6 +30,8 @@ AFTER_A_COLLAPSE = {
 VIOLATION = [("kind", "s"), ("at", "s"), ("size", ",.3f"), ("", "s")]
 LOADING = [("branch", "s"), ("base case %", ".1f"), ("after %", ".1f")]
 LIMIT = [("unit", "s"), ("limit", "s"), ("base case", ",.1f"), ("after", ",.1f"), ("", "s")]
+ACTION = [("moves", "s"), ("at", "s"), ("base case", ""), ("after", ""), ("", "s")]
+STYLES = {"MW": ",.1f", "Mvar": ",.2f", "position": ".0f", "deg": ".2f"}
 RELIEF = [("set point", "s"), ("now", ""), ("move", ""), ("room", ""), ("", "s"), ("gain $/h", ",.3f")]
 
 
@@ -75,9 +77,16 @@ def _say_response(it: "Explanation") -> None:
     _section("Overloads and other violations", VIOLATION, _folded(it.violations))
     if it.violations_before:
         _section("Violations at the dispatch without outages", VIOLATION, _folded(it.violations_before))
+    if it.actions or it.after_outage != "units":
+        _section("Actions after the outage", ACTION, list(map(_action_row, it.actions)))
     _section("Most loaded branches", LOADING, list(map(astuple, it.most_loaded)))
     limits = [(*astuple(unit), "Mvar" if unit.limit.startswith("Q") else "MW") for unit in it.units_at_limits]
     _section("Units at limits", LIMIT, limits)
+
+
+def _action_row(action: "Action") -> tuple[str, ...]:
+    style = "z" + STYLES.get(action.unit, ".4f")
+    return action.kind, action.element, f"{action.base:{style}}", f"{action.after:{style}}", action.unit
 
 
 def _folded(violations: "Sequence[Violation]") -> list[tuple[str, str, float, str]]:
@@ -104,7 +113,7 @@ def _say_relief(it: "Explanation") -> None:
 
 
 def _relief_row(point: "SetPoint") -> tuple[object, ...]:
-    style = ",.1f" if point.unit == "MW" else ".3f"
+    style = STYLES.get(point.unit, ".3f")
     now, move, room = (f"{point.value:{style}}", f"{point.step:+{style}}", f"{point.room:{style}}")
     return f"{point.quantity} of {point.element}", now, move, room, point.unit, point.gain
 

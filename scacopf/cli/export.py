@@ -15,6 +15,9 @@ def declare(parser: ArgumentParser) -> None:
         "--format", choices=["matpower", "pandapower", "competition"], help="default: by the suffix of PATH"
     )
     parser.add_argument("--contingencies", metavar="LIST", help="the outages of case.con, as for solve")
+    parser.add_argument(
+        "--outage", metavar="LABEL", help="write the case after this outage, with its actions"
+    )
     declare_period(parser)
     parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
 
@@ -28,6 +31,7 @@ def run(arguments: Namespace) -> Exit:
         contingencies=arguments.contingencies,
         overwrite=arguments.overwrite,
         period=arguments.period,
+        outage=arguments.outage,
     )
     for note in notes:
         warn(note)

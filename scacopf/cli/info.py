@@ -24,13 +24,21 @@ def run(arguments: Namespace) -> Exit:
         subsystems=arguments.subsystems,
         monitor=arguments.monitor,
     )
-    grid = case.grid
+    grid, units = case.grid, case.grid.units
+    shifters = int(grid.taps.is_shifter.sum()) if grid.taps else 0
+    banks = {*(grid.buses.b_min < grid.buses.b_max).nonzero()[0], *(grid.banks.bus if grid.banks else ())}
+    is_remote = units.in_service & (units.regulated_bus is not None) & (units.regulated_bus != units.bus)
     figures = {
         "buses": len(grid.buses),
         "generators": len(grid.units),
         "generators_in_service": int(grid.units.in_service.sum()),
         "branches": len(grid.branches),
         "branches_in_service": int(grid.branches.in_service.sum()),
+        "taps": len(grid.taps or ()) - shifters,
+        "shifters": shifters,
+        "banks": len(banks),
+        "interfaces": len(grid.interfaces or ()),
+        "remote_regulators": int(is_remote.sum()),
         "contingencies": len(case.outages),
         "load_mw": round(float(grid.buses.p_load.sum()) * grid.base_mva, LOAD_DECIMALS),
     }

@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from scacopf.grid import Grid, Outage, State
+from scacopf.physics.actions import MOST_PER_OUTAGE, Actions
 from scacopf.physics.coupling import Coupling
 from scacopf.physics.outage_findings import PackedFindings, PackedRows
 from scacopf.physics.rules import judged
@@ -43,6 +45,10 @@ class Bench:
     base: State
     as_written: Callable[[Grid, State], State]
     formatter: Callable[[str, State], bytes]
+
+    @cached_property
+    def actions(self) -> Actions:
+        return Actions(self.responder.screen.intact.grid, self.base)
 
     def judged(self, response: Response) -> tuple[State, dict[str, np.ndarray]]:
         """As the evaluator will see it, from the digits written; and its hard violations."""
@@ -99,6 +105,7 @@ class _WrittenResponse(NamedTuple):
     hard_violation: float
     near_limits: np.ndarray
     text: bytes
+    actions: np.ndarray
 
 
 class Writing(Answers[Write]):
@@ -114,13 +121,15 @@ class Writing(Answers[Write]):
         near = self._request.near
         rows = true.near_limits(near.loading, near.voltage_margin, near.most) if near else NO_ROWS
         text = self._bench.formatter(job.outage.label, state) if self._request.text else b""
+        actions = self._bench.actions.after(job.outage, true)
         self._extremes = Extremes.of(job.number, true).joined(self._extremes)
-        self.written[job.number] = _WrittenResponse(finding, response.method, hard, rows, text)
+        self.written[job.number] = _WrittenResponse(finding, response.method, hard, rows, text, actions)
         return finding
 
     def packed(self) -> Written:
         each = self.written
         near = {k: (one.near_limits, len(one.near_limits)) for k, one in each.items()}
+        actions = {k: one.actions for k, one in each.items() if len(one.actions)}
         return Written(
             PackedFindings.of({k: one.finding for k, one in each.items()}),
             np.array([one.method for one in each.values()], dtype=np.int64),
@@ -128,6 +137,7 @@ class Writing(Answers[Write]):
             PackedRows.of(near) if self._request.near else None,
             self._extremes,
             b"".join(one.text for one in each.values()),
+            PackedRows.of({k: (rows[:MOST_PER_OUTAGE], len(rows)) for k, rows in actions.items()}),
         )
 
 

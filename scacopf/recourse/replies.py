@@ -21,6 +21,8 @@ class Written:
     near_limits: PackedRows | None
     extremes: Extremes | None
     text: bytes
+    actions: PackedRows | None = None
+    """Of the outages that have any."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -73,7 +73,19 @@ COLUMNS: dict[str, dict[str, type]] = {
     },
     "violations": _VIOLATIONS,
     "violations_before": _VIOLATIONS,
+    "controls": {
+        **{"kind": str, "element": str, "bus": int, "other_bus": int},
+        **{"is_control": bool, "is_discrete": bool, "moved": bool},
+        **_numbers("file_position position lowest_position highest_position steps file_value value"),
+        "unit": str,
+    },
+    "actions": {
+        **{"outage": str, "kind": str, "element": str, "bus": int, "other_bus": int},
+        **{"base": float, "after": float, "unit": str},
+    },
 }
+LATER_TABLES = ("controls", "actions")
+"""The runs of earlier releases lack them."""
 
 N_MINUS_1: dict[str, type] = {
     **{"outage": str, "quantity": str, "element": str, "bus": int, "other_bus": int},

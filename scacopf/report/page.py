@@ -18,7 +18,8 @@ STYLES = ["colours.css", "page.css", "widgets.css"]
 SCRIPTS = [
     *["dom.js", "format.js", "run.js", "caveats.js", "table.js", "chart.js"],
     *["colourings.js", "scene.js", "paint.js", "labels.js", "viewer.js", "details.js", "network.js"],
-    *["outages.js", "violations.js", "redispatch.js", "voltages.js", "convergence.js", "time.js"],
+    *["outages.js", "violations.js", "redispatch.js", "devices.js", "voltages.js"],
+    *["convergence.js", "time.js"],
     *["day_charts.js", "day.js", "scenarios.js", "main.js"],
 ]
 """They share one scope, in this order."""

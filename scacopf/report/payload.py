@@ -19,10 +19,12 @@ from scacopf.report.columns import (
     row_count,
 )
 from scacopf.report.layout import place_buses
-from scacopf.report.remarks import has_true_flows
+from scacopf.report.moves import move_phrases
+from scacopf.report.remarks import has_true_flows, money_unit
 
 MOST_OUTAGES = 15_000
 MOST_VIOLATIONS = 3_000
+MOST_ACTIONS = 5_000
 LONGEST_TEXT = 120
 LABELS = {"outage", "worst_outage", "lowest_v_outage", "highest_v_outage"}
 """They are never shortened, because they go into commands."""
@@ -33,6 +35,8 @@ UNUSED = {
     "outages": "weight delta_mw scenario",
     "violations": "scenario",
     "violations_before": "scenario",
+    "controls": "other_bus is_control file_value",
+    "actions": "bus other_bus",
     "history": "step_norm theta rho",
 }
 TYPES = SCHEDULE_COLUMNS | OPTIONAL_COLUMNS | COLUMNS | {"history": HISTORY}
@@ -66,6 +70,7 @@ def payload(
     shown = {
         "violations": _take(tables["violations"], range(MOST_VIOLATIONS)),
         "violations_before": _take(tables["violations_before"], range(MOST_VIOLATIONS)),
+        "actions": _first_actions(tables["actions"]),
     }
     packed: dict[str, dict[str, Any]] = {
         name: pack(shown.get(name, tables[name]), name, texts) | {"total": row_count(tables[name])}
@@ -84,6 +89,7 @@ def payload(
         **{key: finite(summary.get(key)) for key in ("seconds", "score_without_outages")},
         **{key: str(summary.get(key) or "") for key in ("status", "message")},
         **{key: bool(summary.get(key)) for key in ("feasible", "secure", "not_checked")},
+        "moves": list(move_phrases(summary, money_unit(summary)).items()),
         "true_flows": has_true_flows(summary),
         "violation_price": finite((summary.get("options") or {}).get("violation_price", 1)),
         "unsecurable": list((summary.get("unsecurable") or {}).items()),
@@ -117,6 +123,14 @@ def _worst_outages(outages: Table) -> Table:
         for name in ("penalty_before_per_h", "penalty_per_h", "cost_per_h")
     ]
     return _take(outages, np.sort(np.lexsort(keys)[:MOST_OUTAGES]).tolist())
+
+
+def _first_actions(actions: Table) -> Table:
+    """The largest of each outage, then the second largest, and so on."""
+    labels = np.array(actions["outage"], dtype=object)
+    starts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
+    rank = np.arange(len(labels)) - np.repeat(starts, np.diff(starts, append=len(labels)))
+    return _take(actions, np.sort(np.argsort(rank, kind="stable")[:MOST_ACTIONS]).tolist())
 
 
 def pack(table: Table, title: str, texts: list[str]) -> dict[str, Any]:

@@ -44,6 +44,8 @@ def short_verdict(summary: Mapping[str, Any]) -> str:
 
 
 def _ending(summary: Mapping[str, Any]) -> Remark | None:
+    if summary.get("status") == "converged" and summary.get("positions_complete") is False:
+        return Remark("Other positions may be better.", str(summary.get("message") or ""))
     if not (status := summary.get("status")) or status in COMPLETE:
         return None
     cause = summary.get("message") or f"Its status is “{status}”."

@@ -5,6 +5,8 @@ from typing import Any
 
 from scacopf.decomposition.state import Ending, Reason
 from scacopf.physics.score import unit_costs
+from scacopf.results.actions import action_count, after_outage
+from scacopf.results.controls import control_figures, position_figures, qualified
 from scacopf.results.obstacles import reasons
 from scacopf.results.scenarios import scenario_figures
 from scacopf.results.solved import Solved
@@ -22,9 +24,10 @@ def figures_of(
     feasible, violated = check_feasible(solved, load_range, warn), solved.violated_outages
     cheapest = solved.score_without_outages if feasible else None
     secure = feasible and not violated and not solved.base_finding.count
+    positions = position_figures(solved)
     return {
         "status": str(ending.reason),
-        "message": ending.message,
+        "message": qualified(ending, positions).message,
         "residual": solved.residual if ending.reason == Reason.CONVERGED else None,
         "verdict": sentences(solved, feasible, load_range, may_secure),
         "not_checked": not_checked(solved),
@@ -36,6 +39,9 @@ def figures_of(
         "score_without_outages": cheapest,
         "cost_of_security": None if cheapest is None else score - cheapest,
         "cut_off_mw": check_responses(solved, warn),
+        **{"after_outage": after_outage(solved.case.grid), "action_count": action_count(solved)},
+        **control_figures(solved),
+        **positions,
         **scenario_figures(solved),
     }
 

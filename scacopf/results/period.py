@@ -12,7 +12,7 @@ from scacopf.decomposition.incumbent import Candidate, Incumbent
 from scacopf.decomposition.state import Baseline, Ending, SearchState
 from scacopf.grid import Case, State
 from scacopf.grid.horizon import Horizon
-from scacopf.physics.outage_findings import OutageFindings
+from scacopf.physics.outage_findings import OutageFindings, PackedRows, RowLists
 from scacopf.physics.situation import Situation
 from scacopf.physics.violations import Extremes
 from scacopf.report.columns import Tables
@@ -58,6 +58,8 @@ class PeriodOutcome:
     """Whether the cheapest schedule without outages is known, and has no violation in this period."""
     finding: str
     """The first sentence of its verdict."""
+    positions: dict[str, Any] | None = None
+    """In the first of the periods that were solved together, the `position_figures` of them all."""
 
 
 def describe_period(
@@ -66,7 +68,7 @@ def describe_period(
     """It runs on a worker. `has_costs` says whether the outages' costs add up over the whole schedule."""
     solved, warnings = part.solved(case), list[str]()
     figures = figures_of(solved, ending, None, False, warnings.append)
-    tables = tabulate(solved, has_costs)
+    tables = tabulate(solved, has_costs, warnings.append)
     csv = {name: format_csv(table) for name, table in tables.items()}
     worst = str(worst_of(case.grid, solved.base_finding)) if solved.base_finding.count else ""
     baseline = solved.baseline
@@ -86,6 +88,7 @@ def period_part(horizon: Horizon, whole: Solved, t: int) -> PeriodPart:
         cut.of, (written.done, written.penalty, written.hard_violation, written.method)
     )
     responses = WrittenResponses(done, penalty, hard, method, findings=cut.findings(written.findings))
+    responses.actions.put(cut.lists(written.actions))
     if (extremes := written.extremes) is not None:
         responses.extremes = Extremes(cut.of(extremes.value), cut.of(extremes.outage))
     return PeriodPart(
@@ -112,6 +115,13 @@ class _Slicer:
 
     def findings(self, whole: OutageFindings) -> OutageFindings:
         return OutageFindings(self.entries(whole))
+
+    def lists(self, whole: RowLists) -> PackedRows:
+        """Those that are not empty."""
+        count = len(self.horizon.case.outages)
+        counts = whole.counts()[self.t * count : (self.t + 1) * count]
+        listed = np.flatnonzero(counts > 0).tolist()
+        return PackedRows.of({k: (whole[self.t * count + k], counts[k]) for k in listed})
 
     def dispatch(self, whole: Dispatch) -> Dispatch:
         return Dispatch(

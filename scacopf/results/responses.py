@@ -6,10 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from scacopf.arrays import Flags, Floats, Ints
-from scacopf.physics.outage_findings import OutageFindings, RowLists
+from scacopf.physics.actions import MOST_ACTIONS
+from scacopf.physics.outage_findings import OutageFindings, RowLists, common_length
 from scacopf.physics.violations import Extremes
 from scacopf.recourse.effort import Method
 from scacopf.recourse.replies import Written
+
+
+def _longest_actions(counts: Ints) -> int:
+    return common_length(counts, MOST_ACTIONS)
 
 
 @dataclass(eq=False)
@@ -28,6 +33,10 @@ class WrittenResponses:
     near: tuple[float, float] | None = None
     """For the N-1 table: the share of a rating, and the margin of a voltage, that `near_limits` are for."""
     near_limits: RowLists = field(default_factory=RowLists)
+    actions: RowLists = field(default_factory=lambda: RowLists(_longest_actions))
+    """Of the outages that have any."""
+    has_actions: bool = True
+    """False if some responses come from a checkpoint that did not keep their actions."""
 
     @classmethod
     def empty(cls, outages: int) -> "WrittenResponses":
@@ -46,8 +55,13 @@ class WrittenResponses:
     def count_text(self, text: bytes) -> None:
         self.size, self.checksum = self.size + len(text), zlib.crc32(text, self.checksum)
 
+    def add_actions(self, written: Written) -> None:
+        if written.actions is not None and len(written.actions.outages):
+            self.actions.put(written.actions)
+
     def add_findings(self, written: Written) -> None:
         self.findings.put(written.findings)
+        self.add_actions(written)
         if written.near_limits is not None:
             self.near_limits.put(written.near_limits)
         self.extremes = written.extremes.joined(self.extremes) if written.extremes else self.extremes

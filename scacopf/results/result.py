@@ -20,7 +20,8 @@ class Result:
     """The figures of a run, as `solve`, `assess` and `load_result` return them. Money is in $/h.
 
     A result stands for its folder wherever one is asked for. Its tables are DataFrames with the columns of
-    the CSV files: `dispatch`, `buses`, `branches`, `outages`, `violations` and `violations_before`.
+    the CSV files: `dispatch`, `buses`, `branches`, `outages`, `violations`, `violations_before`, `controls`
+    and `actions`.
 
     Attributes
     ----------
@@ -66,6 +67,22 @@ class Result:
     violation_probability, expected_unserved_mw : float or None
         With `Options.scenarios`: the weighted share of the events that leave a violation, and the weighted
         mean of the load that they cannot serve.
+    after_outage : {"units", "automatic", "optimised"} or None
+        What acts after an outage. None for the run of an earlier release.
+    moved : mapping
+        How many of each kind, "tap", "shifter" or "shunt", the base case has away from the file's position.
+    position_nodes : int or None
+        With `Options.controls`: how many choices of ranges and positions were solved.
+    positions_complete : bool or None
+        Whether every other choice of positions was solved or ruled out.
+    rounding_cost : float or None
+        The score less that with continuous devices.
+    saving_of_moves : float or None
+        The score with the file's positions less this one. None if no dispatch was found there.
+    saving_has_outages : bool or None
+        Whether that saving is of the whole study, and not of the base case alone.
+    cost_of_steps : float or None
+        At `Options.step_cost`. It is no part of the score.
 
     Raises
     ------
@@ -103,6 +120,14 @@ class Result:
     unsecurable: Mapping[str, str] = field(default_factory=dict, kw_only=True, hash=False)
     violation_probability: float | None = field(default=None, kw_only=True)
     expected_unserved_mw: float | None = field(default=None, kw_only=True)
+    after_outage: str | None = field(default=None, kw_only=True)
+    moved: Mapping[str, int] = field(default_factory=dict, kw_only=True, hash=False)
+    position_nodes: int | None = field(default=None, kw_only=True)
+    positions_complete: bool | None = field(default=None, kw_only=True)
+    rounding_cost: float | None = field(default=None, kw_only=True)
+    saving_of_moves: float | None = field(default=None, kw_only=True)
+    saving_has_outages: bool | None = field(default=None, kw_only=True)
+    cost_of_steps: float | None = field(default=None, kw_only=True)
     _tables: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
     _COLUMNS: ClassVar = COLUMNS | OPTIONAL_COLUMNS
 
@@ -170,6 +195,16 @@ class Result:
     def violations_before(self) -> "DataFrame":
         """Those that the outages cause at the dispatch without outages."""
         return self._frame("violations_before")
+
+    @cached_property
+    def controls(self) -> "DataFrame":
+        """The base case's taps, shifters and switched shunts that are controls or have moved."""
+        return self._frame("controls")
+
+    @cached_property
+    def actions(self) -> "DataFrame":
+        """What moves after each outage, beside the units' droop."""
+        return self._frame("actions")
 
     @cached_property
     def n_minus_1(self) -> "DataFrame":

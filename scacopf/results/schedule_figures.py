@@ -1,12 +1,14 @@
 """What `summary.json` says about a schedule. Money is in $ over all periods."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from scacopf.decomposition.state import Ending, Stage
 from scacopf.grid.horizon import Horizon
+from scacopf.results.actions import after_outage, what_acts
+from scacopf.results.controls import added_up, qualified
 from scacopf.results.figures import Warn
 from scacopf.results.period import PeriodOutcome
 from scacopf.results.verdict import counted, without_flow
@@ -41,8 +43,13 @@ def schedule_figures(
         for time, p in zip(times, periods, strict=True)
         for label, each in p["unsecurable"].items()
     }
+    positions = added_up([outcome.positions for outcome in outcomes if outcome.positions], hours)
+    # Windows that an earlier release has solved lack these figures.
+    actions = sum(period.get("action_count", 0) for period in periods)
+    moved = sum((Counter(period.get("moved", {})) for period in periods), Counter[str]())
     sentences = [
         _finding(horizon, outcomes, causes),
+        what_acts(horizon.case, actions > 0),
         f"The search gave up {some(list(least))}." * bool(least),
         *(f"For {label}, {reason}." for label, reason in list(least.items())[:1]),
         f"Not checked: {'; '.join(unchecked)}." * bool(unchecked),
@@ -52,7 +59,7 @@ def schedule_figures(
     return {
         **{
             "status": str(ending.reason),
-            "message": ending.message,
+            "message": qualified(ending, positions).message,
             "verdict": " ".join(filter(None, sentences)),
         },
         **{"not_checked": unchecked, "unsecurable": least},
@@ -67,6 +74,8 @@ def schedule_figures(
         "score_without_outages": cheapest,
         "cost_of_security": None if cheapest is None else score - cheapest,
         **{"cut_off_mw": periods[peak]["cut_off_mw"], "lower_bound": None, "gap": None},
+        **{"after_outage": after_outage(horizon.case.grid), "action_count": actions},
+        **{"controls": periods[-1].get("controls", []), "moved": dict(moved), **positions},
     }
 
 

@@ -27,9 +27,12 @@ def schedule_tables(
     is_store = np.isin(np.arange(p.shape[1]), horizon.stores.unit)
     added = {"curtailed_mw": curtailed.ravel(), "is_store": np.tile(is_store, len(horizon))}
     tables["dispatch"] |= typed_table(added, {"curtailed_mw": float, "is_store": bool})
+    load = mva * horizon.load.real.sum(axis=1)
+    if horizon.case.grid.buses.load_shares is not None:
+        load = np.array([part["buses"]["load_mw"] for part in parts], dtype=float).sum(axis=1)
     by_period = {
         **_when(horizon, [1] * len(horizon)),
-        "load_mw": mva * horizon.load.real.sum(axis=1),
+        "load_mw": load,
         **{"generation_mw": mva * p @ ~is_store, "storage_mw": mva * p @ is_store},
         "curtailed_mw": np.nansum(curtailed, axis=1),
         **_figures(horizon, outcomes, parts),

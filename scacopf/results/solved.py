@@ -59,7 +59,7 @@ class Solved:
 
     @cached_property
     def base_flow(self) -> TrueFlow:
-        return TrueFlow.of(self.intact, self.base, self.base_soft)
+        return TrueFlow.of(self.intact.at(self.base.taps), self.base, self.base_soft)
 
     @cached_property
     def base_violations(self) -> dict[str, Floats]:

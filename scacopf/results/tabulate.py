@@ -1,6 +1,6 @@
 """A run's tables, from its arrays in per unit."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import chain
 from typing import Any
 
@@ -18,6 +18,8 @@ from scacopf.physics.score import (
 from scacopf.physics.violations import GRAVEST, KIND_NUMBERS, KINDS, PRICED, Extremes, Finding, as_power
 from scacopf.recourse.effort import Method
 from scacopf.report.columns import COLUMNS, LEAST_COST, ROWS_PER_PART, Cell, Table, Tables, from_rows, joined
+from scacopf.results.actions import action_columns
+from scacopf.results.controls import control_columns
 from scacopf.results.solved import Solved
 from scacopf.results.violations import Names, branch_kind, element_buses, listed, worst_of
 
@@ -28,19 +30,21 @@ Columns = Mapping[str, Any]
 """Arrays or lists. A column that is left out is not known."""
 
 
-def tabulate(solved: Solved, has_costs: bool) -> Tables:
+def tabulate(solved: Solved, has_costs: bool, warn: Callable[[str], None]) -> Tables:
     """Of a period. `has_costs` is `costs_add_up` of the whole schedule."""
-    tables = tables_but_outages(solved) | {"outages": joined(outage_parts(solved, has_costs))}
+    tables = tables_but_outages(solved, warn, True) | {"outages": joined(outage_parts(solved, has_costs))}
     return {name: tables[name] for name in COLUMNS}
 
 
-def tables_but_outages(solved: Solved) -> Tables:
+def tables_but_outages(solved: Solved, warn: Callable[[str], None], is_period: bool = False) -> Tables:
     columns = {
         "dispatch": _dispatch(solved),
         "buses": _buses(solved),
         "branches": _branches(solved),
         "violations": _violations(solved, solved.responses.findings, solved.base_finding),
         "violations_before": _violations(solved, _before(solved), None),
+        "controls": control_columns(solved),
+        "actions": action_columns(solved, warn, is_period),
     }
     return {name: typed_table(own, COLUMNS[name]) for name, own in columns.items()}
 
@@ -99,10 +103,10 @@ def _extremes(solved: Solved) -> list[Extremes]:
 
 def _buses(solved: Solved) -> Columns:
     grid, base = solved.case.grid, solved.base
-    buses, mva = grid.buses, grid.base_mva
+    buses, mva, load = grid.buses, grid.base_mva, solved.intact.load_at(base.v)
     columns = {
         **{"bus": buses.number, "name": buses.name, "area": buses.area, "base_kv": buses.base_kv},
-        **{"load_mw": mva * buses.p_load, "load_mvar": mva * buses.q_load},
+        **{"load_mw": mva * load.real, "load_mvar": mva * load.imag},
         **{"switched_shunt_mvar": mva * base.b, "v_pu": base.v, "angle_deg": np.degrees(base.theta)},
         **{"v_min_pu": buses.v_min, "v_max_pu": buses.v_max},
         **{"emergency_v_min_pu": buses.v_min_emergency, "emergency_v_max_pu": buses.v_max_emergency},

@@ -11,6 +11,7 @@ from scacopf.physics.score import HARD_TOLERANCE
 from scacopf.physics.violations import gravity
 from scacopf.recourse.effort import Method
 from scacopf.recourse.power_flow import ANY_VOLTAGE
+from scacopf.results.actions import action_count, what_acts
 from scacopf.results.obstacles import base_reason, overview
 from scacopf.results.solved import Solved
 from scacopf.results.violations import ViolationRecord, some, worst_of
@@ -69,16 +70,16 @@ def check_responses(solved: Solved, warn: Callable[[str], None]) -> dict[str, fl
 
 
 def sentences(solved: Solved, feasible: bool, load_range: tuple[float, float] | None, hint: bool) -> str:
-    """What was found, what was not checked, and with `hint` how to do better."""
+    """What was found, what acts, what was not checked, and with `hint` how to do better."""
     parts = [finding_of(solved, feasible, load_range)]
     if not (feasible or solved.state.base_converged) and solved.state.reason == Reason.TIME_LIMIT:
         parts.append("Time ran out before the base case was solved, so a feasible dispatch may exist.")
-    parts += overview(solved)
+    parts += [what_acts(solved.case, action_count(solved) > 0), *overview(solved)]
     if unchecked := not_checked(solved):
         parts.append(f"Not checked: {'; '.join(unchecked)}.")
     if hint and feasible and (solved.violated_outages or solved.base_finding.count):
         parts.append("solve --secure looks for the cheapest dispatch without violations.")
-    return " ".join(parts)
+    return " ".join(filter(None, parts))
 
 
 def not_checked(solved: Solved) -> list[str]:

@@ -24,11 +24,12 @@ class Violation:
     Attributes
     ----------
     kind : str
-        "overload", "real imbalance" or "reactive imbalance", which are priced; a hard limit, such as
-        "voltage"; or of a true flow "undervoltage", "overvoltage", "voltage collapse", "export collapse",
-        "no power flow", "unsupplied load", "generation shortage" or "generation surplus".
+        "overload", "interface overload", "real imbalance" or "reactive imbalance", which are priced; a hard
+        limit, such as "voltage" or "tap position"; or of a true flow "undervoltage", "overvoltage",
+        "voltage change", "voltage collapse", "export collapse", "no power flow", "unsupplied load",
+        "generation shortage" or "generation surplus".
     element : str
-        The bus, branch or unit, by the numbers and IDs of the case.
+        The bus, branch, interface or unit, by the numbers and IDs of the case.
     outage : str or None
         The label of the outage that it occurs in, or None for the base case.
     size : float

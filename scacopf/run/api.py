@@ -53,8 +53,9 @@ def solve(
     --------
     >>> import scacopf
     >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
-    >>> print(result.verdict)
+    >>> print(result.verdict.replace(". ", ".\\n"))
     Secure: the dispatch survives all 6 outages without a violation.
+    After an outage, the shunts are optimised anew; actions.csv lists the moves.
     >>> round(result.score, -2)
     4700.0
     """

@@ -16,6 +16,7 @@ from scacopf.physics.outage_findings import RowLists, most_near_limits
 from scacopf.recourse.effort import Method, final_effort
 from scacopf.recourse.requests import Hint, NearLimits, Write
 from scacopf.recourse.true_flow import has_free_shunts
+from scacopf.results.actions import after_outage
 from scacopf.results.responses import WrittenResponses
 from scacopf.run.clock import Clock
 from scacopf.storage.checkpointer import Checkpointer
@@ -83,12 +84,22 @@ def _leaves_no_choice(grid: Grid) -> bool:
 
 
 def _add_findings(context: Context, written: WrittenResponses, request: Write, jobs: Jobs) -> None:
-    """For responses that a checkpoint holds without them. The same effort gives the same response."""
+    """And actions, where a checkpoint holds responses without them. The same effort finds those again."""
     is_known = written.findings.lists.counts(len(jobs)) >= 0
     if request.near:
         is_known &= written.near_limits.counts(len(jobs)) >= 0
+    grid, devices = context.case.grid, context.intact.devices
+    lacks_actions = not written.has_actions and (grid.corrective or after_outage(grid) != "units")
+    # Positions that the repair has chosen can leave a response that the screen alone solves.
+    has_choices = devices is not None and devices.is_optimised.any()
     for method in Method:
-        own = jobs.where(written.done & ~is_known & (written.method == method))
-        again = replace(request, effort=request.effort.up_to(method))
-        for reply in context.service.replies(again, own, lambda batch, _waiting: batch):
-            written.add_findings(reply.content)
+        effort = request.effort if has_choices and method != Method.FALLBACK else request.effort.up_to(method)
+        done = written.done & (written.method == method)
+        for wanted, add in (
+            (~is_known, written.add_findings),
+            (is_known & lacks_actions, written.add_actions),
+        ):
+            own, again = jobs.where(done & wanted), replace(request, effort=effort)
+            for reply in context.service.replies(again, own, lambda batch, _waiting: batch):
+                add(reply.content)
+    written.has_actions = True

@@ -10,6 +10,7 @@ from scacopf.grid.horizon import Horizon
 from scacopf.optimize.ipopt import checked_options
 from scacopf.recourse.period_worker import PeriodCall
 from scacopf.report.columns import Tables
+from scacopf.results.controls import position_figures, qualified
 from scacopf.results.history import RunRecord
 from scacopf.results.period import PeriodOutcome, PeriodPart, describe_period, period_part
 from scacopf.results.result import Result
@@ -62,7 +63,8 @@ class ScheduleSummary(Summary):
         Returns their outcomes, their tables, and why any is not served.
         """
         parts = [period_part(self.horizon, solved, t) for t in range(len(self.horizon))]
-        has_costs = costs_add_up(solved)
+        has_costs, positions = costs_add_up(solved), position_figures(solved)
+        ending = qualified(ending, positions)
         calls = (PeriodCall(t, describe_period, (part, ending, has_costs)) for t, part in enumerate(parts))
         details, outcomes, tables = super()._details(True, True, {}), [], []
         for t, (outcome, own, csv) in enumerate(self.called(calls)):
@@ -70,6 +72,7 @@ class ScheduleSummary(Summary):
             self._write_period(t, parts[t], outcome, csv, details | place)
             outcomes.append(outcome)
             tables.append(own)
+        outcomes[0].positions = positions
         return outcomes, tables, self._causes(solved, outcomes, ending)
 
     def _causes(self, solved: Solved, outcomes: list[PeriodOutcome], ending: Ending) -> dict[int, str]:

@@ -26,7 +26,7 @@ class WrittenTables:
 def write_run_tables(
     folder: RunFolder, solved: Solved, has_scenarios: bool, warn: Callable[[str], None]
 ) -> WrittenTables:
-    tables, digest = tables_but_outages(solved), OutageDigest()
+    tables, digest = tables_but_outages(solved, warn), OutageDigest()
     if has_scenarios:
         tables["by_scenario"] = scenario_table(solved)
     in_parts: dict[str, Iterator[Table]] = {
@@ -45,7 +45,7 @@ def write_run_tables(
     costliest = {name: digest.shown[name] for name in ("outage", "cost_per_h")}
     stored = {
         name: StoredTable(folder.tables[name].absolute(), costliest if name == "outages" else {})
-        for name in (*in_parts, "violations", "violations_before")
+        for name in (*in_parts, "violations", "violations_before", "actions")
     }
     return WrittenTables(tables, digest, {**tables, **stored})
 

@@ -70,6 +70,11 @@ class WindowSummary(Summary):
         causes = {span.start + t: cause for span, each in results.items() for t, cause in each.causes.items()}
         warn_of_failures(log)
         warn_of_periods(horizon, outcomes, causes, log.warn)
+        if older := sum("action_count" not in outcome.figures for outcome in outcomes):
+            log.warn(
+                f"actions.csv and controls.csv lack {counted(older, 'period')} that an earlier release "
+                "solved. explain and export have their moves."
+            )
         if self.clock.remaining() < 0:
             log.warn("The time limit is too short for so many periods. Raise --time-limit, or add workers.")
         ending, stages = self._ending(results), _stages(list(results.values()))

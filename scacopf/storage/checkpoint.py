@@ -46,7 +46,7 @@ _PLAIN = (
     "work",
 )
 _WRITTEN = ("done", "penalty", "hard_violation", "method")
-_NEAR = ("outages", "rows", "rows.ends", "counts")
+_LISTS = ("outages", "rows", "rows.ends", "counts")
 
 
 @dataclass(eq=False)
@@ -77,12 +77,14 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         "stages": list(map(vars, state.stages)),
         "positions": state.positions and vars(state.positions),
         "near": written.near,
+        "has_actions": written.has_actions,
         "text": {"size": written.size, "checksum": written.checksum},
         "record": checkpoint.record.to_dict(),
     }
     arrays = _of_search(state) | prefixed("written", {name: getattr(written, name) for name in _WRITTEN})
     arrays |= prefixed("findings", codecs.of_findings(written.findings))
-    arrays |= prefixed("near", dict(zip(_NEAR, written.near_limits.packed(), strict=True)))
+    arrays |= prefixed("near", dict(zip(_LISTS, written.near_limits.packed(), strict=True)))
+    arrays |= prefixed("actions", dict(zip(_LISTS, written.actions.packed(), strict=True)))
     if written.extremes is not None:
         arrays |= prefixed("extremes", vars(written.extremes))
     if (prices := checkpoint.prices) is not None:
@@ -124,7 +126,10 @@ def _assembled(header: Header, arrays: Arrays) -> Checkpoint:
     if header["near"] is not None:
         written.near = tuple(header["near"])
         near = {"counts": np.diff(arrays["near.rows.ends"], prepend=0)} | under("near", arrays)
-        written.near_limits.put(PackedRows(*(near[name] for name in _NEAR)))
+        written.near_limits.put(PackedRows(*(near[name] for name in _LISTS)))
+    if stored := under("actions", arrays):
+        written.actions.put(PackedRows(*(stored[name] for name in _LISTS)))
+    written.has_actions = bool(header.get("has_actions", not written.done.any()))
     if stored := under("extremes", arrays):
         written.extremes = Extremes(**stored)
     prices = Prices(stored["load"], stored.get("shares")) if (stored := under("prices", arrays)) else None

@@ -12,7 +12,15 @@ from typing import TYPE_CHECKING, Any
 
 from scacopf.errors import Fault, InputError
 from scacopf.formats.files import atomic_stream, write_atomically
-from scacopf.report.columns import COLUMNS, HISTORY, OPTIONAL_COLUMNS, SCHEDULE_COLUMNS, Table, Tables
+from scacopf.report.columns import (
+    COLUMNS,
+    HISTORY,
+    LATER_TABLES,
+    OPTIONAL_COLUMNS,
+    SCHEDULE_COLUMNS,
+    Table,
+    Tables,
+)
 from scacopf.report.course import Course
 from scacopf.report.csv_files import StoredTable, format_csv, read_csv, write_csv
 from scacopf.results.history import HistoryRow
@@ -119,11 +127,12 @@ def stored_course(run: RunFolder) -> Course:
 
 def stored_tables(run: RunFolder, outages: Table) -> dict[str, Table | StoredTable]:
     """Of such a schedule, whose long ones are read only when they are used. `outages` is an excerpt."""
+    summary = peek_at_summary(run)
 
     def table(name: str, file: Path) -> Table | StoredTable:
         if name != "by_period" and file.is_file() and file.stat().st_size > LONG_TABLE_BYTES:
             return StoredTable(file.absolute(), outages if name == "outages" else {})
-        return read_csv(file, SCHEDULE_COLUMNS[name], RESUME)
+        return _read_table(run, name, SCHEDULE_COLUMNS[name], summary)
 
     return {name: table(name, run.tables[name]) for name in SCHEDULE_COLUMNS}
 
@@ -283,10 +292,17 @@ def write_report(folder: str | os.PathLike[str], period: int | str | None = None
     return run.report
 
 
+def _read_table(run: RunFolder, name: str, types: Mapping[str, type], summary: Mapping[str, Any]) -> Table:
+    """One that the run's release did not write is empty."""
+    if name in LATER_TABLES and "after_outage" not in summary and not run.tables[name].exists():
+        return {column: [] for column in types}
+    return read_csv(run.tables[name], types, RESUME)
+
+
 def _read_tables(run: RunFolder, summary: Mapping[str, Any]) -> Tables:
     columns = SCHEDULE_COLUMNS if "periods" in summary else COLUMNS
     columns = columns | {name: types for name, types in OPTIONAL_COLUMNS.items() if run.tables[name].exists()}
-    tables = {name: read_csv(run.tables[name], types, RESUME) for name, types in columns.items()}
+    tables = {name: _read_table(run, name, types, summary) for name, types in columns.items()}
     named = {*tables["branches"]["from_bus"], *tables["branches"]["to_bus"], *tables["dispatch"]["bus"]}
     for bus in sorted(named - set(tables["buses"]["bus"]), key=str):
         raise InputError(

@@ -14,7 +14,7 @@ import numpy as np
 from scacopf.arrays import Floats
 from scacopf.decomposition.state import Ending, Reason, Stage
 from scacopf.formats.files import atomic_stream
-from scacopf.report.columns import SCHEDULE_COLUMNS, Tables
+from scacopf.report.columns import LATER_TABLES, SCHEDULE_COLUMNS, Tables
 from scacopf.report.course import SERIES, series_of
 from scacopf.report.csv_files import format_csv, format_rows
 from scacopf.results.history import RunRecord
@@ -107,5 +107,6 @@ def write_window_tables(folder: RunFolder, archive: WindowArchive) -> None:
             streams[file.name].write(codecs.BOM_UTF8 * (file.name in marked) + heading)
         for member in members:
             with archive.zipped(member) as packed:
+                absent = {f"{name}.csv" for name in LATER_TABLES} - set(packed.namelist())
                 for name, stream in streams.items():
-                    stream.write(packed.read(name))
+                    stream.write(b"" if name in absent else packed.read(name))

@@ -164,6 +164,14 @@ def _made_up_run(buses=30, outages=25, violations=12, workers=2):
         ),
         "violations": violation_table(),
         "violations_before": violation_table(),
+        "controls": _table(
+            COLUMNS["controls"], 2, random,
+            kind=["tap", "shunt"], element=["transformer 1-2", "bus 1"], unit=["ratio", "Mvar"],
+        ),
+        "actions": _table(
+            COLUMNS["actions"], outages, random,
+            outage=labels, kind=["shunt"] * outages, element=["bus 1"] * outages, unit=["Mvar"] * outages,
+        ),
     }  # fmt: skip
     history = _table(HISTORY, 6, random, iteration=range(6), seconds=range(6), phase=["sweep", "sqp"] * 3)
     summary = {

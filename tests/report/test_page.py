@@ -175,3 +175,12 @@ def test_a_large_run_stays_small(page, made_up_run):
     assert "60,000" in page.texts("#violations svg text")
     assert "1,000 workers were busy for 50% of the time" in page.text("#time")
     assert page.each("body", "node.querySelectorAll('*').length")[0] < 3000
+
+
+def test_the_page_lists_the_controls_and_the_actions(page, made_up_run):
+    summary, tables, history = made_up_run()
+    figures = {"moved": {"tap": 1}, "position_nodes": 3, "saving_has_outages": True, "saving_of_moves": 12.5}
+    page.open(summary | figures, tables, history)
+    assert "12.50 $/h" in page.text("#controls") and "transformer 1-2" in page.first_column("controls")
+    page.press("#actions td:first-child button", "OUT-1")
+    assert "What moves after it" in page.text("#network")

@@ -82,6 +82,11 @@ function outageChoice(name) {
       ),
       command(name),
       listing("Remaining violations", after, violationLine, { total: outage.violations }),
+      listing(
+        "What moves after it",
+        actions.filter((row) => row.outage === name),
+        actionLine,
+      ),
       listing("Violations before", before, violationLine, { total: outage.violations_before }),
       listing("It is the worst outage for", loaded, branchLine),
     ],

@@ -7,6 +7,8 @@ const SECTIONS = {
   outages: outagesSection,
   violations: violationsSection,
   redispatch: redispatchSection,
+  controls: controls.length > 0 && controlsSection,
+  actions: actions.length > 0 && actionsSection,
   network: networkSection,
   voltages: voltagesSection,
   convergence: convergenceSection,

@@ -17,6 +17,8 @@ const units = rowsOf("dispatch");
 const outages = rowsOf("outages");
 const violationsAfter = rowsOf("violations");
 const violationsBefore = rowsOf("violations_before");
+const controls = rowsOf("controls");
+const actions = rowsOf("actions");
 const iterations = rowsOf("history");
 const scenarios = run.tables.by_scenario ? rowsOf("by_scenario") : [];
 /** Of a schedule. The tables above are then those of one period. */
