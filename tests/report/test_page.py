@@ -10,7 +10,17 @@ from scacopf.report.page import render_page
 
 ENTER, DOWN = "\ue007", "\ue015"
 HOSTILE = "=cmd() </script><!--<script>alert(1)</script><img src=x onerror=alert(1)> {{data}} '\"$x\u2028&lt;"
-SECTIONS = ["outages", "violations", "redispatch", "network", "voltages", "convergence", "time"]
+SECTIONS = [
+    "outages",
+    "violations",
+    "redispatch",
+    "controls",
+    "actions",
+    "network",
+    "voltages",
+    "convergence",
+    "time",
+]
 
 
 def test_the_headline_needs_no_script(made_up_run):
