@@ -246,5 +246,8 @@ hundred nodes for five buses and five outages, and none from about fifty buses w
 MOST_NODES = 300
 DIVE_NODES = 12
 """For a dive that fixes the devices in turns, where rounding all at once has failed."""
-ROUNDING_SHARE = 0.4
+ROUNDING_SHARE = 0.5
 """Of a time limit, what the search with continuous devices leaves to that with real positions."""
+ROOT_ROUGHNESS = 10.0
+"""On the tolerance of a search with continuous devices that is only rounded. On `net70`, its last 0.01% took
+as long as all before it."""

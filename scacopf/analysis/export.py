@@ -15,7 +15,6 @@ from scacopf.formats.profiles.scenarios import without_scenarios
 from scacopf.formats.psse.writer import write_case
 from scacopf.formats.solution import read_solution1
 from scacopf.grid import Case
-from scacopf.physics.situation import Situation
 from scacopf.storage.fingerprint import layout
 from scacopf.storage.folder import RunFolder
 from scacopf.storage.run_case import case_for_run
@@ -121,10 +120,6 @@ def export(
     if format == "competition":
         fitted, changes = fit_to_competition(solved)
         write_case(fitted, target)
-        if after and Situation.intact(solved.grid).island.any():
-            changes.append(
-                "case.raw marks one reference bus. Give each other island its own, or switch it off."
-            )
         return (*notes, *changes)
     if format == "matpower":
         notes += write_matpower(solved, solved.start, target)

@@ -94,6 +94,8 @@ class BaseCase:
         if extend is not None:
             extend(builder, self.point)
         self.program = builder.build()
+        if intact.devices and self.point.settings is not None:
+            self.program.loose = self.point.settings[intact.devices.is_tap & intact.devices.is_control]
         for level in self.levels:
             level.impose(self.program)
 

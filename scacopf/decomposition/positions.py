@@ -17,6 +17,9 @@ from scacopf import tuning
 from scacopf.arrays import Flags, Floats
 from scacopf.decomposition import endings
 from scacopf.decomposition.context import Context
+from scacopf.decomposition.descent import descend
+from scacopf.decomposition.incumbent import Candidate
+from scacopf.decomposition.restoration import restore
 from scacopf.decomposition.search import search
 from scacopf.decomposition.start import first_state, solve_without_outages
 from scacopf.decomposition.state import Positions, Reason, SearchState
@@ -75,11 +78,18 @@ def search_with_positions(context: Context, state: SearchState) -> SearchState:
     root = at_root(context)
     devices = root.intact.devices
     assert devices is not None
+    if devices.is_relaxed and not _most_nodes(context):
+        root = replace(root, tolerance_share=tuning.ROOT_ROUGHNESS * root.tolerance_share)
     with context.clock.keeping_back(tuning.ROUNDING_SHARE * devices.is_relaxed), _asking(root) as own:
         state = search(own, state)
     state = _Tree(replace(context, save=lambda *_, **__: None), devices, state).best()
     context.save(state)
     return state
+
+
+def _most_nodes(context: Context) -> int:
+    size = context.buses * (context.periods + len(context.case.outages))
+    return min(tuning.NODE_WORK // size, tuning.MOST_NODES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,19 +114,23 @@ class _Tree:
         self._discrete: Flags = devices.is_control & devices.is_discrete
         self._root, self._nodes = self._node(devices.base_range, root), 0
         self._leaves: dict[bytes, _Node] = {}
-        size = context.buses * (context.periods + len(context.case.outages))
-        self._most_nodes = min(tuning.NODE_WORK // size, tuning.MOST_NODES)
+        self._most_nodes = _most_nodes(context)
         self._tolerance = context.tolerance(root.best.dispatch.state)
 
     def best(self) -> SearchState:
-        root, devices, is_complete = self._root, self._devices, True
+        root, devices = self._root, self._devices
+        # On a large grid the barrier method anchors the taps before they have stopped creeping.
+        is_anchored = (
+            devices.is_control & devices.is_tap
+        ).any() and self._context.buses >= tuning.BARRIER_BUSES
+        is_complete = not is_anchored
         if not self._discrete.any():
             self._leaves[root.ranges.tobytes()] = root
         elif not self._is_as_good(self._leaf(root, self._settings(root))) and root.is_feasible:
             self._dive()
         unmoved = self._unmoved()
         if self._discrete.any() and root.is_feasible:
-            is_complete = self._branch()
+            is_complete &= self._branch()
         best = self._best_leaf()
         state = best.state
         if not best.is_feasible:
@@ -137,7 +151,7 @@ class _Tree:
         return node.rank[:2] <= self._root.rank[:2]
 
     def _settings(self, node: _Node) -> Floats:
-        return np.clip(self._devices.of(node.state.best.dispatch.state), *node.ranges)
+        return np.clip(self._devices.of(_furthest(node.state).dispatch.state), *node.ranges)
 
     def _fractions(self, node: _Node) -> Floats:
         """How far each device that is still free is from a real position, in steps; −1 for the others."""
@@ -259,22 +273,40 @@ class _Tree:
         return _Node(ranges, state, is_feasible(intact, base), len(state.best.violations), score, objective)
 
 
+def _furthest(state: SearchState) -> Candidate:
+    """Where time has cut a sweep short, the iterate is mostly far better than the incumbent."""
+    return state.iterate if state.reason == Reason.TIME_LIMIT else state.best
+
+
 def _first_state(context: Context, parent: SearchState) -> SearchState:
     """Near the parent's dispatch, with all that it has learnt of the outages; unless they did not bind."""
     if not parent.rounds or not context.case.outages:
         return first_state(context, None, lambda _base: None)
-    best = parent.best
-    dispatch, converged = solve_without_outages(context, lambda _base: None, best.dispatch.state)
-    fresh = SearchState.at(dispatch, len(context.case.outages))
-    return replace(
-        fresh,
-        iterate=replace(
-            fresh.iterate, penalties=best.penalties, warm_starts=best.warm_starts, held=best.held
-        ),
-        **{
-            name: getattr(parent, name) for name in ("severity", "factors", "baseline", "stages", "obstacles")
-        },
+    known = _furthest(parent)
+    dispatch, converged = solve_without_outages(context, lambda _base: None, known.dispatch.state)
+    kept = {
+        name: getattr(parent, name) for name in ("severity", "factors", "baseline", "stages", "obstacles")
+    }
+    state = replace(
+        SearchState.at(dispatch, len(context.case.outages)),
+        iterate=Candidate(dispatch, known.penalties, known.warm_starts, held=known.held),
         base_converged=converged,
         rounds=1,
         escapes=parent.escapes,
+        **kept,
     )
+    if (
+        context.holds_outages
+        or context.method != "default"
+        or not is_feasible(context.intact, dispatch.state)
+    ):
+        return state
+    # A sweep would only find what the rounding has done to the outages that are known to bind.
+    moved = descend(context, replace(state, objective=np.inf))
+    if (
+        moved.reason != Reason.MOVED
+        or moved.objective is not None
+        or (moved := restore(context, moved)).has_ended
+    ):
+        return state
+    return moved

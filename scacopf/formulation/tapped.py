@@ -6,7 +6,7 @@ T·∇L and its Hessian T·(∇L·∇Lᵀ + ∇²L), where ∇²L is diagonal.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 import numpy as np
@@ -35,6 +35,8 @@ class TappedBranches:
     """v_from, v_to, θ_from, θ_to and two settings. One that a branch lacks has no effect."""
     devices: Ints
     """Of the two settings, or −1."""
+    _last: list[Any] = field(default_factory=list, init=False)
+    """A point and its terms. Values, Jacobian and Hessian are mostly asked for at the same one."""
 
     @classmethod
     def of(cls, situation: Situation, branches: Ints, voltages: Voltages, settings: Ints) -> Self:
@@ -58,7 +60,12 @@ class TappedBranches:
 
     def terms(self, x: Floats) -> tuple[Complexes, Complexes, Complexes]:
         """T by term and end; and by term, end and variable, ∇L and the diagonal of ∇²L."""
-        v, theta, settings = x[self.variables].reshape(3, 2, -1)
+        own = x[self.variables]
+        if not (self._last and np.array_equal(own, self._last[0])):
+            self._last[:] = own, self._terms(*own.reshape(3, 2, -1))
+        return self._last[1]
+
+    def _terms(self, v: Floats, theta: Floats, settings: Floats) -> tuple[Complexes, Complexes, Complexes]:
         logs = np.zeros((3, 3, 2, 2, v.shape[1]), dtype=complex)
         for slot, devices in enumerate(self.devices):
             if len(at := np.flatnonzero(devices >= 0)):
@@ -79,7 +86,8 @@ class TappedBranches:
         """Of Re(weights·S), added over both ends."""
         terms, slopes, bends = self.terms(x)
         weighted = (terms * weights)[:, :, None]
-        blocks = np.einsum("tein,tejn->ijn", weighted * slopes, slopes).real.copy()
+        left, right = ((each.reshape(6, 6, -1)).transpose(2, 0, 1) for each in (weighted * slopes, slopes))
+        blocks = (left.swapaxes(1, 2) @ right).real.transpose(1, 2, 0).copy()
         blocks[range(6), range(6)] += (weighted * bends).real.sum(axis=(0, 1))
         return blocks
 

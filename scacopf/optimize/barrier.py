@@ -28,6 +28,10 @@ LARGEST_SLOPE = 100.0
 REGULARISATION = 1e-9
 SHORT_STEP, MOST_SHORT_STEPS = 1e-3, 12
 """So many short steps in a row mean that the program is infeasible, or the start too far off."""
+DAMPING, DAMPED_STEPS, ANCHORING = 1.0, 26, 20.0
+"""The loose variables' added curvature, in mean multipliers, and the steps before they are anchored, with this
+many times any shift that the Hessian has needed. On `net70` with 857 taps, the method does not converge in
+250 steps without that, and in about 35 with it."""
 
 
 FINISH: IpoptOptions = {
@@ -68,7 +72,7 @@ class _Kkt:
         shape = (self.size + len(program.row_lower),) * 2
         self._matrix = csc_array(coo_array((np.arange(1.0, len(first) + 1), (first, second)), shape))
         self._source = self._matrix.data.astype(np.int64) - 1
-        self._factors, self._shift = Ldl(self._matrix, None), 0.0
+        self._factors, self.shift = Ldl(self._matrix, None), 0.0
 
     def factor(self, hessian: Floats, jacobian: Floats, of_variables: Floats, of_rows: Floats) -> bool:
         """With the least shift of the Hessian that gives the inertia of a minimum, as Ipopt does."""
@@ -79,9 +83,9 @@ class _Kkt:
         while shift < 1e10:
             self._diagonal = np.append(of_variables + shift + REGULARISATION, -of_rows - REGULARISATION)
             if self._factors.factor(self._diagonal) == self.size:
-                self._shift = shift or self._shift
+                self.shift = shift or self.shift
                 return True
-            shift = 8 * shift if shift else max(self._shift / 3, 1e-4)
+            shift = 8 * shift if shift else max(self.shift / 3, 1e-4)
         return False
 
     def solve(self, right: Floats) -> tuple[Floats, Floats]:
@@ -108,6 +112,7 @@ class _Iterate:
         rows = self._scale * program.constraints(self.x)
         self._v = np.clip(np.append(self.x[self._free], rows), lower + push, upper - push)
         self._y, self._duals = np.zeros(len(rows)), np.ones(len(self._bounds))
+        self._loose = np.isin(np.arange(len(self.x)), program.loose)[self._free]
         if is_near:
             self._duals = GOOD_START / self._bounds.gaps(self._v)
         self._evaluate()
@@ -115,6 +120,15 @@ class _Iterate:
     @property
     def multipliers(self) -> Floats:
         return self._scale * self._y / self._weight
+
+    @property
+    def _damping(self) -> float:
+        return DAMPING * max(float(np.abs(self._y).mean()), 1e-3)
+
+    def anchor(self) -> None:
+        """From now on the program itself draws the loose variables to where they are."""
+        self._program.anchor(self.x, max(self._damping, ANCHORING * self._kkt.shift) / self._weight)
+        self._loose[:] = False
 
     def _evaluate(self) -> None:
         program, layout, size = self._program, self._program.jacobian_layout, self._kkt.size
@@ -135,7 +149,9 @@ class _Iterate:
         weights = self._bounds.total(duals / gaps)
         softness = self._bounds.softness(weights, size)
         hessian = self._program.hessian_entries(self.x, self._scale * self._y, self._weight)
-        if not self._kkt.factor(hessian, self._jacobian, weights[:size], softness):
+        if not self._kkt.factor(
+            hessian, self._jacobian, weights[:size] + self._damping * self._loose, softness
+        ):
             return 0.0
         left, second_order = predicted(gaps, duals, *self._direction(0.0, softness)[2:])
         centring = float(np.clip(left**2, *CENTRING))
@@ -175,6 +191,8 @@ def approach(
                 return Approach(point.x, point.multipliers, number)
             if budget() <= 0:
                 return Approach(point.x, point.multipliers, number)
+            if number == DAMPED_STEPS:
+                point.anchor()
             if short_steps >= MOST_SHORT_STEPS or not (length := point.step()):
                 break
             short_steps = short_steps + 1 if length < SHORT_STEP else 0

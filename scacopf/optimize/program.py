@@ -119,6 +119,13 @@ class Program:
         self.hessian_layout = Assembly(
             [(diagonal, diagonal), *(b.hessian_pattern for b in self._blocks)], (shape[1], shape[1])
         )
+        self.loose: Ints = np.empty(0, dtype=np.int64)
+        """Variables along which the objective may be nearly flat, in valleys that are curved."""
+
+    def anchor(self, x: Floats, curvature: float) -> None:
+        """Add a proximal term that draws the loose variables to x."""
+        if len(self.loose):
+            self._polynomials.append((self.loose, np.array([[0.0], [0.0], [curvature / 2]]), x[self.loose]))
 
     def objective(self, x: Floats) -> float:
         return float(self._offset + self.cost @ x + self._polynomial_derivative(x, 0).sum())

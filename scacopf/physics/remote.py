@@ -73,7 +73,9 @@ class Groups:
         return np.bincount(self.group, per_member, len(self)).astype(float, copy=False)
 
     def outputs(self, origin: Floats, levels: Floats) -> Floats:
-        return np.clip(origin + self.shares * levels[self.group], *self.limits)
+        return np.minimum(
+            np.maximum(origin + self.shares * levels[self.group], self.limits[0]), self.limits[1]
+        )
 
     def level_range(self, origin: Floats) -> Floats:
         """Of shape (2, groups): where the last member reaches its lower limit, and its upper one."""
@@ -85,6 +87,10 @@ class Groups:
     def levels_for(self, origin: Floats, outputs: Floats) -> Floats:
         """At which each group gives as much as its members' `outputs` together, as far as it can."""
         (low, high), total = self.level_range(origin), self.added(outputs)
+        total = np.clip(total, *map(self.added, self.limits))
+        guess = np.clip(total - self.added(origin), low, high)  # Right unless some member is at a limit.
+        if np.abs(self.added(self.outputs(origin, guess)) - total).max() < 1e-12:
+            return guess
         for _ in range(BISECTIONS):
             middle = (low + high) / 2
             lacks = self.added(self.outputs(origin, middle)) < total

@@ -18,10 +18,9 @@ VOLTAGE_WEIGHT = 100.0
 """Of a missed set point, among the errors of power."""
 
 
-def free_members(groups: Groups, origin: Floats, levels: Floats) -> Flags:
-    """Those that a change of the level would move. At an end of its range, that is a change inwards."""
-    low, high = groups.level_range(origin)
-    inside = np.clip(levels, low + 1e-9, high - 1e-9)
+def free_members(groups: Groups, origin: Floats, levels: Floats, ends: Floats) -> Flags:
+    """Those that a change of the level would move. At the `ends` of its range, that is inwards."""
+    inside = np.minimum(np.maximum(levels, ends[0] + 1e-9), ends[1] - 1e-9)
     outputs = groups.outputs(origin, inside)
     return (outputs > groups.limits[0]) & (outputs < groups.limits[1])
 
@@ -36,11 +35,14 @@ def by_group(groups: Groups, per_member: Floats) -> Floats:
 class Regulation:
     """Of one flow, while it is being solved."""
 
-    def __init__(self, groups: Groups, base: State, curves: Floats, outputs: Floats) -> None:
-        """It starts near the members' `outputs`."""
+    def __init__(self, groups: Groups, base: State, curves: Floats, start: Floats | State) -> None:
+        """It starts at some levels, or near the outputs of a state."""
         self._groups, self._curves, self._origin = groups, curves, groups.origin(base)
         self._range = groups.level_range(self._origin)
-        self.levels = groups.levels_for(self._origin, outputs)
+        levels = (
+            groups.levels_for(self._origin, start.q[groups.members]) if isinstance(start, State) else start
+        )
+        self.levels: Floats = np.clip(levels, *self._range)
         self._aims = np.clip(base.v, curves[V_MIN], curves[V_MAX])[groups.targets]
         self._plants, first = np.unique(groups.buses, return_index=True)
         self._group_of_plant = groups.group[first]
@@ -53,7 +55,10 @@ class Regulation:
 
     def supply(self, need: Complexes) -> Complexes:
         """`need`, less what the groups give."""
-        return need - 1j * (np.bincount(self._groups.buses, self.outputs, len(need)) + self.slack)
+        left = need.copy()
+        np.subtract.at(left.imag, self._groups.buses, self.outputs)
+        left.imag -= self.slack
+        return left
 
     def pass_on(self, need: Complexes, v: Floats, regime: Ints) -> bool:
         """A plant at a voltage limit cannot place all its output. The rest goes to the regulated bus as a
@@ -83,10 +88,10 @@ class Regulation:
         of each voltage if the levels stay.
         """
         groups = self._groups
-        at_limit = np.isin(regime[groups.buses], (AT_V_MIN, AT_V_MAX))
+        at_limit = (regime[groups.buses] == AT_V_MIN) | (regime[groups.buses] == AT_V_MAX)
         at = np.where(at_limit, groups.targets[groups.group], groups.buses)
         is_felt = regime[at] % 2 == 1
-        slopes = groups.shares * free_members(groups, self._origin, self.levels) * is_felt
+        slopes = groups.shares * free_members(groups, self._origin, self.levels, self._range) * is_felt
         matrix = by_group(groups, effects[:, at] * slopes) + WEAKEST * np.eye(len(groups))
         lack, levels = self._aims - (v - step)[groups.targets], self.levels.copy()
         moving = np.where(lack > 0, levels < self._range[1], levels > self._range[0])

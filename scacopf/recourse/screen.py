@@ -192,7 +192,14 @@ class Screen:
             self.admittances, equations.y, start.v.copy(), start.theta.copy(), phasor, situation.load_slopes
         )
         if groups := situation.groups:
-            regulation = Regulation(groups, equations.base, curves, _reactive_outputs(start)[groups.members])
+            first = (
+                start
+                if isinstance(start, State)
+                else equations.base
+                if start.levels is None
+                else start.levels
+            )
+            regulation = Regulation(groups, equations.base, curves, first)
         try:
             need = self._iterate(equations, curves, supplies.need - slack, point, sigma, regime, regulation)
         except (SingularJacobian, np.linalg.LinAlgError):
@@ -297,16 +304,6 @@ class Screen:
 def _with_loads(situation: Situation, need: Complexes, v: Floats) -> Complexes:
     """`need` has the loads at 1 p.u."""
     return need if situation.varying is None else need + (situation.load_at(v) - situation.load)
-
-
-def _reactive_outputs(start: Flow | State) -> Floats:
-    """Of the units, and right at least for the members of groups."""
-    if isinstance(start, State):
-        return start.q
-    q, groups = start.equations.base.q.copy(), start.equations.situation.groups
-    if groups and (outputs := start.remote_outputs) is not None:
-        q[groups.members] = outputs
-    return q
 
 
 def _fineness(intact: Situation) -> float:

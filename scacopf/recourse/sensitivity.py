@@ -272,9 +272,9 @@ class _Remote:
             if flow.levels is None
             else flow.levels
         )
-        low, high = groups.level_range(origin)
+        low, high = ends = groups.level_range(origin)
         holds = (levels > low) & (levels < high) & ~sensitivity.held[groups.targets]
-        free = free_members(groups, origin, levels) & holds[groups.group]
+        free = free_members(groups, origin, levels, ends) & holds[groups.group]
         self._groups, self._holds, self.targets = groups, holds, groups.targets[holds]
         self._shares = groups.shares * free * ~sensitivity.held[groups.buses]
         self.unmoved = groups.members[~(free & groups.follows_base)]

@@ -30,12 +30,18 @@ def study(equipped):
     assert converged
     units, base = case.grid.units, dispatch.state
     # Away from all limits, so that no difference crosses a corner.
-    units = replace(units, q_min=units.q_min - 1, q_max=units.q_max + 1, p_min=units.p_min - 1, p_max=units.p_max + 1)
+    units = replace(
+        units, q_min=units.q_min - 1, q_max=units.q_max + 1, p_min=units.p_min - 1, p_max=units.p_max + 1
+    )
     wide = np.ones(len(base.v))
     buses = replace(case.grid.buses, v_min_emergency=0.5 * wide, v_max_emergency=1.5 * wide)
     buses = replace(buses, v_change=0.2 + 0 * buses.v_change)
     case = replace(case, grid=replace(case.grid, units=units, buses=buses))
-    return case, Situation.intact(case.grid), replace(base, taps=0.9 * base.taps + 0.03, b=(buses.b_min + buses.b_max) / 2)
+    return (
+        case,
+        Situation.intact(case.grid),
+        replace(base, taps=0.9 * base.taps + 0.03, b=(buses.b_min + buses.b_max) / 2),
+    )
 
 
 def central(function, x, step=1e-6):
@@ -46,7 +52,9 @@ def central(function, x, step=1e-6):
 def test_the_spline_meets_its_knots_and_has_its_derivatives(study):
     taps = study[0].grid.taps
     whole = np.arange(-4.0, 5.0)
-    assert logarithms(taps, np.zeros(9, int), whole)[0] == pytest.approx(np.array([taps.log_ratio[:9], taps.log_impedance[:9]]))
+    assert logarithms(taps, np.zeros(9, int), whole)[0] == pytest.approx(
+        np.array([taps.log_ratio[:9], taps.log_impedance[:9]])
+    )
     own, at = np.zeros(8, int), whole[:-1] + 0.37
     differences = (logarithms(taps, own, at + 1e-4) - logarithms(taps, own, at - 1e-4)) / 2e-4
     assert differences[:2] == pytest.approx(logarithms(taps, own, at)[1:], abs=1e-9)
@@ -62,7 +70,9 @@ def test_a_program_states_the_physics_of_the_score(study):
     x[program.cost > 0] = 0.0
     soft = soft_violations(intact, point.state(x))
     rows = program.constraints(x) - program.row_upper
-    assert rows[point.balances] == pytest.approx(-np.array([soft.imbalance.real, soft.imbalance.imag]), abs=1e-12)
+    assert rows[point.balances] == pytest.approx(
+        -np.array([soft.imbalance.real, soft.imbalance.imag]), abs=1e-12
+    )
     assert rows[point.interfaces].ravel() == pytest.approx(intact.interface_excess(soft.flows), abs=1e-12)
 
 
@@ -87,7 +97,9 @@ def test_the_limits_after_an_outage_have_their_slopes_in_u(study, k):
 
     def sensitivity_at(u):
         p, v, q, settings = base.p.copy(), base.v.copy(), base.q.copy(), devices.size * devices.of(base)
-        p[coupling.units], v[coupling.buses], q[coupling.fixed_q], settings[coupling.devices] = coupling.split(u)
+        p[coupling.units], v[coupling.buses], q[coupling.fixed_q], settings[coupling.devices] = (
+            coupling.split(u)
+        )
         screen.move_to(devices.into(replace(base, p=p, v=v, q=q), settings / devices.size))
         return Sensitivity(screen, screen.solve(screen.equations(case.outages[k])))
 
@@ -104,8 +116,13 @@ def test_the_linearisation_foresees_what_an_injection_does(study):
     screen = Screen(intact, 1e-4)
     screen.move_to(base)
     flow = screen.solve(equations := screen.equations(case.outages[8]))
-    sensitivity, injected = Sensitivity(screen, flow), 1e-5 * np.random.default_rng(2).standard_normal((14, 2))
-    keys = sensitivity.ends + np.flatnonzero(np.isfinite(sensitivity.excess[sensitivity.ends : sensitivity.first_shortfall]))
+    sensitivity, injected = (
+        Sensitivity(screen, flow),
+        1e-5 * np.random.default_rng(2).standard_normal((14, 2)),
+    )
+    keys = sensitivity.ends + np.flatnonzero(
+        np.isfinite(sensitivity.excess[sensitivity.ends : sensitivity.first_shortfall])
+    )
     foreseen = sensitivity.predicted_excess(injected)[keys]
     moved = screen.solve(equations, Controls(flow.controls.b, injected @ [1, 1j]), flow)
     assert foreseen == pytest.approx(Sensitivity(screen, moved).excess[keys], abs=1e-8)

@@ -13,7 +13,7 @@ from scacopf.grid.devices import Banks, Taps
 
 
 @dataclass(frozen=True)
-class Devices:
+class NetDevices:
     """In the order of `Grid.taps` and of `Grid.banks`."""
 
     changers: list[Changer]
@@ -25,13 +25,13 @@ class Devices:
         return replace(grid, taps=taps, banks=banks)
 
 
-def read_devices(net: Net, conversion: Conversion, grid: Grid, file: str, findings: Findings) -> Devices:
+def read_devices(net: Net, conversion: Conversion, grid: Grid, file: str, findings: Findings) -> NetDevices:
     """The competition's rules know none."""
-    devices = Devices([], [])
+    devices = NetDevices([], [])
     if conversion.rules == "file":
         bands = read_bands(net, conversion)
         changers = read_changers(net, conversion, grid.branches, bands, file, findings)
-        devices = Devices(changers, read_banks(net, conversion, bands, file, findings))
+        devices = NetDevices(changers, read_banks(net, conversion, bands, file, findings))
     used = [changer.band for changer in devices.changers] + [bank.band for bank in devices.banks]
     warn_of_controllers(net, [band for band in used if band], file, findings)
     return devices

@@ -12,7 +12,7 @@ from scacopf.formats.locate import NET_IN_MEMORY
 from scacopf.formats.pandapower.banks import read_banks, write_steps
 from scacopf.formats.pandapower.conversion import Conversion, quietly
 from scacopf.formats.pandapower.costs import CONSUMERS
-from scacopf.formats.pandapower.devices import Devices
+from scacopf.formats.pandapower.devices import NetDevices
 from scacopf.formats.pandapower.document import Net
 from scacopf.formats.pandapower.loads import differs_in_runpp
 from scacopf.formats.pandapower.reader import convert_with_devices
@@ -40,7 +40,7 @@ def fill_net_with(net: Net, state: State, cost: float, rules: str = "file") -> l
 
 
 def _fill(
-    net: Net, conversion: Conversion, grid: Grid, devices: Devices, state: State, cost: float
+    net: Net, conversion: Conversion, grid: Grid, devices: NetDevices, state: State, cost: float
 ) -> list[str]:
     state = _turned_to_slacks(net, conversion, grid, state)
     unlike = differs_in_runpp(net, conversion, grid.buses) & (conversion.rules == "file")
@@ -72,7 +72,7 @@ def _fill(
 
 
 def _move_devices(
-    net: Net, conversion: Conversion, devices: Devices, state: State, cost: float
+    net: Net, conversion: Conversion, devices: NetDevices, state: State, cost: float
 ) -> tuple[dict[str, Any], Complexes]:
     """Write the positions, and return the results of the moved net.
 

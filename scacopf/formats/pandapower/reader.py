@@ -18,7 +18,7 @@ from scacopf.formats.pandapower.checks import TERMINALS, check_net, raise_faults
 from scacopf.formats.pandapower.controls import set_points, with_controls
 from scacopf.formats.pandapower.conversion import Conversion, quietly
 from scacopf.formats.pandapower.costs import read_costs
-from scacopf.formats.pandapower.devices import Devices, read_devices
+from scacopf.formats.pandapower.devices import NetDevices, read_devices
 from scacopf.formats.pandapower.document import MALFORMED, Net, load_net
 from scacopf.formats.pandapower.loads import load_shares
 from scacopf.formats.pandapower.ratings import with_rated_currents, with_ratings, with_voltage_limits
@@ -64,7 +64,7 @@ def convert(net: Net, file: str, findings: Findings, rules: str) -> tuple[Conver
 
 def convert_with_devices(
     net: Net, file: str, findings: Findings, rules: str
-) -> tuple[Conversion, Grid, Devices]:
+) -> tuple[Conversion, Grid, NetDevices]:
     try:
         with quietly():
             check_net(net, file, findings, rules)

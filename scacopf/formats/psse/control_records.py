@@ -87,9 +87,9 @@ def bank_blocks(banks: Banks) -> list[list[Block] | None]:
     return [blocks_of(settings) if len(settings) else None for settings in bank_settings(banks)]
 
 
-def reference_bus(units: Units) -> int | None:
+def reference_bus(units: Units, among: Flags | bool = True) -> int | None:
     """That of the largest unit, if possible one with a reactive range and no part in remote regulation."""
-    chosen = np.flatnonzero(units.in_service)
+    chosen = np.flatnonzero(units.in_service & among)
     for preferred in (units.q_min < units.q_max, ~_in_remote_groups(units)):
         if preferred[chosen].any():
             chosen = chosen[preferred[chosen]]

@@ -23,6 +23,7 @@ from scacopf.formats.psse.control_records import (
 )
 from scacopf.formats.psse.raw import SECTIONS_OF_REVISION_33
 from scacopf.grid import Case, Costs, Grid, Outage
+from scacopf.physics.situation import Situation
 
 _Load = tuple[int, float, float]
 _LoadIds = dict[tuple[_Load, int], str]
@@ -203,8 +204,9 @@ def _bus_records(case: Case) -> Iterator[str]:
     buses, units = case.grid.buses, case.grid.units
     kind = np.ones(len(buses), dtype=np.int64)
     kind[units.bus[units.in_service]] = 2
-    if (reference := reference_bus(units)) is not None:
-        kind[reference] = 3
+    island = Situation.intact(case.grid).island[units.bus]
+    for each in np.unique(island[units.in_service]).tolist():
+        kind[reference_bus(units, island == each)] = 3
     for bus in range(len(buses)):
         yield _record(
             *(buses.number[bus], buses.name[bus], buses.base_kv[bus], kind[bus], buses.area[bus], 1, 1),
