@@ -29,9 +29,9 @@ REGULARISATION = 1e-9
 SHORT_STEP, MOST_SHORT_STEPS = 1e-3, 12
 """So many short steps in a row mean that the program is infeasible, or the start too far off."""
 DAMPING, DAMPED_STEPS, ANCHORING = 1.0, 26, 20.0
-"""The loose variables' added curvature, in mean multipliers, and the steps before they are anchored, with this
-many times any shift that the Hessian has needed. On `net70` with 857 taps, the method does not converge in
-250 steps without that, and in about 35 with it."""
+"""The loose variables' added curvature, in mean multipliers, and the steps before they are anchored, with
+this many times any shift that the Hessian has needed. On `net70` with 857 taps, the method does not converge
+in 250 steps without that, and in about 35 with it."""
 
 
 FINISH: IpoptOptions = {

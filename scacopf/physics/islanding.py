@@ -39,7 +39,7 @@ def unsupplied_mw(intact: Situation, outage: Outage) -> float:
 def energised_part(situation: Situation) -> tuple[Situation, Floats]:
     """Without the islands that no regulating unit reaches; and by bus, the real load lost with them."""
     grid, island = situation.grid, situation.island
-    live = np.bincount(island, situation.by_bus(grid.units.regulating.astype(float)))[island] > 0
+    live = np.bincount(island, situation.formers)[island] > 0
     shunts = {name: getattr(grid.buses, name) * live for name in ("g_shunt", "b_shunt", "b_min", "b_max")}
     running = situation.live_units & live[grid.units.bus]
     part = replace(

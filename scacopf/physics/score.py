@@ -153,7 +153,8 @@ def _off_settings(situation: Situation, devices: Devices, state: State, base: St
     settings, buses, at = devices.of(state), situation.grid.buses, devices.banks.bus
     unreal = np.abs(settings - devices.nearest(settings))
     if base is None:
-        return unreal * devices.is_control * (not devices.is_node)
+        as_in_file = np.minimum(unreal, np.abs(settings - devices.initial)) * devices.is_tap
+        return np.where(devices.is_control, unreal, as_in_file) * (not devices.is_node)
     before = devices.of(base)
     before[~devices.is_tap] = np.clip(base.b[at], buses.b_min[at], buses.b_max[at])
     moved = np.abs(settings - before)

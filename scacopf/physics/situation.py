@@ -188,6 +188,14 @@ class Situation:
         return sources
 
     @property
+    def formers(self) -> Floats:
+        """Per bus, the live units that keep an island alive: they regulate, and can move an output."""
+        units = self.grid.units
+        return self.by_bus(
+            1.0 * (units.regulating & ((units.q_max > units.q_min) | (units.p_max > units.p_min)))
+        )
+
+    @property
     def has_delta_per_island(self) -> bool:
         return self.grid.pickup == "island"
 

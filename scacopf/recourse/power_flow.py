@@ -37,7 +37,7 @@ def with_room_for(grid: Grid, p: Floats) -> Grid:
 def without_dead_islands(equations: Equations, set_points: State) -> tuple[Situation, Flags]:
     """What a plain flow solves after an outage, and the buses that have a voltage in it."""
     whole, units, island = equations.situation, equations.situation.grid.units, equations.islands.of_bus
-    energised = np.bincount(island, whole.by_bus(units.regulating.astype(float)))[island] > 0
+    energised = np.bincount(island, whole.formers)[island] > 0
     confined = np.isin(np.arange(len(units)), whole.confined)
     within = np.where(confined, np.clip(set_points.p, units.p_min, units.p_max), set_points.p)
     running = whole.live_units & energised[units.bus]

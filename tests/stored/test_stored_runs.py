@@ -7,6 +7,7 @@ file's rules, with a version 3 checkpoint and version 2 of `case.npz`. `schedule
 two periods with a store, and `scenarios` a run with scenarios. Both have version 3 of `case.npz`.
 `version4` has a version 4 checkpoint, with held outages and one that is given up: line 13-14 is derated.
 `windows` is a finished schedule of four periods in two windows, packed in version 1 of `windows.tar`.
+`devices` has version 4 of `case.npz`: a shifter that is a control, and is optimised after the one outage.
 """
 
 import json
@@ -150,3 +151,31 @@ def test_a_run_with_scenarios_opens_whole_and_resumes(data, tmp_path):
     options = scacopf.Options(workers=1, resume=True, scenarios=data / "ieee14-day" / "scenarios.csv")
     again = scacopf.solve(data / "ieee14", folder, options)
     pd.testing.assert_frame_equal(again.by_scenario, result.by_scenario, atol=1e-5)
+
+
+def test_a_run_with_devices_opens_whole(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "devices", tmp_path / "run")
+    result = scacopf.load_result(folder)
+    assert (
+        result.secure
+        and result.after_outage == "optimised"
+        and len(result.actions) == len(result.controls) == 1
+    )
+    assert scacopf.evaluate(folder / "case.npz", folder).score == pytest.approx(result.score, rel=1e-9)
+    assert not scacopf.explain(folder, "WEAK").violations
+    scacopf.export(None, folder, tmp_path / "after.m", outage="WEAK")
+    assert (
+        scacopf.load_case(tmp_path / "after.m", "none").grid.taps.position[0] == result.actions.after.item()
+    )
+
+
+def test_a_run_from_before_loads_could_vary_keeps_its_model(tmp_path):
+    """`constant-loads` is an assessment of its `grid.raw`, whose load has a constant current."""
+    folder = shutil.copytree(Path(__file__).parent / "constant-loads", tmp_path / "run")
+    options = scacopf.Options(workers=1, resume=True, contingencies="branches")
+    stored = scacopf.load_result(folder)
+    assert scacopf.evaluate(folder / "grid.raw", folder).score == pytest.approx(stored.score, abs=1e-6)
+    (folder / "outages.csv").unlink()
+    assert scacopf.assess(folder / "grid.raw", out=folder, options=options).score == pytest.approx(
+        stored.score, abs=1e-6
+    )
