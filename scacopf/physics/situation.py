@@ -306,7 +306,7 @@ class Situation:
             independent.append(signature)
         return False
 
-    def by_bus(self, per_unit: Floats) -> Floats:
+    def by_bus(self, per_unit: np.ndarray) -> Floats:
         """Sum a quantity of the live units over their buses."""
         total = np.bincount(self.grid.units.bus, per_unit * self.live_units, len(self.load))
         return total.astype(float, copy=False)
