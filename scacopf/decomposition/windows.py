@@ -89,8 +89,11 @@ def _longest_ramp_hours(horizon: Horizon) -> float:
     if not slow.any():
         return 0.0
     assert units.ramp_rate is not None
+    width = units.p_max - units.p_min
+    if horizon.own_p_min is not None:
+        width = np.maximum(width, horizon.p_max.max(axis=0) - horizon.p_min.min(axis=0))
     with np.errstate(divide="ignore"):
-        return float(((units.p_max - units.p_min)[slow] / units.ramp_rate[slow]).max())
+        return float((width[slow] / units.ramp_rate[slow]).max())
 
 
 def across_seam(horizon: Horizon, span: Span) -> Horizon:

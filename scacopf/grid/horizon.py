@@ -44,6 +44,16 @@ class Horizon:
     """For a window: the place of its first period in the whole schedule."""
     output_range: Floats | None = None
     """For a window: that of its `Ties`."""
+    own_p_min: Floats | None = None
+    """The units' lower limits, in place of the case's."""
+    q_limits: Floats | None = None
+    """Of shape (2, periods, units): the least and the most reactive output."""
+    supply: Complexes | None = None
+    """The buses' `fixed_supply`, which `load` includes with a minus sign."""
+    cost_factor: Floats | None = None
+    """On each unit's whole cost, or on its `price`."""
+    price: Floats | None = None
+    """In $/h per unit of output, in place of a unit's cost; NaN where that stays."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -52,6 +62,12 @@ class Horizon:
     def numbers(self) -> range:
         """Of its periods, as users count them."""
         return range(self.first + 1, self.first + len(self) + 1)
+
+    @property
+    def optional_profiles(self) -> dict[str, np.ndarray]:
+        """Those that are given, by their fields. The periods are on the last axis but one."""
+        names = ("own_p_min", "q_limits", "supply", "cost_factor", "price")
+        return {name: values for name in names if (values := getattr(self, name)) is not None}
 
     def window(self, start: int, stop: int, before: Seam | None, after: Seam | None) -> "Horizon":
         """Some of the periods, between two seams."""
@@ -62,8 +78,10 @@ class Horizon:
             low[0], high[0] = output - ties.ramp_down[start] / 2, output + ties.ramp_up[start] / 2
         if after and (output := after.output) is not None:
             low[-1], high[-1] = output - ties.ramp_up[stop] / 2, output + ties.ramp_down[stop] / 2
+        profiles: dict[str, Any] = {name: each[..., own, :] for name, each in self.optional_profiles.items()}
         return replace(
             self,
+            **profiles,
             times=self.times[own],
             load=self.load[own],
             p_max=self.p_max[own],
@@ -78,16 +96,29 @@ class Horizon:
         case, grid = self.case, self.case.grid
         buses = replace(grid.buses, p_load=self.load[t].real.copy(), q_load=self.load[t].imag.copy())
         units = replace(grid.units, p_min=self.p_min[t], p_max=self.p_max[t])
-        own = replace(grid, buses=buses, units=units)
+        if self.supply is not None:
+            buses = replace(buses, fixed_supply=self.supply[t])
+        if self.q_limits is not None:
+            units = replace(units, q_min=self.q_limits[0, t], q_max=self.q_limits[1, t])
+        own = replace(grid, buses=buses, units=units, costs=self._costs(t))
         outages, left_out = (
-            tuple(outage_under(outage, grid, buses.demand, units.p_max) for outage in listed)
+            tuple(outage_under(outage, grid, buses.demand, units.p_max, units.p_min) for outage in listed)
             for listed in (case.outages, case.left_out)
         )
         return replace(case, grid=own, outages=outages, left_out=left_out)
 
+    def _costs(self, t: int) -> Costs | None:
+        costs = self.case.grid.costs
+        if costs is not None and self.price is not None:
+            costs = _at_prices(costs, self.price[t])
+        if costs is not None and self.cost_factor is not None:
+            costs = _times(costs, self.cost_factor[t])
+        return costs
+
     @cached_property
     def p_min(self) -> Floats:
-        return np.minimum(self.case.grid.units.p_min, self.p_max)
+        own = self.case.grid.units.p_min if self.own_p_min is None else self.own_p_min
+        return np.minimum(own, self.p_max)
 
     @cached_property
     def ties(self) -> Ties:
@@ -98,15 +129,17 @@ class Horizon:
         up[0] = np.inf
         rise, room = (np.diff(limit, axis=0, prepend=limit[:1]) for limit in (self.p_min, self.p_max))
         ramps = np.maximum(up, rise), np.maximum(up, -np.minimum(rise, room))
-        return Ties(self.hours, *ramps, self.stores, self.output_range)
+        return Ties(self.hours, *ramps, self.stores, self.output_range, self.supply)
 
     def stacked(self) -> Case:
         """Each period is an island, and outage `k` of period `t` is at `t` times the outages plus `k`."""
         periods = [self.period(t) for t in range(len(self))]
         grid, grids = self.case.grid, [period.grid for period in periods]
         buses, units, branches = len(grid.buses), len(grid.units), len(grid.branches)
+        own = [each.costs for each in grids if each.costs is not None]
         costs = grid.costs and Costs(
-            np.tile(grid.costs.polynomial, (len(self), 1)), grid.costs.tables * len(self)
+            np.vstack([each.polynomial for each in own]),
+            tuple(table for each in own for table in each.tables),
         )
         whole = replace(
             grid,
@@ -140,6 +173,21 @@ class Horizon:
         return State(v, theta, b, p, q, taps=None if whole.taps is None else self.part(whole.taps, t))
 
 
+def _at_prices(costs: Costs, price: Floats) -> Costs:
+    given = ~np.isnan(price)
+    polynomial = np.pad(costs.polynomial, ((0, 0), (0, max(2 - costs.polynomial.shape[1], 0))))
+    polynomial[given] = 0.0
+    polynomial[given, 1] = price[given]
+    tables = (table[:0] if is_given else table for table, is_given in zip(costs.tables, given, strict=True))
+    return Costs(polynomial, tuple(tables))
+
+
+def _times(costs: Costs, factor: Floats) -> Costs:
+    pairs = zip(costs.tables, factor, strict=True)
+    tables = (table * (1.0, own) if len(table) else table for table, own in pairs)
+    return Costs(costs.polynomial * factor[:, None], tuple(tables))
+
+
 def joined_states(states: Sequence[State]) -> State:
     return _joined(states)
 
@@ -159,8 +207,10 @@ def _joined(parts: Sequence[Part], **steps: int) -> Part:
     return replace(first, **changes)
 
 
-def outage_under(outage: Outage, grid: Grid, demand: Complexes, p_max: Floats) -> Outage:
-    """A change of load follows its bus's demand, and no event lifts a unit above what is available."""
+def outage_under(
+    outage: Outage, grid: Grid, demand: Complexes, p_max: Floats, p_min: Floats | None = None
+) -> Outage:
+    """A change of load follows its bus's demand, and no event takes a unit beyond what its profile allows."""
     if not (outage.loads or outage.limits):
         return outage
 
@@ -171,6 +221,8 @@ def outage_under(outage: Outage, grid: Grid, demand: Complexes, p_max: Floats) -
 
     def capped(unit: int, low: float, high: float) -> tuple[int, float, float]:
         most = float(p_max[unit]) if p_max[unit] < grid.units.p_max[unit] else np.inf
+        if p_min is not None and grid.units.p_min[unit] < p_min[unit] <= 0:
+            low, high = max(low, float(p_min[unit])), max(high, float(p_min[unit]))
         return unit, min(low, most), min(high, most)
 
     loads, limits = (scaled(*each) for each in outage.loads), (capped(*each) for each in outage.limits)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scacopf.arrays import Floats, Ints
+from scacopf.arrays import Complexes, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +62,8 @@ class Ties:
     output_range : ndarray or None
         For a window of a longer schedule, of shape (2, periods, units of a period): the least and the most
         output that the ramps from and to the other windows allow.
+    supply : ndarray or None
+        The buses' `fixed_supply` in each period, if a profile gives it. A checkpoint knows it from here.
 
     Examples
     --------
@@ -76,6 +78,7 @@ class Ties:
     ramp_down: Floats
     stores: Stores
     output_range: Floats | None = None
+    supply: Complexes | None = None
 
     @property
     def periods(self) -> int:

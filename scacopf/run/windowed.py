@@ -40,7 +40,8 @@ HISTORY_ROWS = 100
 
 def _question(horizon: Horizon, options: Options) -> str:
     profiles = (horizon.times, horizon.hours, horizon.load, horizon.p_max, horizon.ties)
-    return digest(question_of(horizon.case, options, None), *profiles)
+    named = (part for pair in horizon.optional_profiles.items() for part in pair)
+    return digest(question_of(horizon.case, options, None), *profiles, *named)
 
 
 def earlier_plan(horizon: Horizon, out: RunFolder, options: Options) -> Plan | None:
