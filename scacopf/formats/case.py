@@ -11,6 +11,7 @@ from scacopf.errors import Fault, InputError
 from scacopf.formats import recognise
 from scacopf.formats.elements import Elements
 from scacopf.formats.findings import Findings
+from scacopf.formats.labels import Contingencies, labelled_outages, labels_in
 from scacopf.formats.locate import MATPOWER, NET_IN_MEMORY, PANDAPOWER, CaseFiles, companion, locate
 from scacopf.formats.matpower.reader import read_matpower
 from scacopf.formats.outages.change_table import read_change_table
@@ -33,7 +34,7 @@ Choice = str | PathLike[str] | None
 
 def load_case(
     path: str | PathLike[str] | object,
-    contingencies: str | PathLike[str] | None = None,
+    contingencies: Contingencies = None,
     *,
     rules: str | None = None,
     subsystems: str | PathLike[str] | None = None,
@@ -45,9 +46,10 @@ def load_case(
     ----------
     path : path or pandapower net
         A PSS/E, MATPOWER or pandapower file, a folder that holds one, or a net.
-    contingencies : path or str, optional
+    contingencies : path, str or list of str, optional
         Replaces the case's own outage list: a .con or .cont file, a MATPOWER change table, or one of "n-1",
-        "branches", "generators" and "none". A case without a list gets "n-1".
+        "branches", "generators" and "none". A case without a list gets "n-1". Labels choose among the case's
+        own outages and those of "n-1".
     rules : {"competition", "file"}, optional
         Whether devices follow the competition's conventions, or do what the file says. The default is
         "competition" for a case with a .rop file, and "file" for every other.
@@ -74,18 +76,20 @@ def load_case(
     >>> len(case.grid.buses), len(case.outages)
     (14, 5)
     """
-    findings = Findings()
+    _check_types(path, subsystems, monitor)
+    findings, labels = Findings(), labels_in(contingencies)
+    listed = contingencies if isinstance(contingencies, str | PathLike) else None
     if isinstance(path, str | PathLike):
-        files = locate(Path(path), wants_outages=contingencies is None)
+        files = locate(Path(path), wants_outages=listed is None)
         source, network = str(path), str(files.network)
-        contingencies = files.outages if contingencies is None else contingencies
+        listed = files.outages if listed is None else listed
     else:
         files, source, network = None, NET_IN_MEMORY, NET_IN_MEMORY
     if rules is None:
         rules = "competition" if files and files.costs is not None else "file"
-    elif rules not in RULES:
+    elif not isinstance(rules, str) or rules not in RULES:
         raise InputError(Fault(f"rules is {rules!r}", f"Give {' or '.join(RULES)}"))
-    parts, lists = None, _Lists.beside(files, contingencies, subsystems, monitor)
+    parts, lists = None, _Lists.beside(files, listed, subsystems, monitor)
     with findings.collecting():
         parts = _read_files(files, findings, rules) if files else _read_pandapower(path, findings, rules)
     outages: tuple[Outage, ...] = ()
@@ -95,7 +99,11 @@ def load_case(
         equipment = Equipment(grid, start, elements)
         named = Subsystems(lists.subsystems, grid.buses, elements, findings)
         with findings.collecting(), collector_paused():
-            outages = _outages(contingencies, equipment, named, network, findings)
+            if labels is None or listed is not None:
+                outages = _outages(listed, equipment, named, network, findings)
+            if labels is not None and not findings.faults:
+                outages = labelled_outages(labels, outages, grid, network, findings)
+                findings.left_out = [outage for outage in findings.left_out if outage.label in labels]
         if lists.monitor is not None and not findings.faults:
             with findings.collecting():
                 grid = with_monitoring(lists.monitor, equipment, named, findings)
@@ -104,6 +112,21 @@ def load_case(
         raise findings.error()
     unchecked = (tuple(findings.left_out), findings.unsupplied_mw, tuple(findings.unchecked))
     return Case(grid, outages, start, findings.warnings, source, *unchecked)
+
+
+def _check_types(path: object, subsystems: object, monitor: object) -> None:
+    faults = [
+        Fault(f"{name} is of type {type(value).__name__}", "Give a path")
+        for name, value in (("subsystems", subsystems), ("monitor", monitor))
+        if not isinstance(value, str | PathLike | None)
+    ]
+    # By its name, since pandapower is slow to import.
+    is_net = any(kind.__name__ == "pandapowerNet" for kind in type(path).__mro__)
+    if not (is_net or isinstance(path, str | PathLike)):
+        remedy = "Give the path of a file or a folder, or a pandapower net"
+        faults.append(Fault(f"The case is of type {type(path).__name__}", remedy))
+    if faults:
+        raise InputError(faults)
 
 
 class _Lists(NamedTuple):

@@ -7,6 +7,7 @@ from typing import Any
 from scacopf.errors import Fault, InputError
 from scacopf.formats.case import Choice, load_case
 from scacopf.formats.findings import Findings
+from scacopf.formats.labels import Contingencies, labelled_outages, labels_in
 from scacopf.formats.outages.selection import KEYWORDS, select_outages
 from scacopf.grid import Case
 
@@ -16,7 +17,7 @@ CaseSource = Case | str | os.PathLike[str] | Any
 
 def resolve_case(
     case: CaseSource,
-    contingencies: str | os.PathLike[str] | None,
+    contingencies: Contingencies,
     rules: str | None = None,
     subsystems: Choice = None,
     monitor: Choice = None,
@@ -33,10 +34,13 @@ def resolve_case(
         )
     if contingencies is None:
         return case
-    if not (isinstance(contingencies, str) and contingencies in KEYWORDS):
-        raise InputError(Fault("A loaded case already has its outages", "Give contingencies to load_case"))
     findings = Findings()
-    outages = select_outages(case.grid, contingencies, case.source, findings)
+    if (labels := labels_in(contingencies)) is not None:
+        outages = labelled_outages(labels, case.outages, case.grid, case.source, findings)
+    elif isinstance(contingencies, str) and contingencies in KEYWORDS:
+        outages = select_outages(case.grid, contingencies, case.source, findings)
+    else:
+        raise InputError(Fault("A loaded case already has its outages", "Give contingencies to load_case"))
     return replace(
         case, outages=outages, warnings=case.warnings + findings.warnings, left_out=tuple(findings.left_out)
     )

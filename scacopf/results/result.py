@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from scacopf.errors import Fault, InputError
 from scacopf.report.columns import COLUMNS, OPTIONAL_COLUMNS
 from scacopf.report.csv_files import StoredTable
+from scacopf.results.notebook import html_view, short_text
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -21,7 +22,7 @@ class Result:
 
     A result stands for its folder wherever one is asked for. Its tables are DataFrames with the columns of
     the CSV files: `dispatch`, `buses`, `branches`, `outages`, `violations`, `violations_before`, `controls`
-    and `actions`.
+    and `actions`. A notebook shows its verdict and its main figures.
 
     Attributes
     ----------
@@ -161,6 +162,21 @@ class Result:
         figures = {each.name: summary[each.name] for each in fields(cls) if each.name in summary}
         figures.update(folder=folder, warnings=tuple(summary["warnings"]))
         return cls(**figures, _tables=tables)
+
+    def __init_subclass__(cls) -> None:
+        """`dataclass` would give a subclass the long text again."""
+        if "__repr__" not in vars(cls):
+            cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
+
+    def __repr__(self) -> str:
+        return short_text(type(self).__name__, vars(self))
+
+    def _repr_html_(self) -> str:
+        try:
+            costliest = self.costliest_outages() if self.feasible else {}
+        except (InputError, KeyError):  # The run has no tables, or its folder is gone.
+            costliest = {}
+        return html_view(vars(self), costliest)
 
     def __fspath__(self) -> str:
         """A result stands for its folder wherever one is asked for."""

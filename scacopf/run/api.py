@@ -1,5 +1,9 @@
 """`solve` and `assess`: from a case to a run folder."""
 
+import os
+from typing import Any
+
+from scacopf.errors import Fault, InputError
 from scacopf.formats.solution import read_solution1
 from scacopf.formats.source import CaseSource
 from scacopf.parallel import on_master
@@ -9,7 +13,7 @@ from scacopf.run.loading import PathLike, case_for, case_to_dispatch, folder_for
 from scacopf.run.log import RunLog
 from scacopf.run.opening import open_run
 from scacopf.run.operating_point import operating_point
-from scacopf.run.options import Options
+from scacopf.run.options import Options, options_from
 from scacopf.run.progress import Observer
 
 
@@ -19,6 +23,7 @@ def solve(
     options: Options | None = None,
     *,
     observer: Observer | None = None,
+    **keywords: Any,
 ) -> Result:
     """Find the cheapest dispatch that survives the outages, and write it and their responses.
 
@@ -34,6 +39,8 @@ def solve(
         The outages, the time limit, the workers and other choices.
     observer : Observer, optional
         Is told of the run's progress.
+    **keywords
+        Any field of `Options`, such as `contingencies` or `workers`. They count over those of `options`.
 
     Returns
     -------
@@ -52,17 +59,17 @@ def solve(
     Examples
     --------
     >>> import scacopf
-    >>> result = scacopf.solve("data/ieee14", "run", scacopf.Options(workers=1))
+    >>> result = scacopf.solve("data/ieee14", "run", workers=1)
     >>> print(result.verdict.replace(". ", ".\\n"))
     Secure: the dispatch survives all 6 outages without a violation.
     After an outage, the shunts are optimised anew; actions.csv lists the moves.
     >>> round(result.score, -2)
     4700.0
     """
-    chosen = options or Options()
+    chosen = options_from(options, keywords)
 
     def work() -> Result:
-        log = RunLog(observer or Observer())
+        log = RunLog(Observer() if observer is None else observer)
         loaded = case_to_dispatch(case, out, chosen, log)
         with open_run(loaded, folder_for(out), chosen, log) as run:
             return run.solve()
@@ -77,6 +84,7 @@ def assess(
     options: Options | None = None,
     *,
     observer: Observer | None = None,
+    **keywords: Any,
 ) -> Result:
     """Find the best response to every outage, for a base case that is given.
 
@@ -95,6 +103,8 @@ def assess(
         The outages, the time limit, the workers and other choices.
     observer : Observer, optional
         Is told of the run's progress.
+    **keywords
+        Any field of `Options`, such as `contingencies` or `workers`. They count over those of `options`.
 
     Returns
     -------
@@ -112,14 +122,17 @@ def assess(
     Examples
     --------
     >>> import scacopf
-    >>> result = scacopf.assess("data/ieee14", out="run", options=scacopf.Options(workers=1))
+    >>> result = scacopf.assess("data/ieee14", out="run", contingencies=["LINE-1-2-1", "UNIT-2-1"], workers=1)
     >>> result.status, result.violated_outages
     ('assessed', 0)
     """
-    chosen = options or Options()
+    if not isinstance(dispatch, str | os.PathLike | None):
+        remedy = "Give the path of a solution1.txt; options go in the argument named options"
+        raise InputError(Fault(f"dispatch is of type {type(dispatch).__name__}", remedy))
+    chosen = options_from(options, keywords)
 
     def work() -> Result:
-        log = RunLog(observer or Observer())
+        log = RunLog(Observer() if observer is None else observer)
         loaded = case_for(case, out, chosen, log, for_plain_flow if dispatch is None else for_dispatch)
         base = (
             operating_point(loaded, log.warn) if dispatch is None else read_solution1(dispatch, loaded.grid)

@@ -35,12 +35,11 @@ def case_for(
     purpose: Callable[[Case], Case],
     dispatches: bool = False,
 ) -> Case:
+    folder = None if out is None else RunFolder(out)
     with log.phase("read"):
         source, lists = stored_or_given(source), (options.subsystems, options.monitor)
-        if options.resume and out is not None:
-            case = case_for_run(
-                source, RunFolder(out), options.contingencies, options.rules, options.pickup, *lists
-            )
+        if options.resume and folder is not None:
+            case = case_for_run(source, folder, options.contingencies, options.rules, options.pickup, *lists)
         else:
             case = with_pickup(
                 resolve_case(source, options.contingencies, options.rules, *lists), options.pickup

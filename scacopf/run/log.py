@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from scacopf import timing
+from scacopf.errors import Fault, InputError
 from scacopf.optimize.outcome import Iteration
 from scacopf.recourse.replies import Failure
 from scacopf.results.history import HistoryRow, RunRecord
@@ -19,6 +20,9 @@ FAILURES_NAMED = 5
 
 class RunLog:
     def __init__(self, observer: Observer) -> None:
+        if isinstance(observer, type) or not all(hasattr(observer, name) for name in ("started", "row")):
+            remedy = "Give an instance of a subclass of scacopf.Observer"
+            raise InputError(Fault(f"observer is of type {type(observer).__name__}", remedy))
         self.started = observer.started or timing.now()
         self.signals, self._observer = Signals(), observer
         self.hours = 1.0

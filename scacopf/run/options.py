@@ -2,8 +2,10 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import reprlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from numbers import Integral, Real
 from typing import Any, Literal
 
 from scacopf import tuning
@@ -17,17 +19,21 @@ PICKUPS = ("island", "area")
 CONTROLS = ("taps", "shifters", "shunts")
 AFTER_OUTAGE = ("units", "automatic", "optimised")
 MOST_LOAD_FACTOR = 10
+_FLAGS = ("bound", "solution2", "overwrite", "resume", "secure")
+_LISTS = ("contingencies", "load_range", "controls")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """What a user may choose about a run, by keyword. One set of defaults serves all cases.
 
+    `solve` and `assess` take each field as a keyword too.
+
     Attributes
     ----------
-    contingencies : path, str or None
-        In place of the case's own outages: a file, "n-1", "branches", "generators" or "none". With a loaded
-        `Case`, it cannot be a file.
+    contingencies : path, str, list of str or None
+        In place of the case's own outages: a file, "n-1", "branches", "generators" or "none"; or labels, of
+        the case's own outages or of those of "n-1". With a loaded `Case`, it cannot be a file.
     time_limit : float or None
         Seconds of wall clock for the whole run, writing included. By default there is none; in a Slurm job,
         it is the rest of the job.
@@ -98,7 +104,7 @@ class Options:
     Raises
     ------
     InputError
-        If a value is not valid. `response`, `ramp` and `ipopt_options` are checked by the run.
+        If a value is not valid. The values of `response`, `ramp` and `ipopt_options` are checked by the run.
 
     Examples
     --------
@@ -108,7 +114,7 @@ class Options:
     3100.0
     """
 
-    contingencies: str | os.PathLike[str] | None = None
+    contingencies: str | os.PathLike[str] | Iterable[str] | None = None
     time_limit: float | None = None
     response: Literal["droop", "corrective"] = "droop"
     ramp: float | None = None
@@ -138,6 +144,33 @@ class Options:
     step_cost: float = 0.0
 
     def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, _plain(name, value))
+        if faults := self._wrong_types() or self._wrong_values():
+            raise InputError(faults)
+
+    def _wrong_types(self) -> list[Fault]:
+        """Those that the checks of the values could not even compare."""
+        remedies = {
+            name: "Give True or False" for name in _FLAGS if not isinstance(getattr(self, name), bool)
+        }
+        for name in ("warm_start", "subsystems", "monitor"):
+            if not _is_path(getattr(self, name)):
+                remedies[name] = "Give a path"
+        if not (_is_path(self.contingencies) or _holds(self.contingencies, tuple, str)):
+            remedies["contingencies"] = "Give a path, a keyword or a list of labels"
+        if not (_is_path(self.scenarios) or hasattr(self.scenarios, "iloc")):
+            remedies["scenarios"] = "Give a path or a DataFrame"
+        if not _holds(self.ipopt_options, Mapping, str):
+            remedies["ipopt_options"] = "Give a dict, such as {'max_iter': 500}"
+        if not isinstance(self.load_range, tuple | None):
+            remedies["load_range"] = "Give two positive factors, the lower first"
+        for name, value in vars(self).items():
+            if name != "scenarios" and hasattr(value, "ndim"):
+                remedies.setdefault(name, "Give a single value")
+        return [Fault(f"{name} is {_shown(getattr(self, name))}", text) for name, text in remedies.items()]
+
+    def _wrong_values(self) -> list[Fault]:
         faults = [
             Fault(f"{name} is {value!r}", "Give a positive, finite number")
             for name, value in (
@@ -149,7 +182,7 @@ class Options:
             )
             if not (_is_positive(value) or (name == "time_limit" and value in (None, math.inf)))
         ]
-        if self.workers is not None and not (isinstance(self.workers, int) and self.workers >= 1):
+        if self.workers is not None and not (type(self.workers) is int and self.workers >= 1):
             faults.append(Fault(f"workers is {self.workers!r}", "Give a whole number, 1 or more"))
         if self.method not in METHODS:
             faults.append(Fault(f"method is {self.method!r}", f"Choose from {', '.join(METHODS)}"))
@@ -176,13 +209,7 @@ class Options:
             faults.append(Fault(f"load_range is {levels!r}", "Give two positive factors, the lower first"))
         elif levels is not None and levels[1] > MOST_LOAD_FACTOR:
             faults.append(Fault(f"load_range is {levels!r}", "Give factors, such as 0.95:1.05, not percent"))
-        faults += [
-            Fault(f"{name} is {value!r}", "Give a path" + " or a keyword" * (name == "contingencies"))
-            for name in ("contingencies", "warm_start", "subsystems", "monitor")
-            if not isinstance(value := getattr(self, name), str | os.PathLike | None)
-        ]
-        if faults:
-            raise InputError(faults)
+        return faults
 
     @property
     def control_names(self) -> tuple[str, ...] | None:
@@ -230,6 +257,7 @@ class Options:
         limit = None if self.time_limit == math.inf else self.time_limit
         scenarios = self.scenarios if isinstance(self.scenarios, str | os.PathLike | None) else "a DataFrame"
         return vars(self) | {
+            "contingencies": "none" if self.contingencies == () else self.contingencies,
             "time_limit": limit,
             "scenarios": scenarios,
             "controls": self.control_names and ",".join(self.control_names),
@@ -237,5 +265,50 @@ class Options:
         }
 
 
+def options_from(options: Options | None, keywords: Mapping[str, Any]) -> Options:
+    """The options of a call. Its keywords count over the fields of `options`."""
+    if not isinstance(options, Options | None):
+        remedy = "Give a scacopf.Options, or each option as a keyword, such as secure=True"
+        raise InputError(Fault(f"options is {_shown(options)}", remedy))
+    names = [each.name for each in fields(Options)]
+    if unknown := [name for name in keywords if name not in names]:
+        raise InputError(_unknown(name, names) for name in unknown)
+    return replace(options or Options(), **keywords)
+
+
+def _unknown(name: str, names: list[str]) -> Fault:
+    from difflib import get_close_matches
+
+    nearest = get_close_matches(name.lower(), [*names, "out", "options", "observer"], 1, 0.0)[0]
+    return Fault(f"There is no option {name!r}", f"The nearest is {nearest!r}; help(scacopf.Options) has all")
+
+
+def _plain(name: str, value: Any) -> Any:
+    """In Python's own types, where it is a number, a flag or a list in NumPy's or another library's."""
+    dimensions = getattr(value, "ndim", None)
+    if dimensions == 0 and hasattr(value, "item"):
+        value = value.item()
+    if name in _FLAGS and (value is None or (isinstance(value, int) and value in (0, 1))):
+        return bool(value)
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return int(value) if isinstance(value, Integral) else float(value)
+    is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | os.PathLike)
+    if name in _LISTS and is_list and dimensions in (None, 1):
+        return tuple(_plain("", each) for each in value)
+    return value
+
+
+def _shown(value: object) -> str:
+    return f"of type {type(value).__name__}" if hasattr(value, "ndim") else reprlib.repr(value)
+
+
+def _holds(value: Any, container: Any, item: type) -> bool:
+    return isinstance(value, container) and all(isinstance(each, item) for each in value)
+
+
+def _is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike | None)
+
+
 def _is_positive(value: object) -> bool:
-    return isinstance(value, int | float) and 0 < value < math.inf
+    return isinstance(value, int | float) and not isinstance(value, bool) and 0 < value < math.inf

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from scacopf.errors import InputError
-from scacopf.formats.case import Choice
+from scacopf.formats.case import Choice, Contingencies
 from scacopf.formats.outages.monitored import monitored_like
 from scacopf.formats.source import CaseSource, resolve_case
 from scacopf.grid import Case
@@ -32,7 +32,7 @@ def stored_or_given(source: CaseSource) -> CaseSource:
 def case_for_run(
     source: CaseSource,
     folder: RunFolder,
-    contingencies: str | os.PathLike[str] | None,
+    contingencies: Contingencies,
     rules: str | None = None,
     pickup: str | None = None,
     subsystems: Choice = None,
