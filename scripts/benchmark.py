@@ -16,6 +16,8 @@ from scacopf.errors import ScacopfError
 PARTS = (
     "cases",
     "textbook",
+    "pacaud",
+    "taps",
     "day",
     "year",
     "screen",
@@ -58,7 +60,7 @@ def parse() -> argparse.Namespace:
         help="cases: do not check the files written; replay: make no runs of sleeping ranks",
     )
     add("--textbook-cases", None, "textbook: files without .m (default: all 26)", nargs="+", metavar="NAME")
-    add("--ranks", 3, "cases, day, year, perturb: MPI ranks", **count)
+    add("--ranks", 3, "cases, pacaud, taps, day, year, perturb: MPI ranks", **count)
     add("--repeats", 3, "startup: the best of this many; screen, scaling: their median", **count)
     networks = ["case1354pegase", "case9241pegase"]
     add("--networks", networks, "screen: pandapower's networks", nargs="+", metavar="NAME")
