@@ -83,10 +83,12 @@ def _add_stores(
 
     energy = builder.variables(*energy_limits(ties), stored_energy(ties, start))
     before = np.zeros(output.shape)
-    before[0] = stores.first
+    kept, gained, cyclic = stores.kept(ties.hours), stores.gained(ties.hours), stores.cyclic
+    before[0] = np.where(cyclic, 0.0, kept * stores.first)
     balance = builder.rows(before, before)
     builder.linear(balance, energy, 1.0)
-    builder.linear(balance[1:], energy[:-1], -1.0)
-    builder.linear(balance, charge, -ties.hours * stores.charging)
-    builder.linear(balance, discharge, ties.hours / stores.discharging)
+    builder.linear(balance[1:], energy[:-1], -kept)
+    builder.linear(balance[0, cyclic], energy[-1, cyclic], -kept[cyclic])
+    builder.linear(balance, charge, -gained * stores.charging)
+    builder.linear(balance, discharge, gained / stores.discharging)
     return StoreFlows(ties, charge, discharge, fixed)

@@ -54,6 +54,8 @@ class Horizon:
     """On each unit's whole cost, or on its `price`."""
     price: Floats | None = None
     """In $/h per unit of output, in place of a unit's cost; NaN where that stays."""
+    restart: int = 0
+    """For a window that runs on from the schedule's end: its first period, which no ramp limit ties."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -70,8 +72,10 @@ class Horizon:
         return {name: values for name in names if (values := getattr(self, name)) is not None}
 
     def window(self, start: int, stop: int, before: Seam | None, after: Seam | None) -> "Horizon":
-        """Some of the periods, between two seams."""
-        stores, ties, own = self.stores, self.ties, slice(start, stop)
+        """Some of the periods, between two seams. Beyond the last, they begin again with the first."""
+        stores, ties, own = self.stores, self.ties, np.arange(start, stop) % len(self)
+        if stores.value is not None:
+            stores = replace(stores, value=stores.value * stores.kept(self.hours * max(len(self) - stop, 0)))
         first, last = before.energy if before else stores.first, after.energy if after else stores.last
         low, high = limits = np.multiply.outer([-np.inf, np.inf], np.ones(self.p_max[own].shape))
         if before and (output := before.output) is not None:
@@ -82,12 +86,13 @@ class Horizon:
         return replace(
             self,
             **profiles,
-            times=self.times[own],
+            times=tuple(self.times[t] for t in own),
             load=self.load[own],
             p_max=self.p_max[own],
             stores=replace(stores, first=first, last=last),
             is_window=True,
             first=start,
+            restart=len(self) - start if stop > len(self) else 0,
             output_range=limits if np.isfinite(limits).any() else None,
         )
 
@@ -113,6 +118,9 @@ class Horizon:
             costs = _at_prices(costs, self.price[t])
         if costs is not None and self.cost_factor is not None:
             costs = _times(costs, self.cost_factor[t])
+        if costs is not None and (stores := self.stores).value is not None:
+            left = stores.gained(self.hours) * stores.kept(self.hours * (len(self) - 1 - t))
+            costs = _with_energy_values(costs, stores, stores.value * left / self.hours)
         return costs
 
     @cached_property
@@ -126,7 +134,7 @@ class Horizon:
         units = self.case.grid.units
         rate = np.full(len(units), np.nan) if units.ramp_rate is None else units.ramp_rate
         up = np.tile(np.where(np.isnan(rate) | ~units.in_service, np.inf, rate * self.hours), (len(self), 1))
-        up[0] = np.inf
+        up[[0, self.restart]] = np.inf
         rise, room = (np.diff(limit, axis=0, prepend=limit[:1]) for limit in (self.p_min, self.p_max))
         ramps = np.maximum(up, rise), np.maximum(up, -np.minimum(rise, room))
         return Ties(self.hours, *ramps, self.stores, self.output_range, self.supply)
@@ -186,6 +194,19 @@ def _times(costs: Costs, factor: Floats) -> Costs:
     pairs = zip(costs.tables, factor, strict=True)
     tables = (table * (1.0, own) if len(table) else table for table, own in pairs)
     return Costs(costs.polynomial * factor[:, None], tuple(tables))
+
+
+def _with_energy_values(costs: Costs, stores: Stores, values: Floats) -> Costs:
+    """A store pays for the energy that it draws, and is paid for what it takes in.
+
+    Over all periods, that adds up to the value of the energy by which it ends below an idle store. So the
+    value of what is left is part of each period's own case, and a score needs nothing but the files.
+    """
+    tables = list(costs.tables)
+    for at in np.flatnonzero(values).tolist():
+        inflow, outflow = values[at] * stores.charging[at], values[at] / stores.discharging[at]
+        tables[stores.unit[at]] = np.array([(-1.0, -inflow), (0.0, 0.0), (1.0, outflow)])
+    return replace(costs, tables=tuple(tables))
 
 
 def joined_states(states: Sequence[State]) -> State:

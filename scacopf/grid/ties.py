@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scacopf.arrays import Complexes, Floats, Ints
+from scacopf.arrays import Complexes, Flags, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,9 +20,14 @@ class Stores:
     least, most
         The range of its energy, without what it holds back for outages.
     first, last
-        Its energy before the first period, and after the last.
+        Its energy before the first period, and after the last. A `last` of NaN is free. If `first` is NaN
+        too, the store is cyclic: it ends as it begins, with an energy that the solver chooses.
     charging, discharging
         The efficiency of each direction.
+    decay
+        The rate of its self-discharge: left alone for `h` hours, it keeps `exp(-decay * h)` of its energy.
+    value
+        In $, of a unit of energy that is left after the last period. It is given whenever `decay` is.
 
     Examples
     --------
@@ -39,9 +44,63 @@ class Stores:
     last: Floats
     charging: Floats
     discharging: Floats
+    decay: Floats | None = None
+    value: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.unit)
+
+    @property
+    def cyclic(self) -> Flags:
+        """Whether the solver chooses its first energy, which is also its last."""
+        return np.isnan(self.first)
+
+    def kept(self, hours: float | Floats) -> Floats:
+        """Give the share of its energy that each store keeps, left alone.
+
+        Parameters
+        ----------
+        hours : float or ndarray
+            For how long. An array needs a last axis of length one.
+
+        Returns
+        -------
+        ndarray
+            With the stores on the last axis.
+
+        Examples
+        --------
+        >>> from scacopf.grid.ties import NO_STORES
+        >>> NO_STORES.kept(24.0).shape
+        (0,)
+        """
+        return np.exp(-(np.zeros(len(self)) if self.decay is None else self.decay) * hours)
+
+    def gained(self, hours: float) -> Floats:
+        """Give the energy that a steady inflow of one unit adds to each store, after self-discharge.
+
+        With `kept`, it solves `de/dt = inflow - decay * e` exactly, whatever the length of a period.
+
+        Parameters
+        ----------
+        hours : float
+            For how long it flows.
+
+        Returns
+        -------
+        ndarray
+            Per store: `hours`, or less.
+
+        Examples
+        --------
+        >>> from scacopf.grid.ties import NO_STORES
+        >>> NO_STORES.gained(24.0).shape
+        (0,)
+        """
+        whole = np.full(len(self), float(hours))
+        if self.decay is None:
+            return whole
+        return np.divide(-np.expm1(-self.decay * hours), self.decay, out=whole, where=self.decay > 0)
 
 
 NO_STORES = Stores(np.empty(0, dtype=np.int64), *np.empty((7, 0)))

@@ -22,6 +22,13 @@ class Schedule(Result):
 
     Its figures are in $ over all periods, and `violated_outages` counts pairs of period and outage. Its
     tables begin with the columns `time` and `period`, and it has two more: `by_period` and `state_of_charge`.
+    `dispatch` adds `curtailed_mw` and `is_store`; a store's output is negative while it charges. The cost of
+    the redispatch is shared among all pairs of period and outage, since stores and ramps move it between
+    periods. A long schedule reads a table of more than 5 MB from its folder when it is first used.
+
+    `summary.json` has the attributes below as keys, and `stores`, their number. `secure` says whether every
+    period is. Only a long schedule has `windows`, and its `history.csv` adds up the scores of the parts that
+    are done, in $. The report opens with the whole schedule, and then shows the most stressed period.
 
     Attributes
     ----------
@@ -58,12 +65,26 @@ class Schedule(Result):
 
     @cached_property
     def by_period(self) -> "DataFrame":
-        """Each period's load, cost, prices and verdict."""
+        """Each period's load, cost, prices and verdict.
+
+        `load_mw`, `generation_mw`, `storage_mw` and `curtailed_mw` are totals; that of the stores is positive
+        while they discharge. `cost`, `penalty`, `score` and `score_without_outages` are in $ for the period.
+        `lowest_price_per_mwh`, `mean_price_per_mwh` and `highest_price_per_mwh` are over the buses, and the
+        mean is weighted by load. `feasible`, `secure` and `violated_outages` are the period's verdict, and
+        `cause` says why it is not served. `binding_outages` counts those that cost at least half a cent an
+        hour, and is empty if their costs are not known.
+        """
         return self._frame("by_period")
 
     @cached_property
     def state_of_charge(self) -> "DataFrame":
-        """Each store's power in each period, and its energy after it."""
+        """Each store's power in each period, and its energy after it.
+
+        `name`, `bus` and `unit` are the store's, and `charge_mw` and `discharge_mw` its power. Its energy is
+        `energy_before_mwh` before the period and `energy_mwh` after it, which `state_of_charge` gives as a
+        share of `capacity_mwh`. `least_mwh` and `most_mwh` are the range of its energy, without what it holds
+        back for outages.
+        """
         return self._frame("state_of_charge")
 
     def costliest_period(self, outage: str | None = None) -> int:

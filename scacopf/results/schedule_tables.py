@@ -8,7 +8,7 @@ import numpy as np
 
 from scacopf.grid import State
 from scacopf.grid.horizon import Horizon
-from scacopf.physics.ties import stored_energy
+from scacopf.physics.ties import first_energy, stored_energy
 from scacopf.report.columns import COLUMNS, LEAST_COST, SCHEDULE_COLUMNS, Table, Tables, row_count
 from scacopf.results.period import PeriodOutcome
 from scacopf.results.tabulate import Columns, typed_table
@@ -93,7 +93,7 @@ def _stores(horizon: Horizon, base: State) -> Columns:
         "bus": np.tile(grid.buses.number[units.bus[stores.unit]], count),
         "unit": [units.id[unit] for unit in stores.unit] * count,
         **{"charge_mw": (-output).clip(0.0).ravel(), "discharge_mw": output.clip(0.0).ravel()},
-        "energy_before_mwh": np.vstack([mva * stores.first, after[:-1]]).ravel(),
+        "energy_before_mwh": np.vstack([mva * first_energy(horizon.ties, base.p), after[:-1]]).ravel(),
         **{"energy_mwh": after.ravel(), "capacity_mwh": capacity},
         "state_of_charge": after.ravel() / np.where(capacity > 0, capacity, np.nan),
         **{"least_mwh": np.tile(mva * stores.least, count), "most_mwh": np.tile(mva * stores.most, count)},

@@ -1,4 +1,7 @@
-"""Why a period of a schedule is not served."""
+"""Why a period of a schedule is not served.
+
+The period is solved again alone, to tell the network's limits from ramp limits and stores that hold it.
+"""
 
 import numpy as np
 
@@ -58,6 +61,7 @@ def binding_ties(horizon: Horizon, base: State, t: int) -> list[str]:
         clauses.append(f"the ramp limit of {_named(grid, units)}")
     energy, (least, most) = stored_energy(ties, base.p), energy_limits(ties)
     at_limit = (np.minimum(energy - least, most - energy)[t:] < HARD_TOLERANCE).any(axis=0)
+    at_limit |= ties.stores.cyclic
     output, stores = horizon.part(base.p, t), ties.stores.unit
     has_power = np.minimum(output - grid.units.p_min, grid.units.p_max - output)[stores] > HARD_TOLERANCE
     if len(units := stores[at_limit & has_power]):

@@ -11,7 +11,7 @@ from pathlib import Path
 from scacopf import tuning
 from scacopf.compiled import is_cached
 from scacopf.decomposition.state import Reason
-from scacopf.decomposition.windows import Plan, Span, across_seam, longest_store_hours
+from scacopf.decomposition.windows import Plan, Span, across_seam, between_seams, longest_store_hours
 from scacopf.errors import Fault, InputError
 from scacopf.formats.files import write_error
 from scacopf.grid import State
@@ -47,7 +47,7 @@ def _question(horizon: Horizon, options: Options) -> str:
 def earlier_plan(horizon: Horizon, out: RunFolder, options: Options) -> Plan | None:
     """That of the same schedule, if the folder holds it. Whoever resumes the run reports any damage."""
     with suppress(InputError):
-        return WindowStore(out, _question(horizon, options), False).plan
+        return WindowStore(out, _question(horizon, options), False, bool(horizon.stores.cyclic.any())).plan
     return None
 
 
@@ -92,7 +92,7 @@ def _earlier_store(
     if not (options.resume and out.windows.exists()):
         return None
     try:
-        store = WindowStore(out, question, folders)
+        store = WindowStore(out, question, folders, plan.wraps)
         if plan != store.plan:
             remedy = "Leave out --window, or start again with --overwrite"
             raise InputError(Fault("The run was begun with other windows", remedy, str(out.windows)))
@@ -181,10 +181,11 @@ class _Windows:
     def _task(self, span: Span, seconds: float) -> WindowTask:
         store, seams, summary = self.store, self.store.seams, self.summary
         if span.seam is None:
-            own = self.horizon.window(span.start, span.stop, seams.get(span.start), seams.get(span.stop))
+            own = between_seams(self.horizon, span, seams)
         else:
             own = across_seam(self.horizon, span)
-        start = self.starts and joined_states(self.starts[span.start : span.stop])
+        periods = (t % len(self.horizon) for t in range(span.start, span.stop))
+        start = self.starts and joined_states([self.starts[t] for t in periods])
         about = (span.seam is not None, self.store.seams_fingerprint(span), seconds, summary.log.seconds)
         return WindowTask(own, summary.options, *about, start or None, store.folder.path, self.staging)
 

@@ -4,6 +4,7 @@ import io
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 from zipfile import ZipFile
@@ -25,19 +26,19 @@ def _seam_member(t: int) -> str:
 
 
 class WindowStore:
-    def __init__(self, folder: RunFolder, question: str, has_folders: bool) -> None:
-        """Without `has_folders`, the periods' files stay packed."""
+    def __init__(self, folder: RunFolder, question: str, has_folders: bool, wraps: bool = False) -> None:
+        """Without `has_folders`, the periods' files stay packed. `wraps` follows from the question."""
         self.folder, self.archive, self._has_folders = folder, WindowArchive(folder.windows), has_folders
         if self.archive.fingerprint != question:
             raise other_question(folder.windows)
-        self.plan = self.archive.plan
+        self.plan = replace(self.archive.plan, wraps=wraps)
         self.seams: dict[int, Seam] = {}
         self.results: dict[Span, WindowResult] = {}
 
     @classmethod
     def created(cls, folder: RunFolder, question: str, plan: Plan, has_folders: bool) -> "WindowStore":
         create_archive(folder.windows, question, plan)
-        return cls(folder, question, has_folders)
+        return cls(folder, question, has_folders, plan.wraps)
 
     def load(self, solution2: bool) -> None:
         """All that is whole, and has its `solution2.txt` if that is wanted."""

@@ -1,5 +1,6 @@
 """The stores of a schedule, as units of its case."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import count
@@ -25,6 +26,7 @@ class Store:
     least: float
     first: float
     last: float
+    """NaN if it is free. If `first` is NaN too, the store is cyclic."""
     charging: float
     discharging: float
     response_hours: float
@@ -33,6 +35,10 @@ class Store:
     line: int | None = None
     unit: int | None = None
     """Where the case has it as a unit already."""
+    decay: float = 0.0
+    """The rate of its self-discharge, per hour."""
+    value: float = 0.0
+    """In $, of each MWh that is left at the end."""
 
     @property
     def energy_range(self) -> tuple[float, float]:
@@ -44,25 +50,31 @@ class Store:
 
     def fault(self, hours: float) -> Fault | None:
         """What keeps it from any schedule of that length."""
-        (low, high), rise = self.energy_range, self.last - self.first
-        if not low - ROUNDING <= min(self.first, self.last) <= max(self.first, self.last) <= high + ROUNDING:
-            cause = (
-                f"begins with {self.first:g} and ends with {self.last:g} MWh, but must stay from "
-                f"{low:g} to {high:g}"
-            )
-            remedy = "Correct its states of charge"
+        low, high = self.energy_range
+        ends = {
+            verb: mwh for verb, mwh in (("begins", self.first), ("ends", self.last)) if not math.isnan(mwh)
+        }
+        kept = math.exp(-self.decay * hours)
+        gained = (-math.expm1(-self.decay * hours) / self.decay if self.decay else hours) / (1 - ROUNDING)
+        first = ends.get("begins", low)
+        lowest = kept * first - gained * self.discharge_mw / self.discharging
+        highest = kept * first + gained * self.charge_mw * self.charging
+        if not all(low - ROUNDING <= mwh <= high + ROUNDING for mwh in ends.values() or [low]):
+            given = " and ".join(f"{verb} with {mwh:g}" for verb, mwh in ends.items())
+            cause = f"{f'{given} MWh, but ' * bool(ends)}must stay from {low:g} to {high:g}"
+            remedy = "Correct its states of charge" if ends else "Correct its least energy"
             if self.response_hours:
                 cause, remedy = (
                     f"{cause}, to hold the energy for an outage",
                     f"{remedy}, or shorten its response",
                 )
-        elif (
-            not -self.discharge_mw / self.discharging
-            <= rise / hours * (1 - ROUNDING)
-            <= self.charge_mw * self.charging
-        ):
+        elif "ends" in ends and not lowest <= self.last <= highest:
             cause = f"cannot get from {self.first:g} to {self.last:g} MWh in {hours:g} h"
+            cause += " against its self-discharge" * (self.decay > 0 and self.last > highest)
             remedy = "Change its last state of charge, or schedule more periods"
+        elif highest < low - ROUNDING:
+            cause = f"cannot keep {low:g} MWh for {hours:g} h against its self-discharge"
+            remedy = "Correct its self-discharge, its power while it charges, or its least energy"
         else:
             return None
         return Fault(f"The store {self.name!r} {cause}", remedy, self.file, self.line)
@@ -94,9 +106,11 @@ def with_stores(case: Case, stores: list[Store], hours: float) -> tuple[Case, St
     energies = np.array([(s.capacity, *s.energy_range, s.first, s.last) for s in stores]).T / grid.base_mva
     efficiencies = np.array([(store.charging, store.discharging) for store in stores]).T
     unchecked = (f"the loss of {'a store' if len(new) == 1 else 'the stores'}",) * bool(new and case.outages)
-    return replace(case, grid=grid, unchecked=case.unchecked + unchecked), Stores(
-        at, *energies, *efficiencies
-    )
+    stored = Stores(at, *energies, *efficiencies)
+    decay, value = np.array([(store.decay, store.value * grid.base_mva) for store in stores]).T
+    if decay.any() or value.any():
+        stored = replace(stored, decay=decay, value=value)
+    return replace(case, grid=grid, unchecked=case.unchecked + unchecked), stored
 
 
 def _with_units(case: Case, new: list[Store]) -> Case:
@@ -105,7 +119,7 @@ def _with_units(case: Case, new: list[Store]) -> Case:
     taken, at_bus, ids = set(zip(units.bus.tolist(), units.id, strict=True)), Counter(units.bus.tolist()), []
     for store in new:
         ids.append(next(str(n) for n in count(at_bus[store.bus] + 1) if (store.bus, str(n)) not in taken))
-        taken.add((store.bus, ids[-1]))
+        at_bus[store.bus] = int(ids[-1])
     added = {
         "bus": np.array([store.bus for store in new], dtype=np.int64),
         "p_min": np.array([-store.charge_mw for store in new]) / grid.base_mva,
