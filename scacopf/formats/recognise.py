@@ -28,7 +28,7 @@ _BINARY = (
     (b"\xd0\xcf\x11\xe0", "an Excel workbook", _EXPORT),
     (b"SQLite format", "a database", _EXPORT),
 )
-_TEXT = (
+_OPENINGS = (
     (r"\Aversion https://git-lfs", "a Git LFS pointer", "Fetch the file itself with git lfs pull"),
     (
         r"\A\s*<(?:!DOCTYPE html|html)",
@@ -37,6 +37,8 @@ _TEXT = (
     ),
     (r"\A\s*<[?\w]", "an XML file, such as CIM", _EXPORT),
     (r'\A\s*[{\[]\s*["{\[]', JSON, "If it is a pandapower net, give it as the case, named .json"),
+)
+_CLUES = (
     (r"^--(?:bus section|contingency)", "a solution file", "Give it to assess --dispatch, or to evaluate"),
     (r"^[^%\n]*\bCT_T[A-Z]+\b", CHANGE_TABLE, _AS_LIST),
     (r"^[ \t]*(?:\w+\.)?(?:baseMVA|bus)[ \t]*=", MATPOWER_CASE, _AS_CASE),
@@ -54,7 +56,7 @@ _TEXT = (
     (r"^\$\$General", "a PowerFactory export", _EXPORT),
     (r"^[ \t]*new[ \t]+(?:object=)?circuit\.", "an OpenDSS script", _EXPORT),
     (
-        r"^[ \t]*\d+[ \t,]+'(?:GEN(?:ROU|SAL|CLS|ROE|TPJ)|REGC|IEEE|TGOV)",
+        r"^[ \t]*\d+[ \t,]+'(?:GEN(?:ROU|SAL|CLS|ROE|TPJ)|REGC|IEEE|TGOV)\w* *'[ \t,]+[^\s,]+[ \t,]+[-.\d]",
         "PSS/E dynamic data (.dyr)",
         "Give the .raw file of the same case",
     ),
@@ -65,28 +67,34 @@ _TEXT = (
 )
 
 
-def looks_like(path: Path) -> tuple[str, str] | None:
-    """What the file seems to be, and what to do with such a file."""
+def looks_like(path: Path, wanted: str | None = None) -> tuple[str, str] | None:
+    """What the file seems to be, and what to do with such a file. Of several clues, that of `wanted` wins."""
     with suppress(OSError), open(path, "rb") as stream:
         head = stream.read(HEAD_BYTES)
         for mark, kind, remedy in _BINARY:
             if head.startswith(mark):
                 return kind, remedy
         text = "\n".join(line[:200] for line in decoded(head).lstrip("\ufeff").splitlines()) + "\n"
-        for pattern, kind, remedy in _TEXT:
+        for pattern, kind, remedy in (*_OPENINGS, *sorted(_CLUES, key=lambda clue: clue[1] != wanted)):
             if re.search(pattern, text, re.IGNORECASE | re.MULTILINE):
                 return kind, remedy
     return None
 
 
 def condensed(faults: list[Fault], expected: Mapping[Path, str]) -> list[Fault]:
-    """With one fault in place of all those of a file that is of another kind than `expected`."""
+    """With one fault in place of all those of a file that is of another kind than `expected`.
+
+    Where the kind is only a guess, that fault also tells the first of them.
+    """
     for path, wanted in expected.items():
-        if (
-            any(fault.file == str(path) for fault in faults)
-            and (found := looks_like(path))
-            and found[0] != wanted
-        ):
-            one = Fault(f"The file looks like {found[0]}, and not like {wanted}", found[1], str(path))
+        own = [fault for fault in faults if fault.file == str(path)]
+        if own and (found := looks_like(path, wanted)) and found[0] != wanted:
+            kind, remedy = found
+            if any(kind == clue[1] for clue in _CLUES):
+                first = min(own, key=lambda fault: fault.line or 0)
+                place = f" on line {first.line}" * bool(first.line)
+                remedy += f". If it is {wanted} after all, its first fault is this{place}: {first.cause}"
+                remedy += f". {first.remedy}" * bool(first.remedy)
+            one = Fault(f"The file looks like {kind}, and not like {wanted}", remedy, str(path))
             faults = [one, *(fault for fault in faults if fault.file != str(path))]
     return faults

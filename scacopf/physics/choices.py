@@ -99,4 +99,6 @@ def _own_limits(case: Case) -> tuple[Floats, tuple[str, ...]]:
     if unknown and unknown == movable.sum():
         raise InputError(Fault("The case has no ramp limits", _GIVE_RAMP, case.source or None))
     warning = f"Units without a ramp limit are not redispatched: {unknown}. --ramp gives all units one."
+    # The solvers get a limit that cannot bind in place of an infinite one.
+    limits = np.where(np.isinf(limits), AMPLE * _shares(case, 1.0), limits)
     return np.where(np.isnan(limits), 0.0, limits), (warning,) if unknown else ()

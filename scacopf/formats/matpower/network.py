@@ -17,6 +17,8 @@ from scacopf.formats.elements import own_names
 from scacopf.formats.matpower.tables import LOAD_BUS, NO_ANGLE_LIMIT, Table
 from scacopf.grid import Branches, Buses, State, Units
 
+UNLIMITED_RAMP = 1e15
+"""In MW. From here on, a ramp limit is taken for Inf, which is no limit."""
 UNLIMITED_OUTPUT = 10.0
 """An infinite limit of a unit becomes this many times the total demand, or the MVA base if that is more."""
 
@@ -70,9 +72,9 @@ class Network:
         (bus,), in_service = self.attach(table, ("GEN_BUS",), table.numbers("GEN_STATUS") > 0)
         p_min, p_max = self.output_limits(table, "PMIN", "PMAX", in_service)
         q_min, q_max = self.output_limits(table, "QMIN", "QMAX", in_service)
-        factor, ramp_10, ramp_30, per_minute = (
-            np.nan_to_num(table.raw(name)) for name in ("APF", "RAMP_10", "RAMP_30", "RAMP_AGC")
-        )
+        factor = np.nan_to_num(table.raw("APF"))
+        ramps = np.nan_to_num([table.raw(name) for name in ("RAMP_10", "RAMP_30", "RAMP_AGC")]).clip(0.0)
+        ramp_10, ramp_30, per_minute = np.where(ramps < UNLIMITED_RAMP, ramps, np.inf)
         table.refuse(factor < 0, "APF is negative", "Write a share, or 0 for a unit that does not respond")
         ramp = np.where(ramp_10 > 0, ramp_10, np.where(ramp_30 > 0, ramp_30, np.nan))
         per_hour = [2 * ramp_30, 6 * ramp_10, 60 * per_minute]

@@ -152,6 +152,12 @@ class Changes:
         part = slice(2, 4) if switched else slice(0, 2)
         self._shunts[bus][part] = self._whole_shunt(bus)[part]
 
+    def has(self, kind: str, bus: int) -> bool:
+        """Whether the case has a load, a shunt or a switched shunt in service there."""
+        if kind == "load":
+            return bool(self._equipment.demand.get(bus))
+        return bool(self._whole_shunt(bus)[slice(0, 2) if kind == "shunt" else slice(2, 4)].any())
+
     def change_shunt(self, bus: int, amount: Amount) -> None:
         present = complex(*(self._whole_shunt(bus) - self._shunts[bus])[:2])
         added = amount.added_to(present, self._grid.base_mva)

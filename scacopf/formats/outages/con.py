@@ -100,15 +100,24 @@ class _Content:
     skipped: list[Event] = field(default_factory=list)
     _current: ListedOutage | None = None
     _weighted: ListedOutage | None = None
+    _closed: int | None = None
+    """The line of an END outside any outage, until another statement follows."""
     _losses: dict[str, Event] = field(default_factory=dict)
     """By their text. A list of double outages repeats each many times."""
 
     def read(self) -> None:
         source = self.source
         for number, line in source:
+            if self._closed and not END.fullmatch(line):
+                message = "What follows the list's closing END is studied too, though PSS/E stops there"
+                source.findings.warn(
+                    source.name, message, f"line {number}, after the END on line {self._closed}"
+                )
+                self._closed = None
             if known := self._losses.get(line):
                 self._add(Event(known.kind, known.buses, known.id, number))
             elif line == "END" or END.fullmatch(line):
+                self._closed = None if self._current else self._closed or number
                 self._end()
             elif heading := _HEADING.fullmatch(line):
                 self._begin(unquote(heading[1] or ""), number)

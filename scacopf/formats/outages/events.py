@@ -149,10 +149,7 @@ class Resolver:
         return self.advises and self.findings.wants_detail
 
     def outage(self, listed: ListedOutage) -> Outage:
-        if not listed.events:
-            message = "Outages without events leave the network as it is"
-            self.findings.warn(self.name, message, f"{listed.label} (line {listed.line})")
-        changes = Changes(self.equipment, listed.label, self)
+        changes, faults = Changes(self.equipment, listed.label, self), len(self.findings.faults)
         for event in listed.events:
             if event.kind in _BRANCHES:
                 changes.branches.update(dict.fromkeys(self.branches(listed.label, event)))
@@ -162,11 +159,26 @@ class Resolver:
                 self._refuse(listed.label, event, f"bus {unknown[0]}", "Correct the number")
             else:
                 self._change_bus(listed.label, event, changes)
-        return changes.outage(listed.weight)
+        outage = changes.outage(listed.weight)
+        changed = (outage.branches, outage.units, outage.shunts, outage.limits, outage.held)
+        if not (any(changed) or any(p or q for _, p, q in outage.loads)) and faults == len(
+            self.findings.faults
+        ):
+            which = "that change nothing in service" if listed.events else "without events"
+            message = f"Outages {which} leave the network as it is"
+            self.findings.warn(self.name, message, f"{listed.label} (line {listed.line})")
+        return outage
 
     def _change_bus(self, label: str, event: Event, changes: Changes) -> None:
         bus, *others = (self.equipment.position[number] for number in event.buses)
         amount = event.amount or Amount(0.0, "PERCENT", True)
+        if (
+            event.kind not in ("bus", "generation")
+            and amount.unit == "PERCENT"
+            and not changes.has(event.kind, bus)
+        ):
+            message = f"A bus without a {event.kind} in service has none to lose or to scale"
+            self.findings.warn(self.name, message, f"{label} (bus {event.buses[0]}, line {event.line})")
         if event.kind == "bus":
             changes.lose_bus(bus)
         elif event.kind == "load":

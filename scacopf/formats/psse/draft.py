@@ -16,7 +16,8 @@ from scacopf.formats.conventions import (
     ON_ISOLATED_BUS,
     SET_POINT_TOLERANCE,
 )
-from scacopf.formats.elements import Elements, own_names
+from scacopf.formats.elements import BranchKey, Elements, branch_name, own_names
+from scacopf.formats.psse.circuits import SpareCircuits
 from scacopf.formats.psse.records import Record
 from scacopf.grid import Branches, Buses, Grid, Links, State, Units
 from scacopf.grid.devices import BankRow, Banks, TapRow, Taps
@@ -195,6 +196,7 @@ class Draft:
     largest_bus_number: int = 0
     elements: RawElements = field(default_factory=RawElements)
     _first_lines: dict[Hashable, int] = field(default_factory=dict)
+    _spare_circuits: SpareCircuits | None = None
 
     @property
     def follows_file(self) -> bool:
@@ -226,6 +228,19 @@ class Draft:
         if first != record.line:
             record.refuse(f"it is already defined on line {first}", "Remove or rename one of the two")
         return first == record.line
+
+    def name_branch(self, record: Record, kind: str, key: BranchKey) -> BranchKey:
+        """Its key, with a new circuit ID if an earlier record has this one."""
+        record.identify(branch_name(kind, key))
+        if not record.failed and (first := self._first_lines.get(record.element)):
+            self._spare_circuits = self._spare_circuits or SpareCircuits(record.source)
+            key = key[0], self._spare_circuits.take(key[0])
+            record.warn(
+                "Branches that repeat a circuit ID get a new one, and count as parallel circuits",
+                f"now {key[1]!r}, beside that of line {first}",
+            )
+            record.identify(branch_name(kind, key))
+        return key
 
     def find_bus(self, record: Record, number: int) -> int | None:
         """The position of a bus. If there is none, the record is refused."""

@@ -3,13 +3,13 @@
 import math
 
 from scacopf.formats.conventions import REACTANCE_FLOOR, ZERO_IMPEDANCE
-from scacopf.formats.elements import BranchKey, branch_name
+from scacopf.formats.elements import BranchKey
 from scacopf.formats.psse.draft import BranchRow, Draft
 from scacopf.formats.psse.records import Record
 
 
 def read_line(draft: Draft, record: Record) -> None:
-    key = _read_key(record, "line")
+    key = _read_key(draft, record, "line")
     # Revision 34 adds a name and nine more ratings.
     first_rating, shunts = (7, 19) if draft.revision >= 34 else (6, 9)
     impedance = complex(record.number(3, "R", 0.0), record.number(4, "X"))
@@ -24,7 +24,7 @@ def read_line(draft: Draft, record: Record) -> None:
 
 
 def read_switching_device(draft: Draft, record: Record) -> None:
-    key = _read_key(record, "switching device")
+    key = _read_key(draft, record, "switching device")
     impedance = complex(0.0, record.number(3, "X", REACTANCE_FLOOR))
     # Status 2 is a breaker that is stuck closed.
     closed = record.code(16, "STAT", range(3)) != 0
@@ -61,11 +61,10 @@ def add_branch(draft: Draft, record: Record, branch: BranchRow, floor: float = R
     return len(draft.branches) - 1
 
 
-def _read_key(record: Record, kind: str) -> BranchKey:
+def _read_key(draft: Draft, record: Record, kind: str) -> BranchKey:
     # A minus sign marks the metered end.
     key = (abs(record.integer(0, "I")), abs(record.integer(1, "J"))), record.identifier(2)
-    record.identify(branch_name(kind, key))
-    return key
+    return draft.name_branch(record, kind, key)
 
 
 def _add_line(

@@ -9,7 +9,6 @@ import math
 from dataclasses import dataclass
 
 from scacopf.formats.conventions import REACTANCE_FLOOR, STAR_REACTANCE_FLOOR, STAR_VOLTAGE_LIMITS
-from scacopf.formats.elements import branch_name
 from scacopf.formats.psse.draft import LOAD_BUS, AdjustableWinding, BranchRow, BusRow, Correction, Draft
 from scacopf.formats.psse.lines import add_branch, find_ends
 from scacopf.formats.psse.records import Record, split_fields
@@ -36,7 +35,7 @@ def read_transformer(draft: Draft, record: Record) -> None:
     numbers = (abs(record.integer(0, "I")), abs(record.integer(1, "J")))
     third = abs(record.integer(2, "K", 0))
     key = ((*numbers, third) if third else numbers), record.identifier(3)
-    record.identify(branch_name("transformer", key))
+    key = draft.name_branch(record, "transformer", key)
     impedance_record = record.source.continuation(record)
     spaced = impedance_record.line > record.line + 1
     winding_records = [_winding_record(record, spaced) for _ in key[0]]
