@@ -4,24 +4,23 @@ Numba's own cache fails without a writable folder or on a full disk. Processors 
 each other's files in it, and every process that misses compiles for itself.
 """
 
-import errno
-import fcntl
 import hashlib
 import os
-import stat
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import llvmlite.binding
 import numba
 from numba.core import caching
 from numba.core.runtime import rtsys
+
+from scacopf.system.files import private_temporary_folder, try_writing
+from scacopf.system.locks import lock_file
 
 LONGEST_WAIT_SECONDS = 120.0
 """For another process that compiles the same kernel. It may have been stopped."""
@@ -61,9 +60,7 @@ def cache_folder() -> Path | None:
     for number, root in enumerate(_candidates()):
         try:
             (folder := root / _machine()).mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryFile(dir=folder) as probe:
-                probe.write(bytes(1 << 16))
-                probe.flush()
+            try_writing(folder, 1 << 16)
         except OSError as error:
             if number == 0 and os.environ.get("NUMBA_CACHE_DIR"):
                 troubles[f"NUMBA_CACHE_DIR cannot be written to ({error.strerror}), so it is not used."] = (
@@ -83,12 +80,9 @@ def _candidates() -> Iterator[Path]:
     yield _PACKAGE / "__pycache__"
     with suppress(RuntimeError):  # The user may have no home.
         yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "scacopf"
-    with suppress(OSError):
-        # What is in the cache is run, so nobody else may be able to put anything there.
-        (private := Path(tempfile.gettempdir()) / f"scacopf-{os.getuid()}").mkdir(mode=0o700, exist_ok=True)
-        status = private.lstat()
-        if stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o077:
-            yield private
+    # What is in the cache is run, so nobody else may be able to put anything there.
+    if private := private_temporary_folder("scacopf"):
+        yield private
 
 
 def _machine() -> str:
@@ -108,7 +102,7 @@ class _KernelCache(caching.NullCache):
 
     def __init__(self, function: Any) -> None:
         self._function, self.is_wanted = function, False
-        self._lock: BinaryIO | None = None
+        self._lock: ExitStack | None = None
         self._files: Any = None
 
     def is_stored(self) -> bool:
@@ -164,13 +158,9 @@ class _KernelCache(caching.NullCache):
         Where there are none, everybody compiles."""
         if self._lock is None and self._files is not None:
             name = f"{self._function.__module__}.{self._function.__name__}.lock"
-            try:
-                self._lock = open(Path(self._files.cache_path) / name, "ab")  # noqa: SIM115
-                fcntl.lockf(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:
-                is_taken = self._lock is not None and error.errno in (errno.EACCES, errno.EAGAIN)
-                self._release()
-                return not is_taken
+            with suppress(OSError):
+                self._lock = lock_file(Path(self._files.cache_path) / name)
+                return self._lock is not None
         return True
 
     def _release(self) -> None:

@@ -1,6 +1,5 @@
 """Finds out what an installation can do, by trying it on every rank."""
 
-import ctypes
 import os
 import platform
 import socket
@@ -22,12 +21,13 @@ from scacopf.formats.solution import BlockFormatter
 from scacopf.kernel_cache import cache_folder, troubles
 from scacopf.optimize.ipopt import LIBRARIES, IpoptOptions, checked_options, solve_with_ipopt
 from scacopf.optimize.program import Builder
-from scacopf.parallel.local import available_cores
 from scacopf.parallel.survey import mpi_library, on_every_rank
 from scacopf.physics.score import soft_violations
 from scacopf.physics.situation import Situation
 from scacopf.recourse.screen import Screen
 from scacopf.recourse.sensitivity import Sensitivity
+from scacopf.system.processes import available_cores
+from scacopf.system.terminal import flush_c_streams
 
 LINEAR_SOLVERS = ("mumps", "ma27", "ma57", "ma77", "ma86", "ma97", "pardiso", "pardisomkl", "spral", "wsmp")
 TOLERANCE = 1e-6
@@ -154,6 +154,6 @@ def _output_dropped() -> Iterator[None]:
             os.dup2(nowhere.fileno(), _STANDARD_OUTPUT)
         yield
     finally:
-        ctypes.CDLL(None).fflush(None)
+        flush_c_streams()
         os.dup2(original, _STANDARD_OUTPUT)
         os.close(original)

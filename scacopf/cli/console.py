@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import Any, TextIO
 
+from scacopf.system.terminal import has_lost_its_reader
+
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -101,6 +103,6 @@ def _write(stream: TextIO, content: bytes) -> None:
     except OSError as error:
         with open(os.devnull, "wb") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())
-        if stream is sys.stdout and not isinstance(error, BrokenPipeError):
+        if stream is sys.stdout and not has_lost_its_reader(error):
             lost_output.append(error)
             complain(f"error: Standard output cannot be written ({error.strerror}). Redirect it elsewhere.")

@@ -1,12 +1,12 @@
 """Write out a shipped case to try."""
 
 import os
-import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from scacopf.cli.console import Exit, say
 from scacopf.errors import Fault, InputError
+from scacopf.system.terminal import command_line
 
 CASES = ("ieee14", "ieee14-day", "ieee118")
 DEFAULT_CASE = "ieee118"
@@ -40,5 +40,5 @@ def run(arguments: Namespace) -> Exit:
     files = {"--loads": "loads.csv", "--availability": "wind.csv", "--storage": "storage.csv"}
     flags = [word for flag, name in files.items() for word in (flag, str(folder / name))]
     command = ["schedule", str(folder), *flags] if profiles else ["solve", str(folder)]
-    say(f"    scacopf {shlex.join(command)} --out run")
+    say(f"    scacopf {command_line(command)} --out run")
     return Exit.SUCCESS

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from scacopf.errors import ScacopfError
+from scacopf.system.files import may_be_open_elsewhere, replace_file, synchronise_folder
 
 _REMEDIES = {
     errno.ENOSPC: "Free some space, or write to another disk",
@@ -38,7 +39,7 @@ def atomic_stream(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        os.replace(partial, path)
+        replace_file(partial, path)
     except OSError as error:
         raise write_error(path, error) from error
     finally:
@@ -63,14 +64,6 @@ def write_error(path: Path, error: OSError) -> WriteError:
     # A place such as /proc gives the same error as a missing folder.
     if error.errno == errno.ENOENT and not os.path.isdir(Path(error.filename or path).parent):
         remedy = "Create its folder first"
+    elif may_be_open_elsewhere(error):
+        remedy = "Close the program that has it open, or choose a folder that you can write to"
     return WriteError(f"{path}: cannot be written ({error.strerror or error}). {remedy}.")
-
-
-def synchronise_folder(folder: Path) -> None:
-    """Make a rename survive a power cut, on the file systems that offer this."""
-    with suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

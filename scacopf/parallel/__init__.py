@@ -1,6 +1,6 @@
 """Runs tasks in this process, in local processes or on MPI ranks, behind one interface.
 
-A bottom layer: of the package it imports only `errors`. Importing it loads neither NumPy nor an MPI library.
+Of the package it imports only `errors` and `system`. Importing it loads neither NumPy nor an MPI library.
 """
 
 from scacopf.parallel.job import on_master, open_pool, set_exit_status

@@ -44,7 +44,8 @@ def ask_controller() -> float | None:
             env=environment,
             stdin=subprocess.DEVNULL,
             capture_output=True,
-            text=True,
+            encoding="utf-8",
+            errors="replace",
             timeout=_SQUEUE_TIMEOUT_SECONDS,
         ).stdout
     except (OSError, subprocess.TimeoutExpired):

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from scacopf.parallel.launcher import detect_launch, granted_cores
 from scacopf.parallel.library import start_mpi
-from scacopf.parallel.local import LocalPool, available_cores
+from scacopf.parallel.local import LocalPool
 from scacopf.parallel.pool import Factory, Pool, SerialPool
 from scacopf.parallel.threads import single_threaded
+from scacopf.system.processes import available_cores
 
 if TYPE_CHECKING:
     from scacopf.parallel.dispatcher import Dispatcher

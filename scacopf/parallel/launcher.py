@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from scacopf.parallel.interactive import in_interactive_shell
+from scacopf.system.interactive import in_interactive_shell
 
 _SWITCH, _OFF = "SCACOPF_MPI", ("0", "no", "off", "false")
 _SLURM_PMIX = "slurm.pmix."

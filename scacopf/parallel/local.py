@@ -2,15 +2,11 @@
 
 The standard library's pool imports the user's main script again in each worker. Its workers, like loky's,
 also share one queue, so the death of one breaks them all. Here each worker is a fresh interpreter with a
-socket of its own, and one that dies or is stuck is replaced.
+channel of its own, and one that dies or is stuck is replaced.
 """
 
 import math
 import os
-import signal
-import socket
-import subprocess
-import sys
 import threading
 import time
 from concurrent.futures import Future
@@ -19,26 +15,13 @@ from queue import SimpleQueue
 from typing import Any
 
 from scacopf.errors import ScacopfError
-from scacopf.parallel.channel import receive, send
 from scacopf.parallel.pool import DELIVERY_SECONDS, START_UP_SECONDS, Factory, GivenUp, Pool, unanswered
 from scacopf.parallel.remote import Outbox, pack_setup, unpack_outcome
-from scacopf.parallel.signals import stop_signals_blocked
 from scacopf.parallel.threads import ONE_THREAD
+from scacopf.system.processes import cause_of_death, start_worker
 
 ATTEMPTS = 2
 """A task that takes this many workers down with it fails."""
-
-_PROGRAM = (
-    "import sys; sys.path[:] = sys.argv[3:]; from scacopf.parallel.local_worker import serve; "
-    "serve(int(sys.argv[1]), int(sys.argv[2]))"
-)
-
-
-def available_cores() -> int:
-    """The number of cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class _Worker:
@@ -51,28 +34,18 @@ class _Worker:
         self._setup: bytes | None = setup
         self._ready, self._outbox = False, Outbox()
         self._ready_by = time.monotonic() + START_UP_SECONDS
-        self._channel, far_end = socket.socketpair()
-        self._channel.setblocking(True)
-        with far_end, stop_signals_blocked():
-            far_end.setblocking(True)
-            self.process = subprocess.Popen(
-                [sys.executable, "-c", _PROGRAM, str(far_end.fileno()), str(os.getpid()), *sys.path],
-                stdin=subprocess.DEVNULL,
-                pass_fds=[far_end.fileno()],
-                env=os.environ | ONE_THREAD,
-                process_group=0,  # The terminal's signals are for the master to act on.
-            )
+        self.process, self._channel = start_worker("scacopf.parallel.local_worker", os.environ | ONE_THREAD)
 
     def wait_until_ready(self, limited: bool) -> None:
         if self._setup is not None:
             setup, self._setup = self._setup, None
             try:
-                send(self._channel, setup, self._ready_by)
+                self._channel.send(setup, self._ready_by)
             except TimeoutError:
                 self.process.kill()  # It has part of a message.
                 raise
         if not self._ready:
-            receive(self._channel, self._ready_by if limited else math.inf)
+            self._channel.receive(self._ready_by if limited else math.inf)
             self._ready = True
 
     def begin(self, task: Any, limited: bool) -> None:
@@ -80,11 +53,11 @@ class _Worker:
         message = self._outbox.pack(0, task)
         self.wait_until_ready(limited)
         deadline = time.monotonic() + (DELIVERY_SECONDS if limited else math.inf)
-        send(self._channel, message, deadline)
-        receive(self._channel, deadline)
+        self._channel.send(message, deadline)
+        self._channel.receive(deadline)
 
     def answer(self, seconds: float | None) -> bytearray:
-        return receive(self._channel, math.inf if seconds is None else time.monotonic() + seconds)
+        return self._channel.receive(math.inf if seconds is None else time.monotonic() + seconds)
 
     def stop(self) -> int:
         """End the process, and return its exit status."""
@@ -168,8 +141,7 @@ class LocalPool(Pool):
                     return unanswered(seconds)
                 cause = "it was stuck before it began"
             except ConnectionError:
-                status = self._replace(slot)
-                cause = str(signal.strsignal(-status)) if status < 0 else f"exit status {status}"
+                cause = cause_of_death(self._replace(slot))
             else:
                 return unpack_outcome(answer)
         if seconds is not None:

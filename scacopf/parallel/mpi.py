@@ -25,8 +25,8 @@ from scacopf.parallel.dispatcher import CHECK_SECONDS, Dispatcher, Notice, Rank,
 from scacopf.parallel.messages import POLL_SECONDS, Tag, own_world
 from scacopf.parallel.pool import Factory, Handler, Pool
 from scacopf.parallel.remote import build_handler, pack_error, pack_setup, pack_value, unpack_outcome
-from scacopf.parallel.signals import stop_signals_ignored
 from scacopf.parallel.threads import single_threaded
+from scacopf.system.signals import stop_signals_ignored
 
 T = TypeVar("T")
 

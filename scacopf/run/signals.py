@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from types import FrameType
 
-from scacopf.parallel.signals import stop_signals_handled
+from scacopf.system.signals import stop_signals_handled
 
 WATCH_SECONDS = 0.5
 """Between two looks for the stop file."""

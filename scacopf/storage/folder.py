@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -17,6 +16,7 @@ from scacopf.grid.horizon import Horizon
 from scacopf.report.columns import OPTIONAL_COLUMNS, SCHEDULE_COLUMNS
 from scacopf.storage.lock import locked
 from scacopf.storage.stored_case import read_stored_case, write_stored_case
+from scacopf.system.files import try_writing
 
 BYTES_PER_BUS, BYTES_PER_UNIT = 42, 28
 STATES_BESIDE_RESPONSES = 40
@@ -73,7 +73,7 @@ class RunFolder:
         """Create the folder, and keep other runs out. The lock ends with the process, however that ends."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=self.path).close()
+            try_writing(self.path)
         except OSError as error:
             raise write_error(self.path, error) from error
         with locked(self.path, warn):

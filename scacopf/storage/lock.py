@@ -4,8 +4,6 @@
 `flock`, so a run takes both. Each has a file of its own, since on NFS they would exclude each other.
 """
 
-import errno
-import fcntl
 import json
 import os
 import socket
@@ -18,6 +16,8 @@ from typing import Any, BinaryIO
 
 from scacopf.errors import Fault, InputError
 from scacopf.formats.files import write_error
+from scacopf.system.files import restore_times
+from scacopf.system.locks import NoLocks, is_flocked_by_another, lock_file
 
 FLOCK_FILE, POSIX_FILE = ".lock", ".lock-posix"
 RELEASE_SECONDS = 2.0
@@ -60,26 +60,19 @@ def _lock_files(folder: Path, warn: Callable[[str], None]) -> ExitStack | None:
     """What releases the locks, or None if another process has one."""
     with ExitStack() as stack:
         record = stack.enter_context(open(folder / FLOCK_FILE, "ab", buffering=0))
-        if _failure(fcntl.flock, record) == errno.EAGAIN:
+        if is_flocked_by_another(record):
             return None
-        failure = _failure(fcntl.lockf, stack.enter_context(open(folder / POSIX_FILE, "ab")))
-        if failure in (errno.EAGAIN, errno.EACCES):
-            return None
-        if failure:
+        try:
+            if (lock := lock_file(folder / POSIX_FILE)) is None:
+                return None
+            stack.enter_context(lock)
+        except NoLocks as error:
             warn(
-                f"{folder} cannot be locked ({os.strerror(failure)}), so a second run would not be kept out. "
+                f"{folder} cannot be locked ({error.strerror}), so a second run would not be kept out. "
                 "Give each job a folder of its own."
             )
         stack.enter_context(_signed(record))
         return stack.pop_all()
-
-
-def _failure(lock: Callable[[BinaryIO, int], Any], file: BinaryIO) -> int | None:
-    try:
-        lock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return error.errno
-    return None
 
 
 def _succeed_earlier_start(folder: Path, warn: Callable[[str], None]) -> ExitStack | None:
@@ -125,7 +118,7 @@ def _signed(record: BinaryIO) -> Iterator[None]:
     finally:
         with suppress(OSError):
             record.truncate(0)
-            os.utime(record.fileno(), ns=(before.st_atime_ns, before.st_mtime_ns))
+            restore_times(record, before)
 
 
 def _holder(folder: Path) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from scacopf.results.history import RunRecord
 from scacopf.results.responses import WrittenResponses
 from scacopf.storage.checkpointer import Checkpointer
 from scacopf.storage.folder import RunFolder
+from scacopf.system.files import replace_file
 
 
 class PeriodResponseFiles:
@@ -60,7 +61,7 @@ class PeriodResponseFiles:
                     stream.flush()
                     os.fsync(stream.fileno())
             if is_last:
-                os.replace(folder.partial_solution2, folder.solution2)
+                replace_file(folder.partial_solution2, folder.solution2)
                 synchronise_folder(folder.path)
         except OSError as error:
             raise write_error(folder.solution2, error) from error

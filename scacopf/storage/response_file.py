@@ -10,6 +10,7 @@ from typing import BinaryIO, Protocol
 from scacopf.formats.files import synchronise_folder, write_error
 from scacopf.recourse.replies import Written
 from scacopf.results.responses import WrittenResponses
+from scacopf.system.files import replace_file
 
 CHUNK_BYTES = 1 << 24
 
@@ -64,7 +65,7 @@ class ResponseFile:
                     yield
                 finally:
                     self.synchronise()
-            os.replace(self._partial, self._path)
+            replace_file(self._partial, self._path)
         except OSError as error:
             raise write_error(self._path, error) from error
         finally:

@@ -101,7 +101,7 @@ def stop():
 
 def stop_halfway_through_the_answer():
     """Stops this local worker once it has sent half of its answer."""
-    os.write(int(sys.argv[1]), (10_000_000).to_bytes(8, "little") + bytes(5_000_000))
+    os.write(int(sys.argv[1].partition(":")[0]), (10_000_000).to_bytes(8, "little") + bytes(5_000_000))
     stop()
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from scacopf.parallel.local import available_cores
+from scacopf.system.processes import available_cores
 
 PROBE = [sys.executable, str(Path(__file__).with_name("pool_program.py"))]
 SHELLS = {

@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from types import FrameType
 
-STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
+STOP_SIGNALS = tuple(
+    getattr(signal, name) for name in ("SIGTERM", "SIGUSR1", "SIGINT", "SIGBREAK") if hasattr(signal, name)
+)
 
 
 def stop_signals_ignored() -> AbstractContextManager[None]:
@@ -27,7 +29,10 @@ def stop_signals_handled(action: Callable[[int, FrameType | None], None] | int) 
 
 @contextmanager
 def stop_signals_blocked() -> Iterator[None]:
-    """A process started inside inherits the block for life. This one gets its own signals afterwards."""
+    """A process started inside inherits the block for life. This one gets its own signals afterwards.
+
+    Only POSIX has this.
+    """
     previous = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
     try:
         yield

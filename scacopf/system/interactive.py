@@ -15,7 +15,7 @@ def in_interactive_shell() -> bool:
     """Whether this process stems from the shell of `srun --pty` or of `salloc`, with no step in between."""
     if "SLURM_PTY_PORT" not in os.environ or os.environ.get("SLURM_PROCID", "0") != "0":
         return False
-    if not (stated := os.environ.get("SLURM_TASK_PID", "")).isdecimal():
+    if not (stated := os.environ.get("SLURM_TASK_PID", "")).isdecimal() or not hasattr(os, "getsid"):
         return True
     task = int(stated)
     try:
