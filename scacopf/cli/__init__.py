@@ -32,6 +32,7 @@ from scacopf.cli import (
     solve,
 )
 from scacopf.cli.console import Exit, complain, flush, lost_output
+from scacopf.cli.display import verbose
 from scacopf.collector import collector_paused
 from scacopf.errors import InputError, ScacopfError
 from scacopf.parallel import ONE_THREAD, is_master, on_master, set_exit_status
@@ -106,6 +107,7 @@ def _execute(argv: Sequence[str] | None) -> int:
     lost_output.clear()
     try:
         arguments = _parser().parse_args(argv)
+        verbose.set(getattr(arguments, "verbose", False))
         if arguments.uses_ranks:
             _load_solver(argv)
         return int(arguments.run(arguments)) or (Exit.FAILURE if lost_output else Exit.SUCCESS)

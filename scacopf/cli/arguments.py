@@ -98,6 +98,7 @@ def declare_run(parser: ArgumentParser) -> None:
     add("--warm-start", metavar="DIR", help="start from an earlier run on the same grid")
     declare_ipopt_option(group)
     add("--no-solution2", action="store_false", dest="solution2", help="do not write solution2.txt")
+    add("--verbose", action="store_true", help="print every iteration, not only the main steps")
 
 
 def declare_search(group: _ActionsContainer) -> None:

@@ -1,34 +1,24 @@
-"""Shows a run as it goes: the iteration table, a progress bar on a terminal, and the result."""
+"""Shows a run as it goes: a table of its steps, a progress bar on a terminal, and the result."""
 
-import shlex
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
+from contextvars import ContextVar
 from typing import Any
 
 from scacopf.cli.console import Exit, complain, say, say_figures, verdict, warn
 from scacopf.cli.heartbeat import Heartbeat
+from scacopf.cli.tables import FullTable, ShortTable
 from scacopf.report.moves import move_phrases
 from scacopf.results.result import Result
 from scacopf.results.schedule_result import Schedule
 from scacopf.run.progress import COMPILING, HistoryRow, Observer
+from scacopf.system.terminal import command_line
 
-# Field of a row: heading, width, format.
-COLUMNS = {
-    "iteration": ("iter", 4, "d"),
-    "phase": ("phase", 6, "s"),
-    "seconds": ("seconds", 8, ".1f"),
-    "objective": ("objective", 16, ",.2f"),
-    "outages": ("outages", 7, "d"),
-    "violation": ("violation", 9, ".1e"),
-    "step_norm": ("step", 8, ".1e"),
-    "step_length": ("length", 8, ".2g"),
-    "predicted_decrease": ("predicted", 9, ".1e"),
-    "mu": ("mu", 5, ".0e"),
-}
-ROWS_PER_HEADING = 30
 MOVES_NAMED = 3
+verbose = ContextVar("verbose", default=False)
+"""Whether the command in hand was given --verbose."""
 
 
 def show_run(run: Callable[[Observer], Result], must_be_secure: bool = False) -> Exit:
@@ -115,7 +105,7 @@ def _say_what_next(result: Result) -> None:
         command = ["export", folder, "--to", f"{folder}/solved.m"]
     if isinstance(result, Schedule):
         command[1:1] = ["--period", str(result.costliest_period(worst if result.feasible else None))]
-    say(f"    scacopf {shlex.join(command)}")
+    say(f"    scacopf {command_line(command)}")
 
 
 def _bound(result: Result) -> dict[str, str]:
@@ -128,18 +118,15 @@ class Display(Observer):
     started = time.monotonic()  # On import, so that loading the solver counts against the time limit.
 
     def __init__(self) -> None:
-        self._rows = 0
+        self._table = FullTable() if verbose.get() else ShortTable()
         self._bar: Any = None
         self._heartbeat = Heartbeat(self._note, self.started)
 
     def row(self, row: HistoryRow) -> None:
         self._remove_bar()
         self._heartbeat.note_output()
-        if self._rows % ROWS_PER_HEADING == 0:
-            say(_line((heading for heading, _, _ in COLUMNS.values()), "event"))
-        self._rows += 1
-        cells = ((getattr(row, field), style) for field, (_, _, style) in COLUMNS.items())
-        say(_line(("" if value is None else format(value, style) for value, style in cells), row.event))
+        for line in self._table.lines(row):
+            say(line)
 
     def progress(self, activity: str, done: int, total: int) -> None:
         unit = " periods" if activity == "periods" else " outages"
@@ -178,8 +165,3 @@ class Display(Observer):
 
     def _bar_lifted(self) -> AbstractContextManager[None]:
         return nullcontext() if self._bar is None else self._bar.external_write_mode(sys.stderr)
-
-
-def _line(cells: Iterable[str], event: str) -> str:
-    aligned = (cell.rjust(width) for cell, (_, width, _) in zip(cells, COLUMNS.values(), strict=True))
-    return f"{' '.join(aligned)}  {event}".rstrip()

@@ -25,7 +25,7 @@ def case(data):
 def solved(mpiexec, case, tmp_path_factory):
     """The folder and the process of the run."""
     folder = tmp_path_factory.mktemp("solved")
-    process = mpiexec(3, "-m", "scacopf", "solve", case, "--out", folder)
+    process = mpiexec(3, "-m", "scacopf", "solve", case, "--out", folder, "--verbose")
     assert process.returncode == 0, process.stderr
     return folder, process
 
