@@ -2,13 +2,18 @@
 
 import math
 import os
+from collections.abc import Callable
 from numbers import Real
+from typing import Any
 
 from scacopf.decomposition.windows import plan_windows
 from scacopf.errors import Fault, InputError
+from scacopf.formats.files import write_atomically
 from scacopf.formats.findings import Findings
 from scacopf.formats.limits import check_counts
 from scacopf.formats.locate import NET_IN_MEMORY
+from scacopf.formats.profiles.account import Account
+from scacopf.formats.profiles.choices import Choices
 from scacopf.formats.profiles.horizon import read_horizon
 from scacopf.formats.profiles.periods import Timing
 from scacopf.formats.profiles.sheet import SheetSource
@@ -22,13 +27,14 @@ from scacopf.results.schedule_result import Schedule
 from scacopf.run.loading import PathLike, case_to_dispatch, folder_for
 from scacopf.run.log import RunLog
 from scacopf.run.opening import open_run
-from scacopf.run.options import Options
+from scacopf.run.options import Options, options_from
 from scacopf.run.progress import Observer
 from scacopf.run.windowed import earlier_plan, solve_in_windows
 from scacopf.storage.folder import RunFolder
 
 ONE_PERIOD_ONLY = ("method", "bound", "load_range", "scenarios")
 MOST_FOLDERS = 999
+ACCOUNT = "profiles.txt"
 
 
 def schedule(
@@ -39,27 +45,38 @@ def schedule(
     *,
     reactive_loads: SheetSource | None = None,
     availability: SheetSource | None = None,
+    costs: SheetSource | None = None,
     storage: SheetSource | None = None,
+    start: object = None,
     periods: int | None = None,
     step: float | None = None,
     ramp_rate: float | None = None,
     timezone: str | None = None,
     date_order: str | None = None,
+    time_marks: str | None = None,
+    row_minutes: float | None = None,
+    columns: str | None = None,
+    per_unit: str | None = None,
+    decimal: str | None = None,
     window: float | None = None,
     period_folders: bool | None = None,
     observer: Observer | None = None,
+    on_read: Callable[[str], object] | None = None,
+    **keywords: Any,
 ) -> Schedule:
     """Find the cheapest dispatch over several periods that survives the outages in each.
 
-    Ramp limits and stores tie the periods together. A profile is a CSV file with a time column, or a
-    DataFrame with its times in the index. Under an MPI launcher, call it on every rank.
+    Ramp limits and stores tie the periods together. A profile is a CSV, Excel or Parquet file with a time
+    column, or a DataFrame with its times in the index. `profiles.txt` in the run's folder says how they
+    were read. Under an MPI launcher, call it on every rank.
 
     Parameters
     ----------
     case : Case, path or pandapower net
         Anything but a `Case` is read by `load_case`. A net's controllable `storage` is scheduled too.
-    loads : path, DataFrame or Series
-        A column of MW per bus, or one column of factors on all loads.
+    loads : path, DataFrame, Series, dict or "net"
+        A column per bus, area or element of a net, or one for the whole system. "net" takes a SimBench
+        net's own profiles. A dict has a frame for each key such as ("load", "p_mw").
     out : path, optional
         The run's folder. By default a new temporary folder, which is kept.
     options : Options, optional
@@ -68,8 +85,12 @@ def schedule(
         A column of Mvar per bus. Without one, a bus keeps its power factor.
     availability : path or DataFrame, optional
         A column per unit, of the MW that it can give at most.
+    costs : path or DataFrame, optional
+        A column per unit, whose heading ends in [$/MWh] for a price, or in [factor] for one on its cost.
     storage : path or DataFrame, optional
         A row per store, with at least `bus`, `power_mw` and `energy_mwh`.
+    start : str or datetime, optional
+        When the first period begins. By default, as early as the profiles allow.
     periods : int, optional
         Schedule only the first so many.
     step : float, optional
@@ -80,6 +101,16 @@ def schedule(
         Of the times that have no UTC offset, such as "Europe/Berlin" or "UTC".
     date_order : {"dmy", "mdy"}, optional
         How dates such as 01/07/2017 are meant, where the profile does not show it.
+    time_marks : {"start", "end"}, optional
+        Whether a row's time is its start or its end, where the heading does not say.
+    row_minutes : float, optional
+        The length of a row that has only a number for its time.
+    columns : {"bus", "area", "element", "system"}, optional
+        What a heading that is a plain number stands for; or "system" for a single column of any name.
+    per_unit : {"own", "base"}, optional
+        Whether [pu] is of the element's own power, or of the case's base.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where numbers such as 1.094 do not show it.
     window : float, optional
         The hours of the windows that are solved side by side; `math.inf` for one joint solve.
         By default, up to 96 periods with stores or ramp limits are solved jointly.
@@ -88,6 +119,10 @@ def schedule(
         asked for. By default, up to 999 periods do.
     observer : Observer, optional
         Is told of the run's progress.
+    on_read : callable, optional
+        Such as `print`. Before the solve, it gets a short text on how the profiles were read.
+    **keywords
+        Any field of `Options`, such as `secure` or `workers`. They count over those of `options`.
 
     Returns
     -------
@@ -113,7 +148,7 @@ def schedule(
     >>> day.secure, day.state_of_charge["energy_mwh"].round().abs().tolist()
     (True, [20.0, 10.0])
     """
-    chosen, usual = options or Options(), Options()
+    chosen, usual = options_from(options, keywords), Options()
     if refused := [
         name for name in ONE_PERIOD_ONLY if _is_given(getattr(chosen, name), getattr(usual, name))
     ]:
@@ -125,26 +160,46 @@ def schedule(
         raise InputError(Fault("--ramp limits a corrective response to an outage", remedy))
     if window is not None and (isinstance(window, bool) or not isinstance(window, Real) or not window > 0):
         raise InputError(Fault(f"window is {window!r}", "Give a positive number of hours, or inf"))
-    timing = Timing(periods, step, timezone, date_order)
+    timing = Timing(periods, step, timezone, date_order, start, row_minutes)
+    choices = Choices(columns, per_unit, decimal, time_marks)
+    sources = {"loads": loads, "reactive_loads": reactive_loads, "availability": availability, "costs": costs}
 
     def work() -> Schedule:
-        log, findings = RunLog(observer or Observer()), Findings()
+        log = RunLog(observer or Observer())
         loaded = case_to_dispatch(case, out, chosen, log)
         with log.phase("read"):
-            stores = _own_stores(case, loaded, findings)
-            stores += [] if storage is None else read_stores(storage, loaded.grid, findings)
-            sources = {"loads": loads, "reactive_loads": reactive_loads, "availability": availability}
-            horizon = read_horizon(loaded, sources, stores, timing, ramp_rate, findings)
+            horizon, account = read_periods(case, loaded, sources, storage, timing, choices, ramp_rate)
+        if on_read is not None:
+            on_read(account.text())
         for warning in horizon.case.warnings:
             log.warn(warning)
         log.hours = horizon.hours
-        return _solved(horizon, window, period_folders, RunFolder(folder_for(out)), chosen, log)
+        return _solved(horizon, account, window, period_folders, RunFolder(folder_for(out)), chosen, log)
 
     return on_master(work)
 
 
+def read_periods(
+    source: CaseSource,
+    case: Case,
+    profiles: dict[str, SheetSource | None],
+    storage: SheetSource | None,
+    timing: Timing,
+    choices: Choices,
+    ramp_rate: float | None,
+) -> tuple[Horizon, Account]:
+    """`case` was read from `source`."""
+    findings, account = Findings(), Account()
+    stores = _own_stores(source, case, findings)
+    stores += [] if storage is None else read_stores(storage, case.grid, findings)
+    return read_horizon(
+        case, profiles, stores, timing, ramp_rate, findings, choices, source, account
+    ), account
+
+
 def _solved(
     horizon: Horizon,
+    account: Account,
     window: float | None,
     folders: bool | None,
     out: RunFolder,
@@ -164,10 +219,14 @@ def _solved(
     check_counts(
         case.source, joint_buses=count * len(case.grid.buses), joint_outages=count * len(case.outages)
     )
+    text = f"{account.text(in_full=True)}\n".encode(errors="backslashreplace")
     if plan:
         folders = len(horizon) <= MOST_FOLDERS if folders is None else folders
-        return solve_in_windows(horizon, plan, folders, out, options, log)
+        in_windows = solve_in_windows(horizon, plan, folders, out, options, log)
+        write_atomically(out.path / ACCOUNT, text)
+        return in_windows
     with open_run(horizon, out.path, options, log) as run:
+        write_atomically(out.path / ACCOUNT, text)
         result = run.solve()
     assert isinstance(result, Schedule)
     return result

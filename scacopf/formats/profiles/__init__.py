@@ -1,1 +1,1 @@
-"""Profiles of load and available power, stores and scenarios, from CSV files or DataFrames."""
+"""Profiles of load and available power, stores and scenarios, from tables in files or DataFrames."""

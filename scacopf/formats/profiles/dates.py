@@ -20,6 +20,18 @@ _ZONES = {
     **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
 }
 """In hours east of Greenwich."""
+HEADING_ZONES = {
+    **{name.lower(): f"UTC{hours:+d}" for name, hours in _ZONES.items() if name != "Z"},
+    **{"mez": "UTC+1", "west": "Europe/Lisbon", "eest": "Europe/Athens"},
+    **dict.fromkeys(["cest", "mesz"], "Europe/Berlin"),
+    **dict.fromkeys(["edt", "ept"], "America/New_York"),
+    **dict.fromkeys(["cdt", "cpt"], "America/Chicago"),
+    **dict.fromkeys(["mdt", "mpt"], "America/Denver"),
+    **dict.fromkeys(["pdt", "ppt"], "America/Los_Angeles"),
+}
+"""By the last such word of a heading, as in "CET/CEST"."""
+FIRST_SHORT_YEAR = 1969
+"""A year of two digits is one of the hundred from here, as in POSIX."""
 _OFFSET = r"(?:UTC|GMT)?(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d))?"
 _MOMENT = re.compile(
     r"(?:(?P<date>.{6,40}?)(?:T|[\s,_]+))?"
@@ -43,7 +55,7 @@ class Moment(NamedTuple):
 
 def read_moment(text: str, order: str | None) -> Moment | None:
     """None if it is none. Without an `order`, only dates that cannot be mistaken are read."""
-    text = " ".join(text.split(" - ")[0].split())[:80]  # An interval goes by its start.
+    text = " ".join(re.split(" - |[–—]| to | bis ", text)[0].split())[:80]  # An interval goes by its start.
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second, zone = (part or "" for part in compact.groups())
         text = f"{year}-{month}-{day} {hour or 0}:{minute or '00'}:{second or '00'}{zone}"
@@ -96,7 +108,8 @@ def _date(text: str, order: str | None) -> date | None:
         if order is None or len(third) not in (2, 4):
             return None
         day, month = (first, second) if order == "dmy" else (second, first)
-        return date(int(third) + 2000 * (len(third) == 2), int(month), int(day))
+        year = int(third) if len(third) == 4 else FIRST_SHORT_YEAR + (int(third) - FIRST_SHORT_YEAR) % 100
+        return date(year, int(month), int(day))
     if not re.search("[A-Za-z]{3}", text) or len(re.findall(r"\d+", text)) != 2:
         return None
     # Whatever the text leaves open comes from the default, and so differs between the two.

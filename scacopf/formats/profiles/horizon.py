@@ -1,22 +1,35 @@
 """Puts a case, its profiles and its stores together as the periods of a schedule."""
 
+import os
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from scacopf.arrays import Complexes, Flags, Floats, Ints
+from scacopf.arrays import Flags, Floats
 from scacopf.errors import Fault, InputError
 from scacopf.formats.findings import Findings
 from scacopf.formats.limits import check_counts
-from scacopf.formats.profiles.columns import Headings, names_a_bus, repeated
+from scacopf.formats.profiles.account import Account
+from scacopf.formats.profiles.available import available_power
+from scacopf.formats.profiles.choices import NO_CHOICES, Choices
+from scacopf.formats.profiles.demand import (
+    Demand,
+    Series,
+    flexible_loads,
+    read_demand,
+    usual_load,
+    warn_if_far_off,
+)
+from scacopf.formats.profiles.meanings import Column, Table, read_columns
+from scacopf.formats.profiles.net_elements import NetElements
 from scacopf.formats.profiles.periods import Timing, period_edges, read_profiles
-from scacopf.formats.profiles.profile import Profile
-from scacopf.formats.profiles.sheet import Sheet, SheetSource
+from scacopf.formats.profiles.sheet import SheetSource
+from scacopf.formats.profiles.simbench import OWN_PROFILES, by_element
 from scacopf.formats.profiles.stores import Store, with_stores
+from scacopf.formats.profiles.targets import Targets
 from scacopf.grid import Case, Grid
 from scacopf.grid.horizon import Horizon
-
-LARGEST_FACTOR = 10.0
 
 
 def read_horizon(
@@ -26,116 +39,110 @@ def read_horizon(
     timing: Timing,
     ramp_rate: float | None,
     findings: Findings,
+    choices: Choices = NO_CHOICES,
+    origin: object = None,
+    account: Account | None = None,
 ) -> Horizon:
-    """`sources` has "loads" first, and then "reactive_loads" and "availability"."""
-    if sources["loads"] is None:
+    """`sources` has "loads" first, and then any of "reactive_loads", "availability" and "costs".
+
+    `origin` is what the case was read from, and `account` is filled in.
+    """
+    if (loads := sources["loads"]) is None:
         raise InputError(Fault("A schedule needs a profile of its loads", "Give a path or a DataFrame"))
     given = {name: source for name, source in sources.items() if source is not None}
-    profiles = read_profiles(given, timing, findings)
-    loads, edges = profiles["loads"], period_edges(list(profiles.values()), timing, findings)
-    count, hours = len(edges) - 1, float(edges[1] - edges[0]) / 3600
-    check_counts(loads.sheet.file, periods=count, period_buses=count * len(case.grid.buses))
-    headings = Headings(case.grid)
+    targets, account = Targets(case.grid, NetElements(case, origin)), account or Account()
+    columns: dict[str, list[Column]] = {}
+    if isinstance(loads, Mapping) or (
+        isinstance(loads, str) and loads == OWN_PROFILES and not os.path.isfile(loads)
+    ):
+        given["loads"], columns["loads"] = by_element(loads, targets.elements)
+    profiles = read_profiles(given, timing, choices, findings)
+    first, edges = profiles["loads"], period_edges(list(profiles.values()), timing, findings)
+    count, step = len(edges) - 1, int(edges[1] - edges[0])
+    check_counts(first.sheet.file, periods=count, period_buses=count * len(case.grid.buses))
+    flexible, hours = flexible_loads(case.grid, targets.elements.is_net), step / 3600
     case, stored = with_stores(case, stores, count * hours)
-    grid = case.grid
-    load = np.zeros((count, len(grid.buses)), dtype=complex)
-    p_max, curtailable = np.tile(grid.units.p_max, (count, 1)), np.zeros(len(grid.units), dtype=bool)
-    with findings.collecting():
-        load = _loads(grid, headings, loads, profiles.get("reactive_loads"), edges, findings)
-    if available := profiles.get("availability"):
+    grid, series, row_step = case.grid, [], first.times.step or step
+    for name, profile in profiles.items():
         with findings.collecting():
-            units = [headings.unit(heading) for heading in available.headings]
-            _check_columns(available, headings, units, is_load=False)
-            at, megawatts = available_power(
-                grid, available.sheet, available.headings, units, available.values, findings
-            )
-            if np.isin(at, stored.unit).any():
-                raise InputError(available.sheet.fault(None, "A column is for a store", "Remove it"))
-            p_max[:, at], curtailable[at] = available.means(megawatts, edges), True
+            sheet, values, mean = profile.sheet, profile.values, profile.averaging(edges)
+            if name not in columns:
+                table = Table(name, sheet, profile.places, values, (profile.times.step or row_step) / 3600)
+                columns[name] = read_columns(table, targets, choices, findings)
+                warn_if_far_off(grid, sheet, columns[name], values, findings)
+            account.add(name, profile, columns[name], targets, row_step)
+            for column in columns[name]:
+                if column.unit is not None and column.unit in stored.unit:
+                    raise InputError(
+                        sheet.fault(None, f"The column {column.heading!r} is for a store", "Remove it")
+                    )
+                is_limit = column.role == "available"
+                own = (
+                    available_power(grid, sheet, column, values, findings) if is_limit else column.of(values)
+                )
+                if own is not None:
+                    series.append(Series(sheet, column, np.reshape(mean @ own, -1)))
     if findings.faults:
         raise findings.error()
+    powers = [each for each in series if each.column.role in ("real", "reactive")]
+    demand = read_demand(grid, flexible, powers, count, findings)
+    p_max, curtailable = _available(grid, series, count)
     free = curtailable | np.isin(np.arange(len(curtailable)), stored.unit)
     grid = _with_ramp_rates(grid, ramp_rate, free, count > 1, findings, case.source)
     case = replace(case, grid=grid, warnings=case.warnings + findings.warnings)
-    times = tuple(map(loads.times.spelt, edges[:-1].tolist()))
-    return Horizon(case, times, hours, load, p_max, curtailable, stored)
+    *times, end = map(first.times.spelt, edges.tolist())
+    total = grid.base_mva * demand.total(grid)
+    account.schedule = {
+        "periods": count,
+        "minutes": step / 60,
+        "start": times[0],
+        "end": end,
+        "peak_load_mw": round(float(total.max()), 9),
+        "peak_time": times[total.argmax()],
+        "case_load_mw": round(grid.base_mva * usual_load(grid, flexible), 9),
+    }
+    supply = grid.buses.fixed_supply if demand.supply is None else demand.supply
+    load = demand.fixed - (0.0 if supply is None else supply)
+    horizon = Horizon(case, tuple(times), hours, load, p_max, curtailable, stored, supply=demand.supply)
+    return _with_costs(_with_flexible_loads(horizon, demand), series)
 
 
-def at_power_factor(usual: Complexes, p: Floats) -> Floats:
-    """The reactive demand that goes with `p`. It stays as it is where there was no real one."""
-    return usual.imag * np.divide(p, usual.real, out=np.ones(p.shape), where=usual.real != 0)
+def _available(grid: Grid, series: list[Series], count: int) -> tuple[Floats, Flags]:
+    p_max, curtailable = np.tile(grid.units.p_max, (count, 1)), np.zeros(len(grid.units), dtype=bool)
+    for each in series:
+        if each.column.role == "available":
+            if curtailable[unit := each.column.unit]:
+                cause = f"The unit of the column {each.column.heading!r} has one among the loads too"
+                raise InputError(each.sheet.fault(None, cause, "Keep one"))
+            p_max[:, unit], curtailable[unit] = each.values, True
+    return p_max, curtailable
 
 
-def available_power(
-    grid: Grid, sheet: Sheet, headings: list[str], units: list[int | None], values: Floats, findings: Findings
-) -> tuple[Ints, Floats]:
-    """The units in service, and what they can give in each row: in per unit, and at most their capacity."""
-    if (negative := np.argwhere(values < 0)).size:
-        row, column = negative[0].tolist()
-        raise InputError(
-            sheet.fault(row, f"The power available to {headings[column]!r} is negative", "Write 0 or more")
-        )
-    at = np.array(units, dtype=np.int64)
-    running, capacity = grid.units.in_service[at], grid.base_mva * grid.units.p_max[at]
-    for heading, runs, most, highest in zip(headings, running, capacity, values.max(axis=0), strict=True):
-        if not runs:
-            findings.warn(sheet.file, "Units that are out of service stay so", heading)
-        elif highest > most * (1 + 1e-6):
-            findings.warn(sheet.file, "Available power is capped at the unit's capacity", heading)
-        elif 0 < highest <= 1 and most > LARGEST_FACTOR:
-            findings.warn(
-                sheet.file, "Values of at most 1 are read as MW, not as shares of the capacity", heading
-            )
-    return at[running], np.minimum(values / grid.base_mva, grid.units.p_max[at])[:, running]
+def _with_flexible_loads(horizon: Horizon, demand: Demand) -> Horizon:
+    if (demand.factors == 1).all():
+        return horizon
+    units, factors = horizon.case.grid.units, np.ones(horizon.p_max.shape)
+    factors[:, demand.flexible] = demand.factors
+    q_limits = np.array([factors * units.q_min, factors * units.q_max])
+    return replace(horizon, p_max=factors * horizon.p_max, own_p_min=factors * units.p_min, q_limits=q_limits)
 
 
-def _loads(
-    grid: Grid, headings: Headings, real: Profile, reactive: Profile | None, edges: Ints, findings: Findings
-) -> Complexes:
-    buses, usual = grid.buses, grid.buses.demand
-
-    def filled(profile: Profile, part: Floats, otherwise: Floats) -> tuple[Floats, Floats | None]:
-        """Per period and bus; and the factors, if the profile is a column of those."""
-        at, means = (
-            [headings.bus(heading) for heading in profile.headings],
-            profile.means(profile.values, edges),
-        )
-        if at == [None] and not names_a_bus(profile.headings[0]):
-            check_factors(profile.sheet, profile.headings[0], profile.values[:, 0])
-            return means * part, means
-        _check_columns(profile, headings, at, is_load=True)
-        otherwise[:, np.array(at)] = means / grid.base_mva
-        if profile is real:
-            for bus in np.setdiff1d(np.flatnonzero(part), np.array(at)).tolist():
-                findings.warn(
-                    real.sheet.file, "Loads without a column stay as in the case", f"bus {buses.number[bus]}"
-                )
-        return otherwise, None
-
-    p, factors = filled(real, usual.real, np.tile(usual.real, (len(edges) - 1, 1)))
-    q = at_power_factor(usual, p) if factors is None else factors * usual.imag
-    if reactive is not None:
-        q, _ = filled(reactive, usual.imag, q)
-    return p + 1j * q - (0.0 if buses.fixed_supply is None else buses.fixed_supply)
-
-
-def check_factors(sheet: Sheet, heading: str, factors: Floats) -> None:
-    if (wrong := np.flatnonzero((factors < 0) | (factors > LARGEST_FACTOR))).size:
-        cause = (
-            f"The column {heading!r} names no bus, so it scales all loads; but it holds {factors[wrong[0]]:g}"
-        )
-        raise InputError(
-            sheet.fault(int(wrong[0]), cause, "Give factors such as 0.95, or a column of MW for each bus")
-        )
-
-
-def _check_columns(profile: Profile, headings: Headings, elements: list[int | None], is_load: bool) -> None:
-    unknown = [heading for heading, at in zip(profile.headings, elements, strict=True) if at is None]
-    faults = [
-        headings.unknown(profile.sheet, each, is_load, not is_load) for each in unknown[: InputError.SHOWN]
-    ]
-    if faults := faults + repeated(profile.sheet, profile.headings, elements):
-        raise InputError(faults)
+def _with_costs(horizon: Horizon, series: list[Series]) -> Horizon:
+    """A factor for the whole system is on the units without a column."""
+    costs = [each for each in series if each.column.role == "cost"]
+    factor, price = np.ones(horizon.p_max.shape), np.full(horizon.p_max.shape, np.nan)
+    for each in sorted(costs, key=lambda each: each.column.unit is not None):
+        if (unit := each.column.unit) is None:
+            factor[:] = each.values[:, None]
+        elif each.column.is_share:
+            factor[:, unit] = each.values
+        else:
+            factor[:, unit], price[:, unit] = 1.0, horizon.case.grid.base_mva * each.values
+    return replace(
+        horizon,
+        cost_factor=None if (factor == 1).all() else factor,
+        price=None if np.isnan(price).all() else price,
+    )
 
 
 def _with_ramp_rates(

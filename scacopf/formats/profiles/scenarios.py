@@ -6,51 +6,63 @@ from typing import Any
 
 import numpy as np
 
-from scacopf.arrays import Floats
+from scacopf.arrays import Complexes, Floats
 from scacopf.errors import Fault, InputError
 from scacopf.formats.findings import Findings
 from scacopf.formats.limits import check_counts
-from scacopf.formats.profiles.columns import Headings, repeated
-from scacopf.formats.profiles.horizon import at_power_factor, available_power, check_factors
+from scacopf.formats.profiles.available import available_power
+from scacopf.formats.profiles.choices import NO_CHOICES
+from scacopf.formats.profiles.columns import repeated
+from scacopf.formats.profiles.demand import Series, flexible_loads, read_demand, warn_if_far_off
+from scacopf.formats.profiles.meanings import Table, read_columns
+from scacopf.formats.profiles.measures import PERCENT, split_measure
+from scacopf.formats.profiles.net_elements import NetElements
 from scacopf.formats.profiles.numbers import read_numbers
 from scacopf.formats.profiles.sheet import Sheet, SheetSource, key_of, read_sheet
-from scacopf.grid import Case, Grid, Outage
+from scacopf.formats.profiles.targets import Targets
+from scacopf.formats.profiles.time_columns import is_time_heading
+from scacopf.grid import Case, Outage
 from scacopf.grid.horizon import outage_under
 
-_NAME = re.compile("scenario.*|name|nr|id|")
-_SPECIAL = {"weight": "weight", "probability": "weight", "load_factor": "factor", "factor": "factor"}
+_NAME = re.compile("scenarios?(_?(nr|no|id|name|number|label|index))?|name|nr|id|")
+_WEIGHT = re.compile("(scenario_)?(weight|probability)")
+SUM_TOLERANCE = 0.005
 
 
-def with_scenarios(case: Case, source: SheetSource | None) -> Case:
+def with_scenarios(case: Case, source: SheetSource | None, origin: object = None) -> Case:
     """Each scenario becomes one event with the network intact, and one with each outage.
 
     The events share their scenario's probability as the outages' weights say, and the intact network counts
-    like an outage of mean weight.
+    like an outage of mean weight. `origin` is what the case was read from.
     """
     if source is None:
         return case
     if any(outage.scenario for outage in case.outages):
         raise InputError(Fault("The case has its scenarios already", "Leave out --scenarios"))
     findings, grid = Findings(), case.grid
-    sheet = read_sheet(source, "scenarios", findings)
+    sheet = read_sheet(source, "scenarios", findings, with_units=True)
     check_counts(sheet.file, outages=len(sheet.rows) * (len(case.outages) + 1))
-    names, weights, demand, available = _read(sheet, grid, findings)
+    names, weights, places = _names_and_weights(sheet, findings)
+    table = Table("scenarios", sheet, places, read_numbers(sheet, places), None)
+    demand, supply, lows, highs = _powers(table, Targets(grid, NetElements(case, origin)), findings)
     mean = float(np.mean([outage.weight for outage in case.outages] or [1.0]))
     events = []
-    for name, weight, own, p_max in zip(names, weights.tolist(), demand, available, strict=True):
+    for name, weight, own, more, p_min, p_max in zip(
+        names, weights.tolist(), demand, supply, lows, highs, strict=True
+    ):
         if not weight:
             findings.warn(sheet.file, "Scenarios of weight 0 are left out", name)
             continue
-        label, less = _label(name), grid.buses.demand - own
+        label, less = _label(name), grid.buses.demand - own + more
         loads = tuple(
             (bus, float(less[bus].real), float(less[bus].imag)) for bus in np.flatnonzero(less).tolist()
         )
         limits = tuple(
-            (unit, float(min(grid.units.p_min[unit], p_max[unit])), float(p_max[unit]))
-            for unit in np.flatnonzero(p_max < grid.units.p_max).tolist()
+            (unit, float(min(p_min[unit], p_max[unit])), float(p_max[unit]))
+            for unit in np.flatnonzero((p_max < grid.units.p_max) | (p_min > grid.units.p_min)).tolist()
         )
         events.append(Outage(label, loads=loads, weight=weight * mean, limits=limits, scenario=name))
-        for outage in (outage_under(each, grid, own, p_max) for each in case.outages):
+        for outage in (outage_under(each, grid, own, p_max, p_min) for each in case.outages):
             confined = {unit for unit, *_ in outage.limits}
             both = (
                 (*(each for each in limits if each[0] not in confined), *outage.limits)
@@ -94,53 +106,63 @@ def _label(name: str) -> str:
     return "SCENARIO-" + re.sub(r"[^\w.+-]+", "_", name)
 
 
-def _read(sheet: Sheet, grid: Grid, findings: Findings) -> tuple[list[str], Floats, np.ndarray, Floats]:
-    """Per scenario: its name, its probability, each bus's demand, and each unit's greatest output."""
+def _names_and_weights(sheet: Sheet, findings: Findings) -> tuple[list[str], Floats, list[int]]:
+    """Also the places of the other columns."""
     named = next((at for at, title in enumerate(sheet.header) if _NAME.fullmatch(key_of(title))), None)
     given = [""] * len(sheet.rows) if named is None else sheet.column(named)
     names = [name or str(number) for number, name in enumerate(given, 1)]
-    columns = [at for at in range(len(sheet.header)) if at != named]
-    headings, titles = Headings(grid), [sheet.header[at] for at in columns]
-    meanings = [_meaning(headings, title) for title in titles]
-    unknown = [title for title, meaning in zip(titles, meanings, strict=True) if meaning is None]
-    faults = [headings.unknown(sheet, title, True, True) for title in unknown[: InputError.SHOWN]]
+    weighted = [at for at, title in enumerate(sheet.header) if _is_weight(title)]
+    places = [at for at in range(len(sheet.header)) if at not in (named, *weighted)]
+    for title in (sheet.header[at] for at in places):
+        if key_of(title) and is_time_heading(title):
+            remedy = "Keep the rows of one time and remove the column, or give one scenario to schedule"
+            raise InputError(
+                sheet.fault(None, f"The column {title!r} holds times, but solve has one", remedy)
+            )
     seen: dict[str, int] = {}
-    faults += [
+    faults = [
         sheet.fault(row, f"The scenario {name!r} comes twice", "Give each its own name")
         for row, name in enumerate(names)
         if seen.setdefault(_label(name).upper(), row) != row
     ]
-    if faults := faults + repeated(sheet, titles, meanings):
+    if faults := faults + repeated(sheet, [sheet.header[at] for at in weighted], [0] * len(weighted)):
         raise InputError(faults)
-    values = read_numbers(sheet, columns)
-
-    def part(kind: str) -> tuple[list[str], list[int | None], Floats]:
-        own = [(at, meaning[1]) for at, meaning in enumerate(meanings) if meaning and meaning[0] == kind]
-        return (
-            [titles[at] for at, _ in own],
-            [element for _, element in own],
-            values[:, [at for at, _ in own]],
-        )
-
-    weights, factors = part("weight")[2].prod(axis=1), part("factor")[2].prod(axis=1)
+    weights = read_numbers(sheet, weighted).prod(axis=1)
     if (weights < 0).any() or not weights.any():
         cause = "A weight is negative" if weights.any() else "All weights are 0"
         raise InputError(sheet.fault(int(np.argmin(weights)), cause, "Give each scenario a positive weight"))
-    check_factors(sheet, "load_factor", factors)
-    demand, (_, buses, megawatts) = np.outer(factors, grid.buses.demand), part("bus")
-    at, p = np.array(buses, dtype=np.int64), megawatts / grid.base_mva
-    demand[:, at] = p + 1j * at_power_factor(grid.buses.demand[at], p)
-    p_max, (units, available) = (
-        np.tile(grid.units.p_max, (len(names), 1)),
-        available_power(grid, sheet, *part("unit"), findings),
-    )
-    p_max[:, units] = available
-    return names, weights / weights.sum(), demand, p_max
+    for at in weighted:
+        key, measure = split_measure(sheet.header[at])
+        total = weights.sum() / (100 if measure is PERCENT and "%" not in sheet.rows[0][at] else 1)
+        if (key.endswith("probability") or measure or (weights < 1).all()) and abs(total - 1) > SUM_TOLERANCE:
+            cause = f"The column {sheet.header[at]!r} adds up to {total:.4g}, and is scaled to add up to 1"
+            findings.warn(sheet.file, f"{cause}. If a scenario is missing, such as the usual one, add it")
+    return names, weights / weights.sum(), places
 
 
-def _meaning(headings: Headings, title: str) -> tuple[str, int | None] | None:
-    if (special := _SPECIAL.get(key_of(title))) is not None:
-        return special, None
-    if (unit := headings.unit(title, by_bus=False)) is not None:
-        return "unit", unit
-    return None if (bus := headings.bus(title)) is None else ("bus", bus)
+def _is_weight(heading: str) -> bool:
+    key, measure = split_measure(heading)
+    return bool(_WEIGHT.fullmatch(key)) and (measure is None or measure.quantity in ("share", "per unit"))
+
+
+def _powers(
+    table: Table, targets: Targets, findings: Findings
+) -> tuple[Complexes, Complexes, Floats, Floats]:
+    """Per scenario: each bus's demand and its gain of fixed supply; each unit's least and greatest output."""
+    grid, sheet, values, rows = targets.grid, table.sheet, table.values, len(table.values)
+    columns = read_columns(table, targets, NO_CHOICES, findings)
+    warn_if_far_off(grid, sheet, columns, values, findings)
+    p_min, p_max = (np.tile(limit, (rows, 1)) for limit in (grid.units.p_min, grid.units.p_max))
+    for column in (each for each in columns if each.role == "available"):
+        if (power := available_power(grid, sheet, column, values, findings)) is not None:
+            p_max[:, column.unit] = power
+    series = [Series(sheet, each, each.of(values)) for each in columns if each.role != "available"]
+    demand = read_demand(grid, flexible_loads(grid, targets.elements.is_net), series, rows, findings)
+    fixed, flexible = demand.fixed, demand.flexible
+    if (demand.factors > 1).any():
+        findings.warn(sheet.file, "What a scenario adds to a dispatchable load is taken as a fixed load")
+        np.add.at(fixed.T, grid.units.bus[flexible], ((1 - demand.factors.clip(1)) * p_min[:, flexible]).T)
+    for limit in (p_min, p_max):
+        limit[:, flexible] *= demand.factors.clip(max=1)
+    usual = 0.0 if grid.buses.fixed_supply is None else grid.buses.fixed_supply
+    return fixed, 0 * fixed if demand.supply is None else demand.supply - usual, p_min, p_max

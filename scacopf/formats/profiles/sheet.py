@@ -5,13 +5,16 @@ import os
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 from scacopf.errors import Fault, InputError
 from scacopf.formats.findings import Findings
 from scacopf.formats.limits import check_counts
+from scacopf.formats.profiles import workbooks
+from scacopf.formats.profiles.measures import is_measure
 from scacopf.formats.text import read_text
 
 SheetSource = str | os.PathLike[str] | Any
@@ -22,7 +25,8 @@ HeaderFinder = Callable[[Sequence[Row]], tuple[int, int] | None]
 DELIMITERS = "\t;|,"
 HEAD_ROWS = 200
 _REMARKS = re.compile("(remark|note|comment|description)s?")
-_MEASURE = re.compile(r"[(\[]?(mwh?|mvar|p\.?u\.?|min|%|-)?[)\]]?", re.IGNORECASE)
+_USUAL_UNIT = re.compile(r"[(\[]?(mwh?|mvar|p\.?u\.?|min|-)?[)\]]?", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"\[\D+\]|\(\D+\)|h|hh:mm(:ss)?|[kM]VA", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,10 @@ class Sheet:
     rows: list[Row]
     lines: list[int]
     delimiter: str = ""
+    title: str = ""
+    """Whatever stands above the header."""
+    index: Row | None = None
+    """A DataFrame's, if it only numbers the rows and so is no column."""
 
     def fault(self, row: int | None, cause: str, remedy: str) -> Fault:
         """Without a `row`, it is in the header."""
@@ -42,6 +50,11 @@ class Sheet:
 
     def column(self, at: int) -> list[str]:
         return [row[at] for row in self.rows]
+
+    def without(self, places: Sequence[int]) -> "Sheet":
+        kept = sorted(set(range(len(self.header))).difference(places))
+        header, *rows = ([row[at] for at in kept] for row in [self.header, *self.rows])
+        return replace(self, header=header, rows=rows)
 
 
 def key_of(heading: str) -> str:
@@ -57,32 +70,35 @@ def fullest_row(rows: Sequence[Row]) -> tuple[int, int] | None:
 
 
 def is_row_of_units(row: Row) -> bool:
-    return all(map(_MEASURE.fullmatch, row[1:])) and any(row[1:])
-
-
-def read_sheet(source: SheetSource, name: str, findings: Findings, find: HeaderFinder = fullest_row) -> Sheet:
-    """`name` is what messages call a DataFrame."""
-    if not isinstance(source, str | os.PathLike):
-        return _of_frame(source, name)
-    file, text = str(source), read_text(Path(source), findings)
-    check_counts(file, cells=sum(map(text.count, DELIMITERS + "\n")))
-    lines = text.split("\n")
-    delimiter = _delimiter([line for line in lines[:HEAD_ROWS] if line.strip() and line[0] != "#"])
-    reader, rows, numbers = (
-        csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True),
-        [],
-        [],
+    return any(row[1:]) and all(
+        _USUAL_UNIT.fullmatch(cell) or _OTHER_UNIT.fullmatch(cell) or is_measure(cell) for cell in row[1:]
     )
-    try:
-        for row in reader:
-            cells = [_plain(cell) for cell in row]
-            if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
-                rows.append(cells)
-                numbers.append(reader.line_num)
-    except csv.Error as error:
-        raise InputError(
-            Fault(f"This is not CSV ({error})", "Check its quotes", file, reader.line_num)
-        ) from None
+
+
+def read_sheet(
+    source: SheetSource,
+    name: str,
+    findings: Findings,
+    find: HeaderFinder = fullest_row,
+    with_units: bool = False,
+) -> Sheet:
+    """`name` is what messages call a DataFrame.
+
+    A row of units goes into the headings; but unless `with_units`, only the unusual ones do.
+    """
+    if not isinstance(source, str | os.PathLike):
+        return _of_frame(source, name, f"the DataFrame of {name}")
+    file, path, delimiter = str(source), Path(source), ""
+    if (suffix := path.suffix.lower()) in workbooks.PARQUET:
+        return _of_frame(workbooks.parquet_frame(path), name, file)
+    if suffix in workbooks.OTHER_WORKBOOKS:
+        raise InputError(Fault("This kind of workbook is not read", "Save it as .xlsx or as CSV", file))
+    if suffix in workbooks.WORKBOOKS:
+        lines = list(enumerate(([*map(_text, row)] for row in workbooks.workbook_rows(path, findings)), 1))
+    else:
+        lines, delimiter = _csv_lines(path, findings)
+    lines = [(at, row) for at, row in lines if any(row) and not (row[0].startswith("#") and not any(row[1:]))]
+    numbers, rows = [at for at, _ in lines], [row for _, row in lines]
     places = find(rows[:HEAD_ROWS]) if rows else None
     if places is None or places[1] >= len(rows):
         remedy = "Give a header with the columns' names, and then a row for each entry"
@@ -90,7 +106,35 @@ def read_sheet(source: SheetSource, name: str, findings: Findings, find: HeaderF
             Fault("The file has no table with a header and rows", remedy, file, (numbers or [1])[0])
         )
     at, first = places
-    return _squared(Sheet(file, rows[at], numbers[at], rows[first:], numbers[first:], delimiter))
+    header, title = list(rows[at]), " ".join(cell for row in rows[:at] for cell in row)
+    for place, unit in enumerate(rows[at + 1][: len(header)] if first > at + 1 else ()):
+        is_said = f"_{key_of(header[place])}".endswith(f"_{key_of(unit)}") or not key_of(unit)
+        is_label = not place and not (
+            _OTHER_UNIT.fullmatch(unit) or _USUAL_UNIT.fullmatch(unit) or is_measure(unit)
+        )
+        if not (is_said or is_label) and (with_units or not _USUAL_UNIT.fullmatch(unit)):
+            header[place] = f"{header[place]} [{unit.strip('[]()')}]".strip()
+    return _squared(Sheet(file, header, numbers[at], rows[first:], numbers[first:], delimiter, title))
+
+
+def _csv_lines(path: Path, findings: Findings) -> tuple[list[tuple[int, Row]], str]:
+    text = read_text(path, findings)
+    check_counts(path, cells=sum(map(text.count, DELIMITERS + "\n")))
+    lines = text.split("\n")
+    delimiter = _delimiter([line for line in lines[:HEAD_ROWS] if line.strip() and line[0] != "#"])
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    try:
+        return [(reader.line_num, [*map(_plain, row)]) for row in reader if row], delimiter
+    except csv.Error as error:
+        fault = Fault(f"This is not CSV ({error})", "Check its quotes", str(path), reader.line_num)
+        raise InputError(fault) from None
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
+    return "" if cell is None else _plain(str(cell))
 
 
 def _plain(cell: str) -> str:
@@ -117,14 +161,15 @@ def _squared(sheet: Sheet) -> Sheet:
     kept = [at for at in range(named + 1) if header[at] or any(row[at] for row in rows)]
     kept = [at for at in kept if not _REMARKS.fullmatch(key_of(header[at]))] or kept
     header, *rows = ([row[at] for at in kept] for row in [header, *rows])
-    return Sheet(sheet.file, header, sheet.header_line, rows, sheet.lines, sheet.delimiter)
+    return replace(sheet, header=header, rows=rows)
 
 
-def _of_frame(source: Any, name: str) -> Sheet:
+def _of_frame(source: Any, name: str, file: str) -> Sheet:
     """An index other than the rows' numbers becomes the first column."""
     import pandas as pd
 
-    file = f"the DataFrame of {name}"
+    if type(source).__name__ == "DFData":
+        source = source.df
     if isinstance(source, pd.Series):
         source = source.to_frame("factor" if source.name is None else source.name)
     if not isinstance(source, pd.DataFrame):
@@ -134,11 +179,13 @@ def _of_frame(source: Any, name: str) -> Sheet:
     check_counts(file, cells=source.size)
 
     def text(cell: object) -> str:
-        return "" if pd.isna(cell) is True else str(cell).strip()
+        return "" if pd.isna(cell) is True else _text(cell)
 
     header = [text(heading) for heading in source.columns]
     rows = [list(map(text, row)) for row in source.astype(object).itertuples(index=False)]
-    if source.index.name is not None or not pd.api.types.is_integer_dtype(source.index):
-        header = [text(source.index.name), *header]
-        rows = [[text(label), *row] for label, row in zip(source.index, rows, strict=True)]
-    return Sheet(file, header, None, rows, list(range(1, len(rows) + 1)))
+    index, lines = source.index, list(range(1, len(rows) + 1))
+    if index.name is None and pd.api.types.is_integer_dtype(index):
+        return Sheet(file, header, None, rows, lines, index=list(map(str, index)))
+    labels = index.to_frame().astype(object).itertuples(index=False)
+    rows = [[*map(text, label), *row] for label, row in zip(labels, rows, strict=True)]
+    return Sheet(file, [*map(text, index.names), *header], None, rows, lines)

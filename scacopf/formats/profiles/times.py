@@ -1,7 +1,7 @@
 """A time column as a whole: which way its dates are meant, its time zone, and its step."""
 
-import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from itertools import accumulate
@@ -9,29 +9,31 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from scacopf.arrays import Ints
+from scacopf.arrays import Floats, Ints
 from scacopf.errors import Fault, InputError
 from scacopf.formats.findings import Findings
 from scacopf.formats.profiles.dates import DATE_ORDERS, DAY, Moment, offset_in, read_moment, spelt
-from scacopf.formats.profiles.sheet import Sheet, key_of
+from scacopf.formats.profiles.sheet import Sheet
+from scacopf.formats.profiles.time_columns import COUNTED, TimeColumns
 
 ZONES_WITH_SUMMER_TIME = (
     *("Europe/Berlin", "Europe/London", "Europe/Athens", "America/New_York"),
     *("Australia/Sydney", "Pacific/Auckland"),
 )
 """One for each common rule of when the clocks change."""
-_COUNTED = re.compile(r"\d{1,5}([.,]\d+)?")
-_UNITS = {
-    "s": 1,
-    "sec": 1,
-    "second": 1,
-    "min": 60,
-    "minute": 60,
-    "h": 3600,
-    "hr": 3600,
-    "hour": 3600,
-    "he": 3600,
-}
+HOUR = 3600
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What a user has said about the times."""
+
+    order: str | None = None
+    zone: tzinfo | None = None
+    """For times without an offset."""
+    marks: str | None = None
+    row_seconds: int | None = None
+    """Of rows that are only numbered."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +47,16 @@ class Times:
     """Whether the offsets are known. If not, instants can be compared only with those of the same clock."""
     guessed_zone: tzinfo | None = None
     """One whose changes of the clocks explain a jump."""
+    ending: bool = False
+    """Whether the file gives the rows' ends. `instants` are their starts all the same."""
+    length: int | None = None
+    """Of a row, if the file tells it."""
 
     @property
     def step(self) -> int | None:
-        """The most common one; None for a single row."""
+        """The most common one; for a single row, its `length`."""
         steps = Counter(step for step in np.abs(np.diff(self.instants)).tolist() if step)
-        return min(steps, key=lambda step: (-steps[step], step), default=None)
+        return min(steps, key=lambda step: (-steps[step], step), default=self.length)
 
     @property
     def irregular(self) -> Ints:
@@ -70,18 +76,37 @@ class Times:
         return spelt(Moment(instant + offset, offset if self.zoned else None, self.dated))
 
 
-def is_time(cell: str) -> bool:
-    return bool(_COUNTED.fullmatch(cell)) or any(read_moment(cell, order) for order in DATE_ORDERS)
+def is_numbered(columns: TimeColumns) -> bool:
+    """Whether the rows have numbers in place of times, within a date or not."""
+    cells = columns.cells
+    return columns.counts is not None or (
+        all(map(COUNTED.fullmatch, cells)) and read_moment(cells[0], None) is None
+    )
 
 
-def read_times(
-    sheet: Sheet, heading: str, cells: list[str], order: str | None, zone: tzinfo | None, findings: Findings
-) -> Times:
-    """`zone` is for times without an offset."""
-    if all(map(_COUNTED.fullmatch, cells)) and read_moment(cells[0], None) is None:
-        readings = [_counted(sheet, heading, cells, findings)]
+def read_times(sheet: Sheet, columns: TimeColumns, clock: Clock, findings: Findings) -> Times:
+    marks, order, cells = columns.marks or clock.marks, clock.order or columns.order, columns.cells
+    if is_numbered(columns):
+        seconds, length, ending = _counted(sheet, columns, marks, clock.row_seconds, findings)
+        days = (
+            [[Moment(0, dated=False)] * len(cells)]
+            if columns.counts is None
+            else _readings(sheet, cells, order)
+        )
+        starts = [
+            [day._replace(wall=day.wall + own) for day, own in zip(each, seconds.tolist(), strict=True)]
+            for each in days
+        ]
+        readings = [
+            replace(_in_zone(sheet, each, clock.zone), length=length, ending=ending) for each in starts
+        ]
+    elif marks == "end":
+        readings = [_from_ends(sheet, each, clock.zone) for each in _readings(sheet, cells, order)]
     else:
-        readings = [_in_zone(sheet, moments, zone) for moments in _readings(sheet, cells, order)]
+        readings = [
+            replace(_in_zone(sheet, each, clock.zone), length=columns.length)
+            for each in _readings(sheet, cells, order)
+        ]
     regular = [times for times in readings if not len(times.irregular)]
     if len(regular) > 1:
         row = int(np.argmax(regular[0].instants != regular[1].instants))
@@ -97,18 +122,86 @@ def read_times(
         )
     if regular[0].guessed_zone is not None:
         findings.warn(sheet.file, "The times jump where the clocks change, and are read as local time")
+    if not is_numbered(columns):
+        _check_marks(sheet, columns, regular[0], marks, findings)
     return regular[0]
 
 
-def _counted(sheet: Sheet, heading: str, cells: list[str], findings: Findings) -> Times:
-    """Plain numbers are hours, unless the heading names another unit. Hour 1 is the first hour."""
-    words = [word if word in _UNITS else word.removesuffix("s") for word in key_of(heading).split("_")]
-    if (unit := next((_UNITS[word] for word in words if word in _UNITS), None)) is None:
-        findings.warn(sheet.file, "The times are plain numbers, and are read as hours")
+def _check_marks(
+    sheet: Sheet, columns: TimeColumns, times: Times, marks: str | None, findings: Findings
+) -> None:
+    step = times.step or HOUR
+    if columns.length and (step - columns.length) % DAY:
+        cause = f"The intervals last {columns.length / 60:g} minutes, but begin every {step / 60:g}"
+        raise InputError(sheet.fault(0, cause, "Let each begin where the one before ends"))
+    first, last = ((times.instants + times.offsets)[[0, -1]] % DAY).tolist()
+    if marks is None and step < DAY and len(times.instants) > 1 and (first, last) == (step, 0):
+        cause = (
+            "The times run from one step after midnight to midnight, so they may be the rows' starts or ends"
+        )
+        if "24:00" in columns.cells[-1]:
+            raise InputError(sheet.fault(len(sheet.rows) - 1, cause, "Give --time-marks start or end"))
+        findings.warn(sheet.file, f"{cause}. They are read as starts. Give --time-marks start or end")
+
+
+def _from_ends(sheet: Sheet, ends: list[Moment], zone: tzinfo | None) -> Times:
+    """Where the clocks change, some files give an end by the clock of its start, and others by its own."""
+    walls = np.array([end.wall for end in ends], dtype=np.int64)
+    step = Times(walls, 0 * walls, True, False).step or HOUR
+    if not ends[0].dated and ends[0].wall < step:
+        ends = [end._replace(wall=end.wall + DAY) for end in ends]
+    with suppress(InputError):
+        times = _in_zone(sheet, [end._replace(wall=end.wall - step) for end in ends], zone)
+        if not len(times.irregular):
+            return replace(times, ending=True, length=step)
+    times = _in_zone(sheet, ends, zone)
+    offsets = np.concatenate([times.offsets[:1], times.offsets[:-1]])
+    return replace(times, instants=times.instants - step, offsets=offsets, ending=True, length=step)
+
+
+def _counted(
+    sheet: Sheet, columns: TimeColumns, marks: str | None, row_seconds: int | None, findings: Findings
+) -> tuple[Ints, int | None, bool]:
+    """Each row's start in seconds, its length if that is known, and whether the numbers are ends."""
+    cells, is_dated = columns.counts or columns.cells, columns.counts is not None
+    if (
+        row := next((row for row, cell in enumerate(cells) if not COUNTED.fullmatch(cell)), None)
+    ) is not None:
+        raise InputError(sheet.fault(row, f"{cells[row]!r} is no number of an hour or a period", "Write one"))
     numbers = np.array([float(cell.replace(",", ".")) for cell in cells])
-    numbers -= numbers[0] == 1 and (np.diff(numbers) == 1).all()
-    instants = np.rint(numbers * (unit or 3600)).astype(np.int64)
-    return Times(instants, 0 * instants, dated=False, zoned=False)
+    unit = columns.unit or row_seconds or _unit_of_numbers(sheet, columns, numbers, findings)
+    gaps = np.abs(np.diff(numbers))
+    gap = float(gaps[gaps > 0].min()) if gaps.any() else 1.0
+    if marks is None and is_dated and columns.unit and numbers.min() > 1 and numbers.max() * unit < DAY:
+        cause = f"The number {cells[0]} may be that of the time at which its row starts, or ends"
+        raise InputError(sheet.fault(0, cause, "Give --time-marks start or end"))
+    counts_on = numbers[0] == 1 and bool((np.diff(numbers) == 1).all())
+    from_one = numbers.min() > 0 if is_dated else counts_on
+    ending = marks == "end" or (marks is None and from_one) or (from_one and not columns.unit)
+    if ending and numbers.min() < gap:
+        raise InputError(sheet.fault(int(numbers.argmin()), "No row can end at 0", "Number the rows from 1"))
+    seconds = np.rint((numbers - gap * ending) * unit).astype(np.int64)
+    is_known = columns.unit or row_seconds or is_dated
+    return seconds, round(gap * unit) if is_known else None, bool(ending and columns.unit)
+
+
+def _unit_of_numbers(sheet: Sheet, columns: TimeColumns, numbers: Floats, findings: Findings) -> int:
+    """The periods of a whole day show their length."""
+    if columns.counts is not None:
+        most = max(Counter(columns.cells).most_common(1)[0][1], int(numbers.max()))
+        most = next(
+            (usual for usual in (24, 48, 96, 144, 288, 1440) if most in (usual, usual * 25 / 24)), most
+        )
+        if most >= 24 or len(set(columns.cells)) > 1:
+            if DAY % (60 * most) or (most not in (24, 48, 96, 144, 288) and len(set(columns.cells)) == 1):
+                cause = f"The periods run up to {most}, which does not show their length"
+                raise InputError(sheet.fault(0, cause, "Give it as --row-minutes"))
+            return DAY // most
+    message = (
+        "The times are plain numbers, and are read as hours. If they count other steps, give --row-minutes"
+    )
+    findings.warn(sheet.file, message)
+    return HOUR
 
 
 def _readings(sheet: Sheet, cells: list[str], order: str | None) -> list[list[Moment]]:
@@ -132,6 +225,8 @@ def _in_zone(sheet: Sheet, moments: list[Moment], zone: tzinfo | None) -> Times:
     (dated, zoned), wall = kinds[0], np.array([moment.wall for moment in moments], dtype=np.int64)
     if not dated:
         wall += DAY * np.cumsum(np.diff(wall, prepend=wall[0]) < -DAY / 2)
+    if not dated and len({moment.offset for moment in moments}) > 1:
+        raise InputError(sheet.fault(0, "The times have no date, but several UTC offsets", "Add the dates"))
     offsets = np.array([moment.offset or 0 for moment in moments], dtype=np.int64)
     as_given = Times(wall - offsets, offsets, dated, zoned and dated)
     if zoned or not dated:
