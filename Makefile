@@ -6,10 +6,10 @@ BIN = $(VENV)/bin
 # Neither compiles anything. Python then caches just the modules that are used.
 PIP = $(BIN)/pip install --quiet --disable-pip-version-check --no-compile
 INSTALL = { $(PIP) uv && $(BIN)/uv pip install --quiet --python $(BIN)/python --editable $(1); } || $(PIP) --editable $(1)
-DEV = '.[mpi,dev]'
+DEV = '.[mpi,tables,dev,docs]'
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: python-version demo test test-all lint kernels system-packages
+.PHONY: python-version demo docs test test-all lint kernels system-packages
 
 demo: python-version $(VENV)/installed
 	$(BIN)/mpiexec -n 3 $(BIN)/scacopf solve data/ieee118 --secure --out runs/demo --overwrite
@@ -21,7 +21,12 @@ test: python-version
 
 # Needs root: it installs Chromium, Slurm and Open MPI if they are missing, and starts a private cluster.
 test-all:
-	SCACOPF_TEST_BROWSER=1 SCACOPF_TEST_SLURM=1 SCACOPF_TEST_OPEN_MPI=1 $(MAKE) test ALSO=system-packages
+	SCACOPF_TEST_BROWSER=1 SCACOPF_TEST_SLURM=1 SCACOPF_TEST_OPEN_MPI=1 $(MAKE) test ALSO='system-packages docs'
+
+# Any warning fails it, and a broken link or anchor is one. It runs the notebooks, hence the kernels.
+docs: kernels
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --jobs 2 --conf-dir docs --doctree-dir build/doctrees . build/docs
+	@echo Open build/docs/index.html
 
 system-packages:
 	slurm/local-cluster install

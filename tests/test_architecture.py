@@ -11,7 +11,11 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-LAYERS = {name: int(layer) for layer, name in re.findall(r"^\| (\d+) \| `(\w+)` \|", PAGE, re.MULTILINE)}
+LAYERS = {
+    name: int(layer)
+    for layer, parts in re.findall(r"^\| (\d+) \| (.*?) \|", PAGE, re.MULTILINE)
+    for name in re.findall(r"`(\w+)`", parts)
+}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in sorted((ROOT / "scacopf").rglob("*.py"))
@@ -73,7 +77,7 @@ def test_parts_import_only_from_lower_layers(imports):
 @pytest.mark.parametrize(
     ("name", "allowed"),
     [
-        ("parallel", {"errors"}),
+        ("parallel", {"errors", "system"}),
         ("optimize", {"arrays", "compiled", "errors", "parallel", "timing", "vectors"}),
         ("report", {"arrays", "errors"}),
     ],
@@ -90,8 +94,9 @@ def test_modules_have_no_cycles(imports):
         pytest.fail(" imports ".join(reversed(error.args[1])))
 
 
-def test_the_files_that_the_page_names_exist():
-    names = re.findall(r"`([\w/]+\.py)`", PAGE)
+@pytest.mark.parametrize("page", ["architecture.md", "method.md"])
+def test_the_files_that_a_page_names_exist(page):
+    names = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs" / page).read_text(encoding="utf-8"))
     assert names
     assert not [name for name in names if not ((ROOT / "scacopf" / name).exists() or (ROOT / name).exists())]
 
