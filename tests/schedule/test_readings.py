@@ -100,6 +100,7 @@ def warned(horizon, words):
         ("time,System load [MW]\n00:00,8\n", {}, [2.4, 0.8, 4.8]),
         ("time,factor,21\n00:00,0.5,7\n", {}, [15, 5, 7]),
         ("time,load [%]\n00:00,50\n", {}, [15, 5, 30]),
+        ("12,Hour,Date\n5,1,2030-01-15\n", {}, [5, 10, 60]),
         ("time,households\n00:00,0.5\n", {}, [15, 5, 30]),
         ("time,scenario,12\n00:00,a,5\n", {}, [5, 10, 60]),
         ("time;12\n00:00;1.094\n01:00;987\n", {"decimal": "comma"}, [1094, 10, 60]),
@@ -130,6 +131,7 @@ def test_reactive_power_among_the_loads(read):
         ("time,12\n00:00-00:30,5\n01:00-01:30,5\n", "last 30 minutes, but begin every 60"),
         ("time,12\n2030-01-15 12:00,5\n2030-01-15 24:00,5\n", "starts or ends. Give --time-marks"),
         ("date,hour,12\n2030-01-15,5,5\n2030-01-15,6,5\n", "starts, or ends. Give --time-marks"),
+        ("time,,12\n00:00,1,5\n", "'' is unknown"),
         ("Month,Day,Hour,12\n1,1,1,5\n", "lacks a part"),
     ],
 )

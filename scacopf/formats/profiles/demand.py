@@ -59,7 +59,8 @@ def usual_load(grid: Grid, flexible: Ints) -> float:
 
 def read_demand(grid: Grid, flexible: Ints, given: list[Series], rows: int, findings: Findings) -> Demand:
     """`given` has the columns of real and reactive power."""
-    loads, supplies = [], []
+    loads: list[Series] = []
+    supplies: list[Series] = []
     for each in given:
         element = each.column.target.element
         if element and element.bus is None:

@@ -74,13 +74,14 @@ def read_columns(table: Table, targets: Targets, choices: Choices, findings: Fin
     parts = [_split(heading, targets) for heading in headings]
     numbers = choices.columns if choices.columns in ("bus", "element", *["area"] * (not of_units)) else None
     numbers = numbers or targets.kind_of_numbers(sheet, [key for key, _ in parts], of_units, findings)
-    columns, faults = [], []
+    columns: list[Column] = []
+    faults: list[Fault] = []
     for at, (heading, (key, measure)) in enumerate(zip(headings, parts, strict=True)):
         found = _named(key, role, numbers, table.name == "scenarios", targets)
         if len(headings) == 1 and not of_units and table.name != "scenarios":
             found = _alone(table, key, measure, found, targets, choices, findings)
         try:
-            if found is None:
+            if found is None or (not heading and len(headings) > 1):
                 is_either = table.name == "scenarios"
                 raise InputError(targets.unknown(sheet, heading, key, not of_units, of_units or is_either))
             target, stated = found

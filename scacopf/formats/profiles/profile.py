@@ -17,6 +17,7 @@ from scacopf.formats.profiles.time_columns import TimeColumns, find_time_columns
 from scacopf.formats.profiles.times import Times
 
 _TIME_HEADING = re.compile("time|date|hour|minute|period|step|snapshot|zeit|datum|year|scenario")
+_DATE = re.compile("date|datum|year|month|day")
 _SCENARIO = re.compile("(scenario|member|ensemble)(_?(nr|no|id|name|number))?")
 
 
@@ -67,7 +68,7 @@ def read_draft(source: SheetSource | Numbers, name: str, decimal: str | None, fi
         rows = [[str(label)] for label in source.index]
         sheet = Sheet(source.file, [""], None, rows, list(range(1, len(rows) + 1)))
         return Draft(sheet, find_time_columns(sheet, findings), [], source.values)
-    sheet = read_sheet(source, name, findings, _header_above_times, with_units=True)
+    sheet = _times_first(read_sheet(source, name, findings, _header_above_times, with_units=True))
     if sheet.index is not None and not _has_times(sheet):
         rows = [[label, *row] for label, row in zip(sheet.index, sheet.rows, strict=True)]
         sheet = replace(sheet, header=["", *sheet.header], rows=rows)
@@ -78,6 +79,17 @@ def read_draft(source: SheetSource | Numbers, name: str, decimal: str | None, fi
             sheet.fault(None, "There is only a time column", "Add a column for each bus or unit")
         )
     return Draft(sheet, clock, places, read_numbers(sheet, places, decimal=decimal, findings=findings))
+
+
+def _times_first(sheet: Sheet) -> Sheet:
+    """If values come before them. The date then goes before the time of day."""
+    if _has_times(sheet):
+        return sheet
+    keys = [key_of(heading) for heading in sheet.header]
+    ranks = [0 if _DATE.fullmatch(key) else 1 if key and is_time_heading(key) else 2 for key in keys]
+    order = sorted(range(len(keys)), key=ranks.__getitem__)
+    header, *rows = ([row[at] for at in order] for row in [sheet.header, *sheet.rows])
+    return replace(sheet, header=header, rows=rows)
 
 
 def _of_one_scenario(sheet: Sheet) -> Sheet:

@@ -97,7 +97,11 @@ def read_sheet(
         lines = list(enumerate(([*map(_text, row)] for row in workbooks.workbook_rows(path, findings)), 1))
     else:
         lines, delimiter = _csv_lines(path, findings)
-    lines = [(at, row) for at, row in lines if any(row) and not (row[0].startswith("#") and not any(row[1:]))]
+    lines = [
+        (at, row)
+        for at, row in lines
+        if any(row) and not (row[0].startswith(("#", "```")) and not any(row[1:]))
+    ]
     numbers, rows = [at for at, _ in lines], [row for _, row in lines]
     places = find(rows[:HEAD_ROWS]) if rows else None
     if places is None or places[1] >= len(rows):

@@ -19,7 +19,7 @@ OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods")
 
 
 def workbook_rows(path: Path, findings: Findings) -> list[list[Any]]:
-    """Of the first sheet, from its first line. A formula gives the value that was saved with it."""
+    """Of the first sheet with a table, from its first line. A formula gives its saved value."""
     import pandas as pd
 
     content = io.BytesIO(read_bytes(path))
@@ -27,18 +27,25 @@ def workbook_rows(path: Path, findings: Findings) -> list[list[Any]]:
         with zipfile.ZipFile(content) as archive:
             _check_unpacked(path, sum(member.file_size for member in archive.infolist()))
         with pd.ExcelFile(content, engine="openpyxl") as book:
-            sheet, *others = book.book.worksheets
-            if others:
-                findings.warn(str(path), f"Only the first sheet, {sheet.title!r}, is read")
-            # pandas would pad the rows before they could be counted, and the stated size may be wrong.
-            sheet.reset_dimensions()
-            rows: list[list[Any]] = []
-            width = 1
-            for row in sheet.iter_rows():
-                rows.append([_shown(cell) for cell in row])
-                width = max(width, len(row))
-                limits.check_counts(path, cells=width * len(rows))
+            sheets, cells = book.book.worksheets, 0
+            for sheet in sheets:
+                rows, cells = _rows(path, sheet, cells)
+                if sum(len(row) - row.count(None) > 1 for row in rows) > 1:
+                    break
+            if len(sheets) > 1:
+                findings.warn(str(path), f"Only the sheet {sheet.title!r} is read")
             return rows
+
+
+def _rows(path: Path, sheet: Any, before: int) -> tuple[list[list[Any]], int]:
+    """With the cells so far. pandas would pad the rows before they could be counted."""
+    sheet.reset_dimensions()
+    rows, width = [], 1
+    for row in sheet.iter_rows():
+        rows.append([_shown(cell) for cell in row])
+        width = max(width, len(row))
+        limits.check_counts(path, cells=before + width * len(rows))
+    return rows, before + width * len(rows)
 
 
 def _shown(cell: Any) -> Any:
