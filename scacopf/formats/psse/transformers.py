@@ -34,8 +34,8 @@ class _Winding:
 def read_transformer(draft: Draft, record: Record) -> None:
     numbers = (abs(record.integer(0, "I")), abs(record.integer(1, "J")))
     third = abs(record.integer(2, "K", 0))
-    key = ((*numbers, third) if third else numbers), record.identifier(3)
-    key = draft.name_branch(record, "transformer", key)
+    buses = (*numbers, third) if third else numbers
+    key = draft.name_branch(record, "transformer", (buses, record.identifier(3)))
     impedance_record = record.source.continuation(record)
     spaced = impedance_record.line > record.line + 1
     winding_records = [_winding_record(record, spaced) for _ in key[0]]
