@@ -45,7 +45,8 @@ def run(arguments: Namespace) -> Exit:
         "contingencies": len(case.outages),
         "load_mw": round(float(grid.buses.p_load.sum()) * grid.base_mva, LOAD_DECIMALS),
     }
-    warnings, text, profiles = case.warnings, "", {}
+    warnings, text = case.warnings, ""
+    profiles: dict[str, object] = {}
     if arguments.loads is not None:
         warnings, text, profiles = _read_profiles(case, arguments)
     elif given := [name for name in KEYWORDS if getattr(arguments, name, None) is not None]:
