@@ -23,6 +23,9 @@ OUT_OF_TIME_AFTER_PILOT = Ending(
     Reason.TIME_LIMIT,
     "The time limit ended the first sweep, so the dispatch was adapted to a few outages only.",
 )
+OUT_OF_TIME_AFTER_ROUNDING = Ending(
+    Reason.TIME_LIMIT, "The time limit ended the first sweep after the devices' positions were rounded."
+)
 OUT_OF_TIME_IN_BASE_CASE = Ending(Reason.TIME_LIMIT, "The time limit ended the solve of the base case.")
 OUT_OF_ROUNDS = Ending(
     Reason.ITERATION_LIMIT, f"After {tuning.MOST_ROUNDS} rounds, the master and the sweeps still disagree."

@@ -140,7 +140,14 @@ class _Tree:
                 state = replace(state, obstacles=root.state.obstacles).ended(root.state.ending)
         elif state.reason == Reason.CONVERGED and root.state.reason == Reason.TIME_LIMIT:
             state = state.ended(endings.OUT_OF_TIME)
-        relaxed = root.score if devices.is_relaxed and root.is_feasible else None
+        elif (
+            best is not root
+            and root.state.rounds
+            and state.incumbent is None
+            and state.reason == Reason.TIME_LIMIT
+        ):
+            state = state.ended(endings.OUT_OF_TIME_AFTER_ROUNDING)
+        relaxed = root.score if devices.is_relaxed and root.state.reason == Reason.CONVERGED else None
         return replace(state, positions=Positions(relaxed, *unmoved, self._nodes, is_complete))
 
     def _best_leaf(self) -> _Node:

@@ -73,7 +73,7 @@ class Positions:
     """How the devices' positions were chosen. The amounts are scores, without the cost of steps."""
 
     relaxed: float | None
-    """With all devices continuous; None if none is discrete, or that search found no dispatch."""
+    """With all devices continuous; None if none is discrete, or that search did not converge."""
     unmoved: float | None
     """With all devices where the file has them; None if no dispatch was found there."""
     unmoved_has_outages: bool

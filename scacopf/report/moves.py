@@ -22,7 +22,10 @@ def move_phrases(summary: Mapping[str, Any], unit: str) -> dict[str, str]:
         phrases["moves save"] = f"{saving:z,.2f} {unit}{' in the base case alone' * (not has_outages)}"
     elif moved and has_outages is not None:
         kind = "that is feasible and as secure " * has_outages
-        phrases["moves save"] = f"an unknown amount: no dispatch {kind}was found with the file's positions"
+        in_time = " in time" * (summary.get("status") == "time limit")
+        phrases["moves save"] = (
+            f"an unknown amount: no dispatch {kind}was found{in_time} with the file's positions"
+        )
     if (rounding := finite(summary.get("rounding_cost"))) is not None:
         phrases["rounding"] = f"costs {rounding:z,.2f} {unit} against continuous devices"
     if steps := finite(summary.get("cost_of_steps")):

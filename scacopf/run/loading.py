@@ -46,7 +46,8 @@ def case_for(
             )
         chosen = (options.control_names, options.after_outage, options.step_cost)
         case = with_controls(case, *chosen, dispatches)
-        case = with_response(with_scenarios(purpose(case), options.scenarios), options.response, options.ramp)
+        case = with_scenarios(purpose(case), options.scenarios, source)
+        case = with_response(case, options.response, options.ramp)
     for warning in case.warnings + idle_controllers(case.grid):
         log.warn(warning)
     if Rules.of(case.grid).response is not DROOP:

@@ -34,7 +34,6 @@ from scacopf.storage.folder import RunFolder
 
 ONE_PERIOD_ONLY = ("method", "bound", "load_range", "scenarios")
 MOST_FOLDERS = 999
-ACCOUNT = "profiles.txt"
 
 
 def schedule(
@@ -223,10 +222,10 @@ def _solved(
     if plan:
         folders = len(horizon) <= MOST_FOLDERS if folders is None else folders
         in_windows = solve_in_windows(horizon, plan, folders, out, options, log)
-        write_atomically(out.path / ACCOUNT, text)
+        write_atomically(out.profiles, text)
         return in_windows
     with open_run(horizon, out.path, options, log) as run:
-        write_atomically(out.path / ACCOUNT, text)
+        write_atomically(out.profiles, text)
         result = run.solve()
     assert isinstance(result, Schedule)
     return result

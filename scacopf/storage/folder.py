@@ -34,6 +34,7 @@ class RunFolder:
         self.checkpoint, self.case = self.path / "checkpoint.npz", self.path / "case.npz"
         self.partial_solution2, self.report = self.path / "solution2.partial", self.path / "report.html"
         self.stop_request, self.windows = self.path / "stop.request", self.path / "windows.tar"
+        self.profiles = self.path / "profiles.txt"
         self.tables = {name: self.path / f"{name}.csv" for name in (*SCHEDULE_COLUMNS, *OPTIONAL_COLUMNS)}
 
     def period(self, number: int) -> "RunFolder":
@@ -53,6 +54,7 @@ class RunFolder:
             self.solution1,
             self.partial_solution2,
             self.history,
+            self.profiles,
             self.case,
         ]
 

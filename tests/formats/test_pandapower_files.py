@@ -143,3 +143,12 @@ def test_nesting_is_measured_past_strings_and_across_chunks(seed):
     assert bounded_json.parse(json.dumps(value, ensure_ascii=False)) == value
     with pytest.raises(bounded_json.BeyondLimit):
         bounded_json.parse(json.dumps([value], ensure_ascii=False))
+
+
+def test_limits_that_are_stored_as_columns_of_none_count_as_missing(tmp_path):
+    import pandapower.networks
+
+    net = pandapower.networks.case9()
+    net.ext_grid["min_p_mw"] = net.ext_grid["max_p_mw"] = None
+    pandapower.to_json(net, str(tmp_path / "net.json"))
+    assert "Missing limits of power" in " ".join(scacopf.load_case(tmp_path / "net.json").warnings)

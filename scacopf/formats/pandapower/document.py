@@ -105,7 +105,7 @@ def _add_entry(net: Net, undecoded: dict[str, Any], name: str, entry: Any, is_kn
             if name == "controller":
                 net[CONTROLLERS_AS_TEXT] = entry["_object"]
     elif _is_table(entry) and is_known:
-        net[name] = _table(entry)
+        net[name] = decoded_table(entry)
     elif name in MODELLED + REFUSED and entry is not None:
         raise ValueError("it is not a table with one level of rows and columns")
     elif module is None:
@@ -126,7 +126,7 @@ def _is_table(entry: Any) -> bool:
     return entry.get("orient", "split") == "split" and not entry.get("is_multiindex")
 
 
-def _table(entry: dict[str, Any]) -> pd.DataFrame:
+def decoded_table(entry: dict[str, Any]) -> pd.DataFrame:
     parts = parse(entry["_object"])
     width = len(parts["columns"])
     check_count(width, bounded_json.COLUMNS, "columns")
@@ -141,6 +141,8 @@ def _table(entry: dict[str, Any]) -> pd.DataFrame:
     for column in table:
         kind = str(types.get(column))
         try:
+            if str(column).startswith(("min_", "max_")) and table[column].isna().all():
+                kind = "float64"  # SimBench stores limits that are not given as objects.
             plain = _PLAIN_TYPE.fullmatch(kind)
             table[column] = table[column].astype(kind) if plain else table[column].infer_objects()
         except (TypeError, ValueError, OverflowError):

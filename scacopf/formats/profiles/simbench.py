@@ -56,9 +56,9 @@ def by_element(source: Any, elements: NetElements) -> tuple[Numbers, list[Column
 def _frame(given: Any) -> Any:
     """In a net from a file, it is still as JSON spells it. pandapower's DFData holds it as `df`."""
     if isinstance(given, dict):
-        from scacopf.formats.pandapower.document import _table
+        from scacopf.formats.pandapower.document import decoded_table
 
-        return _table(given)
+        return decoded_table(given)
     return given if hasattr(given, "columns") else given.df
 
 
