@@ -21,7 +21,7 @@ from scacopf.formats.profiles.demand import (
     usual_load,
     warn_if_far_off,
 )
-from scacopf.formats.profiles.meanings import Column, Table, read_columns
+from scacopf.formats.profiles.meanings import Column, Subject, read_columns
 from scacopf.formats.profiles.net_elements import NetElements
 from scacopf.formats.profiles.periods import Timing, period_edges, read_profiles
 from scacopf.formats.profiles.sheet import SheetSource
@@ -67,7 +67,7 @@ def read_horizon(
         with findings.collecting():
             sheet, values, mean = profile.sheet, profile.values, profile.averaging(edges)
             if name not in columns:
-                table = Table(name, sheet, profile.places, values, (profile.times.step or row_step) / 3600)
+                table = Subject(name, sheet, profile.places, values, (profile.times.step or row_step) / 3600)
                 columns[name] = read_columns(table, targets, choices, findings)
                 warn_if_far_off(grid, sheet, columns[name], values, findings)
             account.add(name, profile, columns[name], targets, row_step)

@@ -57,7 +57,7 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Subject:
     """The columns of numbers of a profile, or of the scenarios."""
 
     name: str
@@ -68,7 +68,7 @@ class Table:
     """Of a row."""
 
 
-def read_columns(table: Table, targets: Targets, choices: Choices, findings: Findings) -> list[Column]:
+def read_columns(table: Subject, targets: Targets, choices: Choices, findings: Findings) -> list[Column]:
     sheet, role = table.sheet, _ROLES.get(table.name, "real")
     headings, of_units = [sheet.header[at] for at in table.places], role in ("available", "cost")
     parts = [_split(heading, targets) for heading in headings]
@@ -132,7 +132,7 @@ def _named(
 
 
 def _alone(
-    table: Table,
+    table: Subject,
     key: str,
     measure: Measure | None,
     found: tuple[Target, Role | None] | None,
@@ -159,7 +159,7 @@ def _measured(
     column: Column,
     measure: Measure | None,
     stated: Role | None,
-    table: Table,
+    table: Subject,
     targets: Targets,
     choices: Choices,
 ) -> Column:
@@ -219,7 +219,7 @@ def _measured(
     return column
 
 
-def _out_of_range(column: Column, table: Table) -> Fault | None:
+def _out_of_range(column: Column, table: Subject) -> Fault | None:
     values, heading, element = column.of(table.values), column.heading, column.target.element
     if column.role == "available" and (wrong := np.flatnonzero(values < 0)).size:
         return table.sheet.fault(

@@ -10,9 +10,9 @@ from scacopf.errors import Fault, InputError
 from scacopf.formats.findings import Findings
 from scacopf.formats.profiles.choices import Choices
 from scacopf.formats.profiles.dates import DATE_ORDERS, DAY, HEADING_ZONES, read_moment, read_zone
-from scacopf.formats.profiles.profile import Draft, Profile, read_draft
+from scacopf.formats.profiles.profile import Profile, ProfileDraft, read_draft
 from scacopf.formats.profiles.sheet import SheetSource
-from scacopf.formats.profiles.times import HOUR, Clock, Times, is_numbered, read_times
+from scacopf.formats.profiles.times import HOUR, Timeline, Times, is_numbered, read_times
 
 USUAL_STEP = 3600
 """Of a profile with one row."""
@@ -69,7 +69,7 @@ def read_profiles(
         and all(is_numbered(each.clock) and not each.clock.unit for each in drafts.values())
     ):
         row = row or (step if all(map(_leaves_length_open, drafts.values())) else None)
-    clock = Clock(timing.date_order, zone, choices.time_marks, row)
+    clock = Timeline(timing.date_order, zone, choices.time_marks, row)
     stated = next((each.clock.zone for each in drafts.values() if each.clock.zone), None)
     for name, draft in drafts.items():
         with findings.collecting():
@@ -99,19 +99,19 @@ def read_profiles(
     return {name: _on_the_day_of(first, profile) for name, profile in profiles.items()}
 
 
-def _leaves_length_open(draft: Draft) -> bool:
+def _leaves_length_open(draft: ProfileDraft) -> bool:
     """The periods of a whole day show their length."""
     return draft.clock.counts is None or len(draft.clock.counts) < 24
 
 
-def _stated(draft: Draft, chosen: Clock, in_heading: Clock) -> Clock:
+def _stated(draft: ProfileDraft, chosen: Timeline, in_heading: Timeline) -> Timeline:
     """A heading such as CET is often meant with its summer time, which --timezone can say."""
     if str(draft.clock.zone).lower().startswith(("utc", "gmt")) or chosen.zone is None:
         return in_heading
     return chosen
 
 
-def _profile(draft: Draft, clock: Clock, findings: Findings) -> Profile:
+def _profile(draft: ProfileDraft, clock: Timeline, findings: Findings) -> Profile:
     return Profile(
         draft.sheet, read_times(draft.sheet, draft.clock, clock, findings), draft.places, draft.values
     )

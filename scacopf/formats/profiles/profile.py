@@ -30,7 +30,7 @@ class Numbers(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class ProfileDraft:
     """A profile whose times are found, but not yet read."""
 
     sheet: Sheet
@@ -63,11 +63,13 @@ class Profile:
         return coo_array((shares, (period, order[row])), (len(edges) - 1, len(order)))
 
 
-def read_draft(source: SheetSource | Numbers, name: str, decimal: str | None, findings: Findings) -> Draft:
+def read_draft(
+    source: SheetSource | Numbers, name: str, decimal: str | None, findings: Findings
+) -> ProfileDraft:
     if isinstance(source, Numbers):
         rows = [[str(label)] for label in source.index]
         sheet = Sheet(source.file, [""], None, rows, list(range(1, len(rows) + 1)))
-        return Draft(sheet, find_time_columns(sheet, findings), [], source.values)
+        return ProfileDraft(sheet, find_time_columns(sheet, findings), [], source.values)
     sheet = _times_first(read_sheet(source, name, findings, _header_above_times, with_units=True))
     if sheet.index is not None and not _has_times(sheet):
         rows = [[label, *row] for label, row in zip(sheet.index, sheet.rows, strict=True)]
@@ -78,7 +80,7 @@ def read_draft(source: SheetSource | Numbers, name: str, decimal: str | None, fi
         raise InputError(
             sheet.fault(None, "There is only a time column", "Add a column for each bus or unit")
         )
-    return Draft(sheet, clock, places, read_numbers(sheet, places, decimal=decimal, findings=findings))
+    return ProfileDraft(sheet, clock, places, read_numbers(sheet, places, decimal=decimal, findings=findings))
 
 
 def _times_first(sheet: Sheet) -> Sheet:

@@ -14,7 +14,7 @@ from scacopf.formats.profiles.available import available_power
 from scacopf.formats.profiles.choices import NO_CHOICES
 from scacopf.formats.profiles.columns import repeated
 from scacopf.formats.profiles.demand import Series, flexible_loads, read_demand, warn_if_far_off
-from scacopf.formats.profiles.meanings import Table, read_columns
+from scacopf.formats.profiles.meanings import Subject, read_columns
 from scacopf.formats.profiles.measures import PERCENT, split_measure
 from scacopf.formats.profiles.net_elements import NetElements
 from scacopf.formats.profiles.numbers import read_numbers
@@ -43,7 +43,7 @@ def with_scenarios(case: Case, source: SheetSource | None, origin: object = None
     sheet = read_sheet(source, "scenarios", findings, with_units=True)
     check_counts(sheet.file, outages=len(sheet.rows) * (len(case.outages) + 1))
     names, weights, places = _names_and_weights(sheet, findings)
-    table = Table("scenarios", sheet, places, read_numbers(sheet, places), None)
+    table = Subject("scenarios", sheet, places, read_numbers(sheet, places), None)
     demand, supply, lows, highs = _powers(table, Targets(grid, NetElements(case, origin)), findings)
     mean = float(np.mean([outage.weight for outage in case.outages] or [1.0]))
     events = []
@@ -146,7 +146,7 @@ def _is_weight(heading: str) -> bool:
 
 
 def _powers(
-    table: Table, targets: Targets, findings: Findings
+    table: Subject, targets: Targets, findings: Findings
 ) -> tuple[Complexes, Complexes, Floats, Floats]:
     """Per scenario: each bus's demand and its gain of fixed supply; each unit's least and greatest output."""
     grid, sheet, values, rows = targets.grid, table.sheet, table.values, len(table.values)

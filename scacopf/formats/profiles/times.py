@@ -25,7 +25,7 @@ HOUR = 3600
 
 
 @dataclass(frozen=True)
-class Clock:
+class Timeline:
     """What a user has said about the times."""
 
     order: str | None = None
@@ -84,7 +84,7 @@ def is_numbered(columns: TimeColumns) -> bool:
     )
 
 
-def read_times(sheet: Sheet, columns: TimeColumns, clock: Clock, findings: Findings) -> Times:
+def read_times(sheet: Sheet, columns: TimeColumns, clock: Timeline, findings: Findings) -> Times:
     marks, order, cells = columns.marks or clock.marks, clock.order or columns.order, columns.cells
     if is_numbered(columns):
         seconds, length, ending = _counted(sheet, columns, marks, clock.row_seconds, findings)
