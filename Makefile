@@ -7,6 +7,7 @@ BIN = $(VENV)/bin
 PIP = $(BIN)/pip install --quiet --disable-pip-version-check --no-compile
 INSTALL = { $(PIP) uv && $(BIN)/uv pip install --quiet --python $(BIN)/python --editable $(1); } || $(PIP) --editable $(1)
 DEV = '.[mpi,tables,dev,docs]'
+CHOSEN = 'not slow'
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: python-version demo docs test test-all lint kernels system-packages
@@ -17,11 +18,11 @@ demo: python-version $(VENV)/installed
 # The tests that need Chromium, Slurm or Open MPI are skipped without them. Many tests wait, hence three on two cores.
 test: python-version
 	$(MAKE) -j 3 lint kernels $(ALSO)
-	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder -m $(CHOSEN)
 
 # Needs root: it installs Chromium, Slurm and Open MPI if they are missing, and starts a private cluster.
 test-all:
-	SCACOPF_TEST_BROWSER=1 SCACOPF_TEST_SLURM=1 SCACOPF_TEST_OPEN_MPI=1 $(MAKE) test ALSO='system-packages docs'
+	SCACOPF_TEST_BROWSER=1 SCACOPF_TEST_SLURM=1 SCACOPF_TEST_OPEN_MPI=1 $(MAKE) test ALSO='system-packages docs' CHOSEN="''"
 
 # Any warning fails it, and a broken link or anchor is one. It runs the notebooks, hence the kernels.
 docs: kernels

@@ -2,16 +2,18 @@ import os
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
-SLOW_FILES = {"test_jobs.py", "test_manual.py", "test_kills.py", "test_api.py", "test_install.py"}
+LONGEST_FILES = {"test_jobs.py", "test_manual.py", "test_kills.py", "test_api.py", "test_tutorial_replays.py"}
 
 
 def pytest_collection_modifyitems(items):
-    """Slow files go first, so that parallel workers finish together."""
-    items.sort(key=lambda item: item.path.name not in SLOW_FILES)
+    """The files with the most slow tests go first, so that parallel workers finish together."""
+    slow = Counter(item.path for item in items if item.get_closest_marker("slow"))
+    items.sort(key=lambda item: (item.path.name not in LONGEST_FILES, -slow[item.path]))
 
 
 @pytest.fixture(scope="session")

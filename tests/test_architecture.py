@@ -65,6 +65,7 @@ def test_every_part_has_a_layer():
     assert set(map(part, MODULES)) == LAYERS.keys()
 
 
+@pytest.mark.slow
 def test_parts_import_only_from_lower_layers(imports):
     assert not [
         f"{module} imports {other}"

@@ -133,6 +133,7 @@ def test_a_class_describes_its_fields_and_properties(name):
         check_raises(owner, owner.__post_init__)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_the_example_runs(name, data, tmp_path, monkeypatch):
     """Each stands alone: it starts with no names, in a folder that holds only the shipped cases."""

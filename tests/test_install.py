@@ -33,6 +33,7 @@ def install_and_solve(source, folder, **variables):
     return json.loads((folder / "run" / "summary.json").read_text())
 
 
+@pytest.mark.slow
 def test_from_a_wheel(tmp_path):
     run(sys.executable, "-m", "pip", "wheel", *OFFLINE, "--wheel-dir", tmp_path, CHECKOUT)
     (wheel,) = tmp_path.glob("*.whl")
@@ -46,6 +47,7 @@ def test_from_a_git_url(tmp_path):
     assert install_and_solve(f"git+{CHECKOUT.as_uri()}", tmp_path, NUMBA_DISABLE_JIT="1")["feasible"]
 
 
+@pytest.mark.slow
 def test_a_sites_own_cyipopt_is_not_overwritten(tmp_path):
     """With the stand-in installed, pip finds the requirement of the third party's wheel met."""
     stand_in = CHECKOUT / "packaging" / "site-ipopt"

@@ -12,6 +12,8 @@ import pytest
 import scacopf
 from scacopf import kernel_cache
 
+pytestmark = pytest.mark.slow
+
 PROGRAM = """
 import resource, sys
 import numpy as np

@@ -51,6 +51,7 @@ def follow(page, folder):
     return len(script)
 
 
+@pytest.mark.slow
 def test_the_readme(mpiexec, tmp_path):
     """This environment stands in for the one that `make` would install."""
     if not Path(sys.executable).with_name("activate").exists():
@@ -71,6 +72,7 @@ def test_the_readme_names_the_test_command_of_ci():
     assert {"run": ".ci/run"} in workflow["jobs"]["test"]["steps"]
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path):
     assert follow(CHECKOUT / "docs" / "tutorial.md", tmp_path) > 5
 
@@ -87,11 +89,13 @@ def printed(name, folder, monkeypatch):
     return "".join(output.text for output in outputs if output.get("name") == "stdout")
 
 
+@pytest.mark.slow
 def test_the_notebook_of_a_secure_dispatch(tmp_path, monkeypatch):
     loading = re.search(r"loading is ([\d.]+)%", printed("secure-dispatch", tmp_path, monkeypatch))
     assert float(loading[1]) == pytest.approx(80, abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_notebook_of_a_day(tmp_path, monkeypatch):
     assert re.search(r"saves [1-9]", printed("day-with-storage", tmp_path, monkeypatch))
 

@@ -81,6 +81,7 @@ def flow_in(file, **choices):
     return case, np.abs(soft_violations(Situation.intact(case.grid), case.start).imbalance).max()
 
 
+@pytest.mark.slow
 def test_the_base_case_says_what_moved_and_what_that_saves(case, shifted, tmp_path):
     fixed = scacopf.solve(case, tmp_path, Options(workers=1))
     (row,) = shifted.controls.itertuples()
@@ -150,6 +151,7 @@ def test_a_corrective_response_lists_its_redispatch(case, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("outage", "note"),
     [
@@ -191,6 +193,7 @@ def test_interfaces_voltage_changes_and_dependent_loads_are_in_the_tables(case, 
     assert flow_in(tmp_path / "after.m")[1] < 1e-5
 
 
+@pytest.mark.slow
 def test_a_net_gets_its_positions_and_its_outage(tmp_path):
     net = pandapower.create_empty_network()
     high, far, low = (pandapower.create_bus(net, kv, min_vm_pu=0.95, max_vm_pu=1.05) for kv in (110, 110, 20))
@@ -213,6 +216,7 @@ def test_a_net_gets_its_positions_and_its_outage(tmp_path):
     assert after.res_bus.vm_pu.to_numpy() == pytest.approx(result.buses.lowest_v_pu.to_numpy(), abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("window", [None, 1])
 def test_a_schedule_adds_up_its_positions(case, shifted, tmp_path, monkeypatch, window):
     monkeypatch.setattr("scacopf.tuning.MOST_NODES", 1)

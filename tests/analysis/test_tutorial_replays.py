@@ -11,6 +11,8 @@ import pytest
 import scacopf
 from scacopf import Options
 
+pytestmark = pytest.mark.slow
+
 SECURE = Options(workers=1, secure=True)
 
 

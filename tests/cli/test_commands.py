@@ -34,6 +34,7 @@ def test_every_exported_name_exists():
     assert not hasattr(scacopf, "missing")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -104,6 +105,7 @@ def test_a_folder_that_cannot_be_made_is_a_failure(command, tmp_path):
     assert process.returncode == 1 and "cannot be written" in process.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("flag", "hint"), [("--contingencies=N-1", "n-1"), ("--load-range=95:105", "0.95")])
 def test_a_likely_slip_gets_a_hint(command, data, tmp_path, flag, hint):
     process = command("solve", data / "ieee14", flag, "--out", tmp_path / "run")

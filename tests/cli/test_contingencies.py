@@ -26,6 +26,7 @@ def test_a_branch_passes_the_voltage_filter_by_either_end(data, tmp_path):
     assert () != case.outages == tuple(outage for outage in every if high[outage.branches[0]])
 
 
+@pytest.mark.slow
 def test_three_windings_and_switches_of_a_pandapower_net(tmp_path):
     pandapower = pytest.importorskip("pandapower")
     net = pandapower.create_empty_network()

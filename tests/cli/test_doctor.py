@@ -2,6 +2,7 @@ import json
 import socket
 
 import cyipopt
+import pytest
 
 
 def test_doctor_reports_the_installation(command):
@@ -12,6 +13,7 @@ def test_doctor_reports_the_installation(command):
         assert fact in process.stdout
 
 
+@pytest.mark.slow
 def test_doctor_hears_from_every_rank(mpiexec):
     job = mpiexec(3, "-m", "scacopf", "doctor", "--json")
     assert job.returncode == 0, job.stderr

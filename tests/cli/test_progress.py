@@ -1,10 +1,13 @@
 """The short table of progress, and the full one."""
 
+import pytest
+
 from scacopf.cli import main
 from scacopf.cli.tables import ShortTable
 from scacopf.run.progress import HistoryRow
 
 
+@pytest.mark.slow
 def test_the_table_is_short_unless_the_full_one_is_asked_for(data, tmp_path, capsys):
     def table(*flags):
         assert main(["solve", str(data / "ieee14"), f"--out={tmp_path}", "--workers=1", *flags]) == 0

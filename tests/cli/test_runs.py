@@ -15,6 +15,8 @@ import pytest
 from scacopf import load_case
 from scacopf.formats.solution import format_solution1, read_solution1
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def case(data):

@@ -19,6 +19,8 @@ from scacopf.recourse.flow import Controls
 from scacopf.recourse.screen import Screen
 from scacopf.recourse.sensitivity import Sensitivity
 
+pytestmark = pytest.mark.slow
+
 ALL = ("taps", "banks", "loads", "remote", "interface", "change")
 
 

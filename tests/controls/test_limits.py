@@ -67,6 +67,7 @@ def test_an_interface_is_checked_and_kept(tmp_path, request, holds):
     assert result.secure and result.dispatch.p_mw.tolist() == pytest.approx([80, 20], abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("holds", [True, False])
 def test_a_change_of_voltage_is_checked_and_kept(tmp_path, request, holds):
     if not holds:
@@ -96,6 +97,7 @@ def test_an_interface_that_cannot_be_kept_is_named(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("choice", ["units", "automatic", "optimised"])
 def test_only_what_is_chosen_acts_and_at_real_positions(equipped, tmp_path, monkeypatch, choice):
     monkeypatch.setattr("scacopf.tuning.NODE_WORK", 0)

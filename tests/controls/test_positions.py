@@ -64,6 +64,7 @@ def test_the_published_optima_of_powermodels(reference, tmp_path, controls, cost
     assert 0.9 * cost < result.lower_bound <= result.score + 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("load", "rating"), [(150, 70), (120, 45), (170, 90)])
 def test_the_answer_is_the_best_of_all_positions(tmp_path, load, rating):
     """The enumeration writes each choice into the file, and so uses no device."""
@@ -81,6 +82,7 @@ def test_the_answer_is_the_best_of_all_positions(tmp_path, load, rating):
     assert result.rounding_cost > 0 and scacopf.evaluate(case, tmp_path / "run").feasible
 
 
+@pytest.mark.slow
 def test_with_an_outage_it_is_the_best_of_all_positions_too(tmp_path):
     scores = []
     for shift in SHIFTS:
@@ -91,6 +93,7 @@ def test_with_an_outage_it_is_the_best_of_all_positions_too(tmp_path):
     assert result.secure and result.score == pytest.approx(min(scores), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_only_a_phase_shifter_secures_the_outage(tmp_path):
     case = with_outage(triangle(tmp_path, TAPS, second=10, rating=95, shunt=40))
     assert "WEAK" in solved(case, tmp_path, secure=True).unsecurable
@@ -111,6 +114,7 @@ def test_a_cost_per_step_keeps_a_device_from_moving_for_little(tmp_path):
     assert cheap.score == pytest.approx(free.score) and cheap.cost_of_steps == pytest.approx(1e-3 * steps)
 
 
+@pytest.mark.slow
 def test_a_cost_per_step_ties_the_periods_of_a_schedule(tmp_path):
     case = triangle(tmp_path, TAPS, shunt=40)
     (loads := tmp_path / "loads.csv").write_text("time,factor\n00:00,1.0\n01:00,0.5\n02:00,1.0\n")

@@ -20,12 +20,14 @@ def compared(net, folder):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [6, 7, 8, 14, 35])
 def test_generated_nets(seed, tmp_path):
     """These seeds have every voltage level, base and loading, with undervoltages and collapses."""
     compared(generated_net(seed), tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["case9", "case14", "example_simple"])
 def test_example_nets(name, tmp_path):
     compared(getattr(networks, name)(), tmp_path)

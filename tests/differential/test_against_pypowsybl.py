@@ -8,6 +8,8 @@ from .comparison import assert_agreement, assess
 from .powsybl_flows import references
 from .raw_files import generated_raw
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("seed", [0, 2, 3, 4, 5, 7, 12, 13])
 def test_generated_files(seed, tmp_path):

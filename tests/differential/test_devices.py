@@ -66,12 +66,14 @@ def assert_runpp_agrees(net, grid, states, **options):
         assert state.taps is None or state.taps == pytest.approx(after.trafo.tap_pos.to_numpy())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_loads_that_depend_on_the_voltage_are_those_of_pandapower(seed, tmp_path):
     grid, _, states = true_states(net := ring_net(seed), tmp_path)
     assert_runpp_agrees(net, grid, states)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_regulating_taps_end_where_pandapowers_controllers_do(seed, tmp_path):
     net = ring_net(seed)
@@ -84,6 +86,7 @@ def test_regulating_taps_end_where_pandapowers_controllers_do(seed, tmp_path):
     assert_runpp_agrees(net, grid, states, run_control=True)
 
 
+@pytest.mark.slow
 def test_a_dispatch_with_free_taps_has_the_flows_of_pandapower(tmp_path):
     net = ring_net(0)
     result = scacopf.solve(net, tmp_path, scacopf.Options(workers=1, contingencies="none", controls="taps"))

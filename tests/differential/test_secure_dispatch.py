@@ -17,6 +17,8 @@ from scacopf.physics.violations import LEAST_MW
 from .comparison import VOLTAGE_TOLERANCE
 from .runpp_flows import MOST_ROUNDS, runpp_at_limits, wanted_sides
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("name", "contingencies", "most_cost"), [("ieee14", "n-1", 4_845.4), ("ieee118", None, 99_737)]

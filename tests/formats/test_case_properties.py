@@ -126,6 +126,7 @@ def damage(text, rng):
     return "".join(pieces)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("suffix", "trials", "rules"),

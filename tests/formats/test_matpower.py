@@ -292,6 +292,7 @@ def test_exagos_case_is_read_with_its_lists(reference, name):
     assert lost == units | {((), (branch,)) for branch in range(3, 9)}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_a_mutated_text_gives_a_case_or_an_input_error(read):
     random = np.random.default_rng(5)

@@ -137,6 +137,7 @@ def test_what_is_beyond_a_limit_is_refused_in_little_memory(name):
     assert peak < 100e6
 
 
+@pytest.mark.slow
 def test_only_formulas_count_against_the_limit_on_tokens():
     rows = budget.TOKENS // 10
     assert evaluated("k = 2; x = [" + "k 12/sqrt(4) 1d0 -4\n" * rows + "]").sum() == 5 * rows

@@ -110,6 +110,7 @@ def test_another_suffix_is_refused(clean, tmp_path):
         write_matpower(clean, clean.start, tmp_path / "out.txt")
 
 
+@pytest.mark.slow
 def test_a_mutated_mat_file_gives_a_case_or_an_input_error(tmp_path):
     path = tmp_path / "random.mat"
     random_case(path, 0)

@@ -105,6 +105,7 @@ def test_a_new_net_keeps_the_names(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_the_names_of_a_net_follow_their_elements():
     net = networks.example_multivoltage()
     net.line.loc[0, "in_service"] = False

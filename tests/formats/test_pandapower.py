@@ -46,6 +46,7 @@ def net(simple):
     return copy.deepcopy(simple)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rules", ["competition", "file"])
 def test_switches_and_three_windings_give_the_flow_of_runpp(tmp_path, rules):
     net = networks.example_multivoltage()

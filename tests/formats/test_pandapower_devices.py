@@ -112,6 +112,7 @@ def with_table(net, table, vk_slope):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "percent", "degrees", "is_shifter"),
     [("Ratio", 1.5, 0, False), ("Symmetrical", 1, 90, True), ("Ideal", 0, 2, True), ("Ideal", 1, 0, True)],
@@ -145,6 +146,7 @@ def test_two_changers_share_a_branch(net):
     assert (net.trafo.tap_pos[0], net.trafo.tap2_pos[0]) == (3, -2)
 
 
+@pytest.mark.slow
 def test_tables_give_ratio_and_impedance(net):
     tabular = with_table(net, "trafo", 0.01)
     assert "magnetising power is off by up to 0.00" in read(tabular)[2]
@@ -201,6 +203,7 @@ def test_controllers_give_their_bands(net, tmp_path, as_file):
     assert "left out: controller 3." in warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new"), [("pandapower.control", "other"), ("vm_lower_pu", "lost"), ("0.99", "[]")]
 )
@@ -277,6 +280,7 @@ def test_a_filled_net_has_the_positions_however_often_it_is_filled(net):
         assert_same_results(net, flow(net))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "columns",
     [{}, {"tap_side": "lv"}, {"tap_changer_type": "Ideal", "tap_step_percent": 0.0, "tap_step_degree": 1.0}],
@@ -326,6 +330,7 @@ def outage_of(grid, *names):
     return Outage("LOST", branches, tuple(at for at, name in enumerate(grid.units.id) if name in names))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("names", "lost", "slack"),
     [
@@ -360,6 +365,7 @@ def test_both_nets_after_an_outage_give_its_flow(net, names, lost, slack):
     assert np.nan_to_num(flow(built).res_bus.vm_pu.to_numpy()) == pytest.approx(state.v, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leg", [0, 1, 2])
 def test_a_lost_winding_is_the_loss_of_its_branch(net, leg):
     grid, start, _ = read(net)

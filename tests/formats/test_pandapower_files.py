@@ -145,6 +145,7 @@ def test_nesting_is_measured_past_strings_and_across_chunks(seed):
         bounded_json.parse(json.dumps([value], ensure_ascii=False))
 
 
+@pytest.mark.slow
 def test_limits_that_are_stored_as_columns_of_none_count_as_missing(tmp_path):
     import pandapower.networks
 

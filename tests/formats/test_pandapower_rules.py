@@ -82,6 +82,7 @@ def assert_flows_of_runpp(net, contingencies="n-1", **options):
     return case
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "contingencies"), [("case14", "n-1"), ("example_multivoltage", "branches")])
 @pytest.mark.filterwarnings("ignore:tap_dependency_table")
 def test_example_nets_give_the_flows_of_runpp(name, contingencies):
@@ -181,6 +182,7 @@ def test_ratings_in_the_base_case_and_after_an_outage(net, column):
     assert warned(scacopf.load_case(net, rules="competition"), "after an outage: line 0; line 1.")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loading", ["current", "power"])
 @pytest.mark.parametrize(("side", "position"), [("hv", -4), ("lv", -3), ("lv", 5)])
 def test_loadings_are_pandapowers(net, loading, side, position):
@@ -206,6 +208,7 @@ def test_loadings_are_pandapowers(net, loading, side, position):
     assert ours[5:].max() == pytest.approx(theirs.res_trafo3w.loading_percent[0], rel=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p_mw", [20, -20, 0])
 def test_a_dc_line_flows_and_trips_as_in_runpp(net, p_mw):
     pp.create_dcline(net, 1, 3, 50, 1, 1, 1.0, 1.0, in_service=False)
@@ -218,6 +221,7 @@ def test_a_dc_line_flows_and_trips_as_in_runpp(net, p_mw):
     assert warned(case, "p_mw of 0", "dcline 5") == (p_mw == 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sign", "greatest", "toll", "sent"),
     [(1, 45, 2, 45), (-1, 45, 0, 45), (1, 45, 40, 0), (1, np.nan, 2, 20)],
@@ -245,6 +249,7 @@ def test_a_dc_line_is_dispatched(net, tmp_path, sign, greatest, toll, sent):
     assert result.cost == pytest.approx(again.res_ext_grid.p_mw @ [45, 15] + toll * sent, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_capability_curve_limits_a_gen(net, tmp_path):
     curve = {"p_mw": [0.0, 60.0], "q_min_mvar": [-20.0, -5.0], "q_max_mvar": [20.0, 2.0]}
     net["q_capability_curve_table"] = pd.DataFrame({"id_q_capability_curve": 0, **curve})
@@ -334,6 +339,7 @@ def test_a_link_that_runs_backwards_is_exported_as_two_units(net):
     assert built.res_bus.vm_pu.to_numpy() == pytest.approx(state.v, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_the_competitions_rules_give_the_released_grids(net):
     """Stored runs know their case by these fingerprints."""
     nets = (with_every_device(net), networks.example_multivoltage(), networks.case30())

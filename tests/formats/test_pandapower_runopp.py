@@ -137,6 +137,7 @@ def loadings(net):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rules", "measure"), [("file", "current"), ("competition", "current"), ("file", "power")]
 )

@@ -47,7 +47,7 @@ def random_state(grid, seed, scale):
 
 
 def bits(state):
-    return np.hstack(astuple(state)).tobytes()
+    return np.hstack([part for part in astuple(state) if part is not None]).tobytes()
 
 
 @settings(deadline=None, max_examples=60)

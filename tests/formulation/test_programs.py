@@ -77,6 +77,7 @@ def test_hessian_of_the_lagrangian(program, sample):
     assert hessian @ direction == pytest.approx(expected, rel=1e-6, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_convex_hessian_is_symmetric_and_positive_semidefinite(program, sample):
     x, _, multipliers = sample
     hessian = program.convex_hessian(x, multipliers).toarray()

@@ -5,6 +5,8 @@ import pytest
 
 from scacopf.optimize import Problem, Status
 
+pytestmark = pytest.mark.slow
+
 PROBLEMS = {
     6: ([-1.2, 1], 0.0, {
         "objective": lambda x: (1 - x[0]) ** 2,

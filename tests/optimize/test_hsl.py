@@ -35,6 +35,7 @@ def test_a_missing_library_is_named(solver):
         checked_options({"linear_solver": solver, "hsllib": "/nowhere/libhsl.so"})
 
 
+@pytest.mark.slow
 def test_doctor_solves_with_the_library(library):
     options = ["--ipopt-option", "linear_solver=ma27", "--ipopt-option", f"hsllib={library}"]
     printed = subprocess.run(

@@ -61,6 +61,7 @@ def test_each_method_finds_the_minimum_on_a_steep_wall(method):
     assert outcome.x == pytest.approx([2 / 3, 2 / 3, 1 / 3], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_step_that_only_a_large_rho_makes_short_is_not_convergence():
     """The slope has the wrong sign, so every trial is rejected and raises ρ."""
     problem = on_a_line([0.0, 0.0], lambda x: [CurvedTerm(1e-3 * x @ x, -2e-3 * x)])

@@ -94,6 +94,7 @@ def test_survives_an_inconsistent_linearisation(formulas, minimise):
     assert outcome.x == pytest.approx([np.sqrt(0.5)] * 2, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_ends_near_the_least_violation_of_an_infeasible_problem(formulas, minimise):
     outcome = minimise(
         Problem(formulas(2, lambda x: x[0], lambda x: [x @ x + 1])), [1, 1], max_iterations=15, max_trials=10
@@ -102,6 +103,7 @@ def test_ends_near_the_least_violation_of_an_infeasible_problem(formulas, minimi
     assert outcome.violation == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_safeguard_keeps_a_large_violation_from_growing(formulas, minimise):
     """Away from the circle the objective falls faster than any multiple of the violation rises."""
     problem = Problem(formulas(2, lambda x: -(x[1] ** 4) - 10 * x[1], on_circle))

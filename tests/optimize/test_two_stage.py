@@ -21,6 +21,7 @@ def example(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("executor", ["serial", "local", "mpi"])
 def test_the_bakery_bakes_the_newsvendors_quantiles(executor, example, request):
     if executor == "mpi":

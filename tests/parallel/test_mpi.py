@@ -12,6 +12,7 @@ def outcomes(folder):
     return [path.read_text() for path in folder.glob("outcome-*")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "ranks", "outcome"),
     [
@@ -30,6 +31,7 @@ def test_every_rank_has_the_same_outcome(each_mpi, tmp_path, scenario, ranks, ou
     assert outcomes(tmp_path) == [outcome] * ranks
 
 
+@pytest.mark.slow
 def test_a_message_may_exceed_a_count_of_32_bits(open_mpi):
     program = """
 from scacopf.parallel.messages import MPI, described, room_for
@@ -54,6 +56,7 @@ def test_a_stuck_worker_does_not_hold_up_a_failed_job(each_mpi, tmp_path):
     assert "KeyError: 'on the master'" in job.stderr
 
 
+@pytest.mark.slow
 def test_an_interrupted_job_ends_without_a_traceback(each_mpi, tmp_path):
     job = each_mpi(2, PROGRAM, "interrupted_master_with_stuck_worker", cwd=tmp_path)
     assert job.returncode != 0

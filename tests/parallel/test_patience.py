@@ -12,6 +12,7 @@ from scacopf.parallel import GivenUp, local, open_pool
 LATE = GivenUp("its worker did not answer within 0.3 s")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["spin", "stop", "stop_halfway_through_the_answer"])
 def test_a_stuck_worker_is_killed_and_replaced(handlers, tmp_path, fault):
     tasks = [(abs, -1), (getattr(handlers, fault),), *[(abs, -2)] * 20]
@@ -29,6 +30,7 @@ def test_a_stuck_worker_is_killed_and_replaced(handlers, tmp_path, fault):
         assert len(set(handlers.results(pool, [(handlers.pid_after_meeting, tmp_path, 2)] * 2))) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1, 10_000_000])
 def test_a_task_that_a_stopped_worker_never_began_is_run(handlers, tmp_path, monkeypatch, size):
     monkeypatch.setattr(local, "DELIVERY_SECONDS", 1)
@@ -38,6 +40,7 @@ def test_a_task_that_a_stopped_worker_never_began_is_run(handlers, tmp_path, mon
         assert handlers.results(pool, [(len, bytes(size))] * 3) == [size] * 3
 
 
+@pytest.mark.slow
 def test_start_up_queue_and_consumer_do_not_count(handlers):
     tasks = [(time.sleep, 1.5)] * 2 + [(bytes, 5_000_000)] * 4
     with open_pool(handlers.slow_caller, 1.5, 2) as pool:

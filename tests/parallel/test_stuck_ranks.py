@@ -13,6 +13,7 @@ LOSE_A_RANK = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "ranks", "stuck"),
     [
@@ -38,6 +39,7 @@ def test_the_other_ranks_go_on_and_the_job_ends_well(each_mpi, tmp_path, scenari
     assert ("still stuck" in job.stderr) == bool(stuck)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", [0, 1, 2])
 def test_the_command_keeps_its_output_and_exit_status(each_mpi, status):
     program = LOSE_A_RANK + (

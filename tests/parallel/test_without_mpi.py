@@ -55,6 +55,7 @@ def test_one_rank_answers_and_none_starts_mpi(mpiexec, arguments, status):
     assert sorted(line[-7:] for line in ends) == ["0 False", f"{status} False"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("flag", "variables"), [(["--no-mpi"], {}), ([], {"SCACOPF_MPI": "0"})])
 def test_mpi_can_be_turned_off(tmp_path, flag, variables):
     arguments = ["solve", tmp_path / "absent", "--out", tmp_path, *flag]
@@ -62,6 +63,7 @@ def test_mpi_can_be_turned_off(tmp_path, flag, variables):
     assert job.stdout == "2 False\n" and "absent" in job.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("mpiexec")
 def test_an_mpich_without_pmix_gets_its_remedy_once():
     asking = "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI"

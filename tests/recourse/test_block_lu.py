@@ -51,6 +51,7 @@ def test_a_singular_matrix_is_reported_and_leaves_no_trace():
     assert np.array_equal(lu.blocks, first)
 
 
+@pytest.mark.slow
 def test_the_minimum_fill_order_of_a_mesh_solves_as_a_general_solver_does():
     side = int(MINIMUM_FILL_ROWS**0.5) + 1
     line = sparse.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(side, side))

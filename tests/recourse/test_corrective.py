@@ -26,6 +26,7 @@ def responses(case, ramp, base, outages=None, method=Method.REPAIR):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", list(Method))
 @pytest.mark.parametrize("ramp", [0.0, 0.05, 1.0])
 def test_every_response_is_legal_and_priced_as_it_stands(case, insecure, ramp, method):
@@ -40,6 +41,7 @@ def worst_outage(case, base, ramp):
     return max(zip(case.outages, responses(case, ramp, base), strict=True), key=lambda pair: pair[1].penalty)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ramp", [0.0, 0.03])
 def test_subgradient_matches_finite_differences(case, insecure, ramp):
     outage, response = worst_outage(case, insecure, ramp)

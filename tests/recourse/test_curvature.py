@@ -29,6 +29,7 @@ def solved(case, base, outage, mu, step):
     return subproblem.solve(screen.solve(equations).state(), tolerance=1e-6, most_solves=10, seconds=60)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("outage", "mu"), [(UNIT, 1e9), (LINE, 1e9), (LINE, 1e7), (LINE, 1e5)])
 def test_the_curvature_matches_finite_differences(case, insecure, outage, mu):
     size = len(Coupling(case.grid))

@@ -12,6 +12,8 @@ from scacopf.recourse.corrective import responder_for
 from scacopf.recourse.effort import Effort, Method
 from scacopf.recourse.screen import Screen
 
+pytestmark = pytest.mark.slow
+
 
 def at_its_optimum(case):
     intact = Situation.intact(case.grid)

@@ -19,6 +19,7 @@ def lead(page, section):
     return page.text(f"#{section} h2 + p")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("violated", "score", "words"),
     [
@@ -34,6 +35,7 @@ def test_what_the_last_violations_cost(page, made_up_run, violated, score, words
     assert words in page.text(".remark")
 
 
+@pytest.mark.slow
 def test_a_real_outage_that_cannot_be_secured(page, data, tmp_path):
     """Without line 9-14, bus 14 hangs on line 13-14, which is made too weak for its load."""
     case = scacopf.load_case(data / "ieee14", "branches")

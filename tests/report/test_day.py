@@ -7,6 +7,8 @@ import pytest
 
 import scacopf
 
+pytestmark = pytest.mark.slow
+
 NAME = "<img src=x onerror=alert(1)>"
 
 

@@ -176,6 +176,7 @@ def test_a_phone_needs_no_sideways_scrolling(page, made_up_run):
         page.browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
 
 
+@pytest.mark.slow
 def test_a_large_run_stays_small(page, made_up_run):
     page.open(*made_up_run(buses=10_000, outages=20_000, violations=60_000, workers=1000))
     assert page.path.stat().st_size < 10_000_000

@@ -9,6 +9,8 @@ import scacopf
 from scacopf import InputError, Options
 from scacopf.cli import main
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def solved(data, tmp_path_factory):

@@ -5,6 +5,7 @@ import pytest
 from scacopf import InputError, compare
 
 
+@pytest.mark.slow
 def test_the_means_are_geometric(secure, insecure):
     comparison = compare(secure.folder, insecure.folder, secure.folder)
     assert comparison.to_frame().score.tolist() == [secure.score, insecure.score]

@@ -24,6 +24,7 @@ def runs(case, tmp_path_factory):
     return {ramp: solve(case, tmp_path_factory.mktemp("run"), replace(rough, ramp=ramp)) for ramp in RAMPS}
 
 
+@pytest.mark.slow
 def test_the_score_falls_as_the_ramp_grows(case, runs, tmp_path):
     unsecured = solve(replace(case, outages=()), tmp_path / "none", Options(workers=1)).score
     droop = solve(case, tmp_path / "droop", Options(workers=1)).score

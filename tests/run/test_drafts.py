@@ -6,6 +6,8 @@ import pytest
 import scacopf
 from scacopf.storage.draft import ResponseDraft
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def drafted(monkeypatch):

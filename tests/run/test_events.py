@@ -38,6 +38,7 @@ def with_output(p_mw):
     return change
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("event", "change"),
     [
@@ -67,6 +68,7 @@ EVENTS = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("response", [{}, {"response": "corrective", "ramp": 0.1}])
 def test_a_run_with_such_events_is_scored_stored_and_resumed(ieee14, tmp_path, response):
     case, options = replace(ieee14, outages=EVENTS), scacopf.Options(workers=1, **response)

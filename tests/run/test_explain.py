@@ -44,6 +44,7 @@ def test_a_set_points_gain_is_the_slope_of_the_penalty(ieee14, cheapest, insecur
     assert not it.relief_is_spent and fall / share == pytest.approx(point.gain, rel=0.05)
 
 
+@pytest.mark.slow
 def test_an_outage_that_holds_the_dispatch_names_the_unit_that_it_lowers(secure):
     """Without line 1-2, all of bus 1's output must pass through line 1-5."""
     it = scacopf.explain(secure.folder, "line-1-2-1")

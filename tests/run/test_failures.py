@@ -19,6 +19,8 @@ from scacopf.optimize.qp import QuadraticProgram
 from scacopf.recourse import repair_program, subproblem
 from scacopf.recourse.responder import Responder
 
+pytestmark = pytest.mark.slow
+
 SERIAL, OPTIMUM = Options(workers=1), 4_735
 
 

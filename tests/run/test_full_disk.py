@@ -10,6 +10,8 @@ import pytest
 import scacopf
 from scacopf import Observer, Options, ScacopfError
 
+pytestmark = pytest.mark.slow
+
 SERIAL, RESUME = Options(workers=1), Options(workers=1, resume=True)
 RESULTS = ("solution1.txt", "solution2.txt", "outages.csv", "dispatch.csv", "buses.csv")
 

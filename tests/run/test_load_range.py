@@ -11,6 +11,8 @@ from scacopf.decomposition.level_scan import CELLS
 from scacopf.errors import InputError
 from scacopf.formats.solution import read_solution1
 
+pytestmark = pytest.mark.slow
+
 RANGE = (0.95, 1.05)
 RANGED = Options(workers=1, load_range=RANGE)
 

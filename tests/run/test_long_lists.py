@@ -11,6 +11,8 @@ import scacopf
 from scacopf import Options
 from scacopf.cli import main
 
+pytestmark = pytest.mark.slow
+
 TABLES = ["dispatch", "buses", "branches", "outages", "violations", "violations_before"]
 
 

@@ -8,6 +8,7 @@ from scacopf import InputError, Options, tuning
 OPTIMUM = 4_735
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["paper", "esqm", "sl1qp"])
 def test_each_master_converges_and_writes_its_true_score(data, tmp_path, method):
     result = scacopf.solve(data / "ieee14", tmp_path, Options(workers=1, method=method))

@@ -22,6 +22,7 @@ def slope(case, folder, bus, load="p_load", options=TIGHT):
     return (more.score - less.score) / (2 * STEP_MW)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bus", [0, 4, 13])
 def test_a_price_is_the_slope_of_the_score(ieee14, secure, tmp_path, bus):
     """The outages that hold this dispatch have no penalty, so no single subgradient would give these."""
@@ -36,6 +37,7 @@ def test_the_price_without_outages(ieee14, secure, cheapest, tmp_path):
     assert cheapest.buses.price_per_mwh[13] == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_real_and_reactive_prices_where_a_penalty_remains(ieee14, tmp_path):
     """More load at bus 13 overloads line 6-12 for good. Warm starts keep both sides at one local optimum."""
     case = loaded(replace(ieee14, outages=ieee14.outages[5:]), 12, 18.0)
@@ -52,6 +54,7 @@ def test_the_outages_costs_add_up_to_the_cost_of_security(secure):
     assert next(iter(secure.costliest_outages())) == outages.cost_per_h.idxmax()
 
 
+@pytest.mark.slow
 def test_only_an_outage_with_a_cost_holds_the_dispatch(ieee14, secure, tmp_path):
     costly = secure.costliest_outages(len(ieee14.outages))
     assert 0 < len(costly) < len(ieee14.outages)
@@ -69,6 +72,7 @@ def test_a_run_without_time_for_prices_says_so(ieee14, tmp_path):
     assert late.buses.price_per_mwh.isna().all() and any("no prices" in warning for warning in late.warnings)
 
 
+@pytest.mark.slow
 def test_a_tight_tolerance_holds_whatever_the_rounding(ieee14, tmp_path):
     """Loads that differ in their last bits send the search along other paths."""
     scores = []

@@ -12,6 +12,8 @@ from scacopf import Options
 from scacopf.optimize.models import CutsPerTerm
 from scacopf.recourse.subproblem import Subproblem
 
+pytestmark = pytest.mark.slow
+
 IPOPT = Options(workers=1, recourse="ipopt")
 
 
@@ -54,7 +56,9 @@ def test_the_masters_terms_are_ipopts_values_and_subgradients(ieee14, tmp_path, 
 
 def test_they_reach_the_master_under_mpi(data, by_ipopt, mpiexec, tmp_path):
     """The same count and the same score as in one process, and another path than the repair's."""
-    run = mpiexec(3, "-m", "scacopf", "solve", data / "ieee14", "--recourse", "ipopt", "--out", tmp_path)
+    run = mpiexec(
+        3, "-m", "scacopf", "solve", data / "ieee14", "--recourse", "ipopt", "--verbose", "--out", tmp_path
+    )
     assert run.returncode == 0 and "1e+07" in run.stdout, run.stderr
     assert summary(tmp_path)["ipopt_subgradients"] == summary(by_ipopt.folder)["ipopt_subgradients"] > 10
     assert summary(tmp_path)["score"] == pytest.approx(by_ipopt.score, rel=1e-9)

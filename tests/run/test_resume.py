@@ -20,6 +20,8 @@ from scacopf.recourse.worker import Worker, WorkerSetup
 from scacopf.report.columns import COLUMNS
 from scacopf.run.signals import WATCH_SECONDS
 
+pytestmark = pytest.mark.slow
+
 SERIAL, RESUME = Options(workers=1), Options(workers=1, resume=True)
 
 

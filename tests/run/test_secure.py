@@ -14,6 +14,8 @@ from scacopf.cli import main
 from scacopf.errors import Interrupted
 from scacopf.formats.writer import write_case
 
+pytestmark = pytest.mark.slow
+
 PRICED, SECURE = Options(workers=1), Options(workers=1, secure=True)
 
 

@@ -75,6 +75,7 @@ def test_voltage_extremes_and_delta_are_those_of_solution2(ieee14, secure):
     )
 
 
+@pytest.mark.slow
 def test_loadings_are_pandapowers_under_the_users_names(tmp_path):
     net = pandapower.networks.case9()
     net.line["name"], net.gen["name"] = [f"Line {letter}" for letter in "ABCDEFGHI"], ["Hydro", "Gas"]
@@ -101,6 +102,7 @@ def test_loadings_are_pandapowers_under_the_users_names(tmp_path):
     assert checked >= 3
 
 
+@pytest.mark.slow
 def test_the_tables_do_not_depend_on_the_workers(ieee14, secure, tmp_path):
     scacopf.solve(ieee14, tmp_path, Options(workers=2, solution2=False))
     for name in COLUMNS:

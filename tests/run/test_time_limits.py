@@ -41,6 +41,7 @@ def limited(case, folder, observer=None, **options):
     return scacopf.solve(case, folder, Options(workers=1, time_limit=LIMIT, **options), observer=observer)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("done", [0, 3])
 def test_a_first_sweep_that_has_used_its_share_is_still_completed(
     ieee14, clock, promises_hold, tmp_path, done
@@ -61,6 +62,7 @@ MOMENTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["default", "esqm"])
 @pytest.mark.parametrize("moment", MOMENTS)
 def test_time_that_ends_in_the_search_is_never_called_convergence(
@@ -75,6 +77,7 @@ def test_time_that_ends_in_the_search_is_never_called_convergence(
     assert pause.count < 0 and result.status == "time limit" and "time limit" in result.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("event", [("progress", "responses", 0), ("progress", "responses", 3)])
 @pytest.mark.usefixtures("sqp_alone")
 def test_time_that_ends_while_the_responses_are_written_costs_no_score(
@@ -94,6 +97,7 @@ def test_repaired_responses_are_written_even_if_no_time_is_left(data, clock, pro
     assert (result.outages.method == "repair").sum() > 10
 
 
+@pytest.mark.slow
 def test_time_that_ends_an_escape_is_not_called_convergence(ieee14, clock, promises_hold, tmp_path):
     case = scacopf.load_case(ieee14.source, "n-1")
     result = limited(case, tmp_path, Pausing(clock, 0.99 * LIMIT, ("row", "escape")))
@@ -101,6 +105,7 @@ def test_time_that_ends_an_escape_is_not_called_convergence(ieee14, clock, promi
     assert result.status == "time limit"
 
 
+@pytest.mark.slow
 def test_the_promises_hold_on_machines_of_any_speed(ieee14, clock, promises_hold, tmp_path):
     case = scacopf.load_case(ieee14.source, "n-1")
     optimum = limited(case, tmp_path / "fast").score
@@ -127,6 +132,7 @@ def test_a_feasible_dispatch_is_on_disk_before_ipopt_ends(ieee14, tmp_path):
     assert len(seen) > 3 and is_feasible(Situation.intact(ieee14.grid), seen[0])
 
 
+@pytest.mark.slow
 def test_a_list_whose_first_outages_are_a_hundred_times_slower_still_gets_its_steps(
     data, clock, promises_hold, tmp_path, monkeypatch
 ):
@@ -139,9 +145,9 @@ def test_a_list_whose_first_outages_are_a_hundred_times_slower_still_gets_its_st
     case = replace(case, outages=tuple(case.outages[k] for k in worst_first(lost)))
     slow, equations = {outage.label for outage in case.outages[:4]}, Screen.equations
 
-    def timed(screen, outage):
+    def timed(screen, outage, *settings):
         clock.now += 1.0 if outage.label in slow else 0.01
-        return equations(screen, outage)
+        return equations(screen, outage, *settings)
 
     monkeypatch.setattr(Screen, "equations", timed)
     result = limited(case, tmp_path / "run")
@@ -150,14 +156,15 @@ def test_a_list_whose_first_outages_are_a_hundred_times_slower_still_gets_its_st
     assert result.seconds <= 1.05 * LIMIT and "fallback" not in set(result.outages.method)
 
 
+@pytest.mark.slow
 def test_one_slow_outage_in_the_sample_costs_no_other_its_power_flow(data, clock, tmp_path, monkeypatch):
     case, equations = scacopf.load_case(data / "ieee118"), Screen.equations
     slow = {case.outages[sample(len(case.outages))[0]].label}
 
-    def timed(screen, outage):
+    def timed(screen, outage, *settings):
         clock.now += (0.4 if outage.label in slow else 0.001) * LIMIT
         slow.discard(outage.label)
-        return equations(screen, outage)
+        return equations(screen, outage, *settings)
 
     monkeypatch.setattr(Screen, "equations", timed)
     monkeypatch.setattr("scacopf.tuning.SCREEN_SECONDS", (0.002 * LIMIT, 0.0))
@@ -165,15 +172,16 @@ def test_one_slow_outage_in_the_sample_costs_no_other_its_power_flow(data, clock
     assert result.seconds <= 1.05 * LIMIT and "fallback" not in set(result.outages.method)
 
 
+@pytest.mark.slow
 def test_a_limit_too_short_for_two_sweeps_is_spent_on_steps(
     data, clock, promises_hold, tmp_path, monkeypatch
 ):
     """A sweep takes a quarter of the limit. The guess made before anything is measured is far too high."""
     case, equations = scacopf.load_case(data / "ieee118"), Screen.equations
 
-    def timed(screen, outage):
+    def timed(screen, outage, *settings):
         clock.now += 0.25 * LIMIT / len(case.outages)
-        return equations(screen, outage)
+        return equations(screen, outage, *settings)
 
     monkeypatch.setattr(Screen, "equations", timed)
     monkeypatch.setattr("scacopf.tuning.PILOT_SIZE", 0)
@@ -182,6 +190,7 @@ def test_a_limit_too_short_for_two_sweeps_is_spent_on_steps(
     assert list(history.phase[:2]) == ["base", "sqp"] and history.step_length[1] > 0
 
 
+@pytest.mark.slow
 def test_the_first_steps_of_a_large_stressed_case_need_no_sweep(data, promises_hold, tmp_path, monkeypatch):
     monkeypatch.setattr("scacopf.tuning.PILOT_SIZE", 0)
     monkeypatch.setattr("scacopf.tuning.CROWDED_SHARE", 0.03)

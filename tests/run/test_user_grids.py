@@ -28,6 +28,7 @@ def test_the_optimum_without_outages_is_pglibs(tmp_path, name, published):
     assert result.feasible and result.cost == pytest.approx(published, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_matpower_file_alone_is_solved_against_n_minus_1(tmp_path):
     result = scacopf.solve(PGLIB / "pglib_opf_case14_ieee.m", tmp_path, SERIAL)
     verdict = scacopf.evaluate(PGLIB / "pglib_opf_case14_ieee.m", tmp_path)
@@ -63,6 +64,7 @@ def test_load_that_an_outage_cuts_off_is_reported(data, tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_a_unit_that_an_outage_cuts_off_is_turned_down(ieee14, tmp_path):
     lost = Outage("bus 8", tuple(np.flatnonzero(ieee14.grid.branches.to_bus == 7).tolist()))
     result = scacopf.solve(replace(ieee14, outages=(*ieee14.outages, lost)), tmp_path, SERIAL)
@@ -82,6 +84,7 @@ def test_too_much_load_is_named_as_the_cause(tmp_path):
     assert result.verdict.startswith("Not feasible") and result.cost_of_security is None
 
 
+@pytest.mark.slow
 def test_a_warm_start_from_a_secure_but_dear_dispatch_is_left_behind(data, tmp_path):
     """The search passes the cheapest dispatch, and needs an escape to get from there to below its start."""
     rough = Options(workers=1, tolerance=1e-3, solution2=False)

@@ -60,6 +60,7 @@ def test_a_cause_that_time_leaves_open_is_not_called_unknown(two_buses, hourly, 
     assert result.status == "infeasible" and "time ran out before its cause was found" in result.verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_schedule", [True, False])
 @pytest.mark.usefixtures("sqp_alone")
 def test_without_shares_no_outage_is_called_a_driver(two_buses, hourly, cut_at, capsys, is_schedule):

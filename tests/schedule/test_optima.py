@@ -71,6 +71,7 @@ def whole_program(loads, ramp=RAMP, store_mw=STORE_MW, outage=True):
     return 1000 * found.fun
 
 
+@pytest.mark.slow
 def test_ramps_storage_and_an_outage_cost_what_the_whole_program_does(two_buses, hourly, tmp_path):
     optimum = whole_program(LOADS)
     assert (
@@ -98,6 +99,7 @@ def test_the_published_cost_of_seven_periods(reference, tmp_path):
     assert day.cost == pytest.approx(30_364.33 / 12, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("sqp_alone")
 def test_one_period_gives_the_result_of_solve(ieee14, hourly, tmp_path):
     day = scacopf.schedule(ieee14, hourly({"factor": [1.0]}), tmp_path / "day", ALONE)
@@ -109,6 +111,7 @@ def test_one_period_gives_the_result_of_solve(ieee14, hourly, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outages", [False, True])
 def test_a_store_does_not_burn_energy_even_where_that_pays(two_buses, hourly, tmp_path, outages):
     """The cheap unit is paid to run, so any loss is a gain."""
@@ -123,6 +126,7 @@ def test_a_store_does_not_burn_energy_even_where_that_pays(two_buses, hourly, tm
     assert day.score < scacopf.schedule(case, loads, tmp_path / "without", ALONE).score
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"response": "corrective", "ramp": 0.0}])
 def test_a_store_that_responds_holds_the_energy_for_it(two_buses, hourly, tmp_path, options):
     options = scacopf.Options(workers=1, **options)
@@ -151,6 +155,7 @@ def net():
     return net
 
 
+@pytest.mark.slow
 def test_the_storage_of_a_net_is_scheduled_and_its_fixed_generation_stays(net, hourly, tmp_path):
     """The grid gives 30 and 90 MW without the store, which has room for 20 MWh."""
     options, loads = scacopf.Options(contingencies="none", workers=1), hourly({"factor": [0.4, 1.0]})

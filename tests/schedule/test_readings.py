@@ -225,6 +225,7 @@ def net():
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "chosen", "right"),
     [
@@ -301,6 +302,7 @@ def test_the_areas_of_rts_gmlc(read):
     assert np.bincount(area, demand)[1:] == pytest.approx([1500, 1600, 1700])
 
 
+@pytest.mark.slow
 def test_a_simbench_grid_with_its_own_profiles(tmp_path):
     simbench = pytest.importorskip("simbench")
     net = simbench.get_simbench_net("1-LV-rural1--1-sw")

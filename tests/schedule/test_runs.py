@@ -22,6 +22,7 @@ def solutions(folder):
     }
 
 
+@pytest.mark.slow
 def test_the_summary_and_the_tables_agree(day):
     summary = json.loads((day.folder / "summary.json").read_text())
     assert (summary["status"], summary["periods"], summary["secure"]) == ("converged", 4, True)
@@ -43,6 +44,7 @@ def test_ramps_and_availability_hold(day, example):
     assert outputs[1].to_numpy() + curtailed == pytest.approx(wind) and curtailed.max() > 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", [1, 2, 3, 4])
 def test_every_period_passes_assess_and_evaluate_on_its_own(day, tmp_path, period):
     own = scacopf.load_result(day, period)
@@ -68,6 +70,7 @@ def test_explain_and_export_take_a_period(day, tmp_path, capsys):
         scacopf.explain(day.folder / "periods" / "001", "LINE-1-2-1", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loads", "ramp_30", "store", "cause"),
     [
@@ -91,6 +94,7 @@ def test_a_period_that_cannot_be_served_is_named_with_its_cause(
     assert cause in day.verdict and cause in day.by_period.cause[1]
 
 
+@pytest.mark.slow
 def test_a_violated_outage_is_named_with_its_period(ieee14, hourly, tmp_path):
     options = scacopf.Options(workers=1, violation_price=0.1)
     day = scacopf.schedule(ieee14, hourly({"factor": [0.2, 1.0]}), tmp_path, options)
@@ -98,6 +102,7 @@ def test_a_violated_outage_is_named_with_its_period(ieee14, hourly, tmp_path):
     assert day.by_period.secure.tolist() == [True, False] and set(day.violations.period) == {2}
 
 
+@pytest.mark.slow
 def test_ranks_give_the_same_files_as_one_process(day, data, example, mpiexec, tmp_path):
     flags = [word for name, value in example.items() for word in (f"--{name.replace('_', '-')}", value)]
     process = mpiexec(3, "-m", "scacopf", "schedule", data / "ieee14", *flags, "--secure", "--out", tmp_path)
@@ -106,6 +111,7 @@ def test_ranks_give_the_same_files_as_one_process(day, data, example, mpiexec, t
     assert len(solutions(tmp_path)) == 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("activity", "after"), [("sweep", 8), ("responses", 9)])
 def test_a_stopped_schedule_resumes_to_the_same_files(
     day, ieee14, example, tmp_path, monkeypatch, activity, after
@@ -153,6 +159,7 @@ def test_a_warm_start_from_a_schedule(day, ieee14, example, tmp_path):
     assert first == pytest.approx(day.cost, rel=1e-6) and again.score == pytest.approx(day.score, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ticks", [3, 300, 1500])
 def test_whenever_time_ends_the_verdict_is_that_of_the_files(
     day, ieee14, example, tmp_path, monkeypatch, ticks

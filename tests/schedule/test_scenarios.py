@@ -48,6 +48,7 @@ def test_the_dispatch_leaves_room_for_more_load_under_the_response_rule(two_buse
     assert (result.violation_probability, result.expected_unserved_mw) == (0, 0)
 
 
+@pytest.mark.slow
 def test_scenarios_with_secure_assess_resume_and_export(data, tmp_path):
     scenarios = data / "ieee14-day" / "scenarios.csv"
     result = scacopf.solve(data / "ieee14", tmp_path / "run", options(scenarios, secure=True))
@@ -97,6 +98,7 @@ def test_a_fault_has_its_line(ieee14, tmp_path, text, line, words):
         with_scenarios(ieee14, path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ramp", "most"), [(0.1, 90 - 15), (0.0, None)])
 def test_a_unit_with_less_available_still_rises_only_by_its_ramp(two_buses, tmp_path, ramp, most):
     scenarios = pd.DataFrame({"2_1": [149], "2": [130]})

@@ -62,6 +62,7 @@ HALVING = 0.5 / math.log(2)
 """The MWh that 1 MW adds in an hour to a store that loses half in that time."""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("store", "expected", "score"),
     [
@@ -105,6 +106,7 @@ def test_one_period_of_a_cyclic_store(run):
     assert run([150, 50], {"final_soc": "cyclic"}, periods=1).score == approx(3500, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_cyclic_store_moves_energy_away_from_an_outage(two_buses, hourly, tmp_path):
     store = pd.DataFrame({"bus": [2], "power_mw": [20], "energy_mwh": [10], "final_soc": ["cyclic"]})
     options = scacopf.Options(workers=1, secure=True)
@@ -112,6 +114,7 @@ def test_a_cyclic_store_moves_energy_away_from_an_outage(two_buses, hourly, tmp_
     assert result.secure and energies(result) == approx([10, 0, 10], abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("store", "first", "last", "score"),
     [
@@ -132,6 +135,7 @@ def test_windows_find_the_same(run, store, first, last, score):
     assert result.state_of_charge.energy_before_mwh[4] == approx(20, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_cyclic_store_in_windows_is_resumed(run):
     arguments = {"loads": [150, 50] * 4, "store": {"final_soc": "cyclic"}, "ramp_rate": 0.5}
     whole = run(**arguments, window=4)

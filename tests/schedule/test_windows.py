@@ -94,6 +94,7 @@ def test_the_windows_suit_the_ties(horizon_of, hourly, periods, store_hours, ram
     assert plan is None or (plan.edges[0], plan.edges[-1]) == (0, periods)
 
 
+@pytest.mark.slow
 def test_periods_that_nothing_ties_are_solved_as_solve_would(two_buses, hourly, tmp_path, monkeypatch):
     monkeypatch.setattr("scacopf.storage.stored_run.LONG_TABLE_BYTES", 0)
     day = scacopf.schedule(two_buses(), hourly({2: PEAKS}), tmp_path / "run", ALONE)
@@ -113,6 +114,7 @@ def test_periods_that_nothing_ties_are_solved_as_solve_would(two_buses, hourly, 
         assert list(getattr(day, name).columns) == list(getattr(joint, name).columns)
 
 
+@pytest.mark.slow
 def test_ramps_and_stores_hold_across_the_seams(two_buses, hourly, tmp_path):
     loads = hourly({2: [150, 140, 150, 190, 235, 235, 215, 190, 150, 180, 215, 200]})
     storage = pd.DataFrame({"bus": [2], "power_mw": [15], "energy_mwh": [30], "efficiency": [0.81]})
@@ -133,6 +135,7 @@ def test_ramps_and_stores_hold_across_the_seams(two_buses, hourly, tmp_path):
     assert cut.score > joint.score * (1 - 1e-6)
 
 
+@pytest.mark.slow
 def test_packed_periods_open_when_they_are_asked_for(whole, tmp_path):
     assert len(list(whole.folder.glob("periods/*"))) == 1  # The one that the report shows.
     periods = [scacopf.load_result(whole, number) for number in range(1, 14)]
@@ -158,6 +161,7 @@ def test_the_report_is_the_same_from_the_tables_alone(whole):
     assert scacopf.write_report(whole).read_bytes() == page and scacopf.load_result(whole) == whole
 
 
+@pytest.mark.slow
 def test_ranks_and_staged_files_give_the_same_tables(whole, tied, command, mpiexec, tmp_path, monkeypatch):
     process = mpiexec(4, *command, "--out", tmp_path / "ranks")
     assert process.returncode == 0, process.stderr
@@ -169,6 +173,7 @@ def test_ranks_and_staged_files_give_the_same_tables(whole, tied, command, mpiex
     assert len({file.read_bytes() for file in own}) == 1 and len(list(staged.folder.glob("periods/*"))) == 13
 
 
+@pytest.mark.slow
 def test_a_stopped_schedule_goes_on_with_the_windows_that_are_left(whole, tied, tmp_path):
     with pytest.raises(Interrupted):
         scacopf.schedule(out=tmp_path / "run", options=RESUMED, observer=Counting(4), **tied)
@@ -185,6 +190,7 @@ def test_a_stopped_schedule_goes_on_with_the_windows_that_are_left(whole, tied, 
     assert scacopf.schedule(out=tmp_path / "run", options=RESUMED, **tied).seconds == again.seconds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", ["cut", "results-00005.zip", "periods-00001.zip", "seam-00005.json"])
 def test_what_is_torn_or_damaged_is_solved_again(whole, tied, tmp_path, damage):
     folder = shutil.copytree(whole.folder, tmp_path / "run")
@@ -199,6 +205,7 @@ def test_what_is_torn_or_damaged_is_solved_again(whole, tied, tmp_path, damage):
     assert all(scacopf.load_result(again, number).feasible for number in (1, 5, 13))
 
 
+@pytest.mark.slow
 def test_a_kill_and_a_full_disk_lose_nothing(whole, command, tmp_path):
     arguments = [sys.executable, *map(str, command), "--out", tmp_path / "run", "--resume", "--workers", "1"]
     most = (whole.folder / "windows.tar").stat().st_size // 2
@@ -217,6 +224,7 @@ def test_a_kill_and_a_full_disk_lose_nothing(whole, command, tmp_path):
     assert tables(tmp_path / "run") == tables(whole.folder)
 
 
+@pytest.mark.slow
 def test_a_resumed_schedule_adds_what_is_asked_for_now(tied, tmp_path):
     bare = scacopf.schedule(out=tmp_path / "run", options=scacopf.Options(workers=1, solution2=False), **tied)
     assert not (scacopf.load_result(bare, 2).folder / "solution2.txt").exists()
@@ -226,6 +234,7 @@ def test_a_resumed_schedule_adds_what_is_asked_for_now(tied, tmp_path):
     assert len(list(bare.folder.glob("periods/*/solution2.txt"))) == 13
 
 
+@pytest.mark.slow
 def test_a_warm_start_from_packed_periods_may_replace_them(whole, tied):
     scacopf.load_result(whole, 12)
     options = scacopf.Options(workers=1, warm_start=whole.folder, overwrite=True)
@@ -236,6 +245,7 @@ def test_a_warm_start_from_packed_periods_may_replace_them(whole, tied):
     )
 
 
+@pytest.mark.slow
 def test_one_period_that_fails_leaves_the_others_secure(two_buses, hourly, tmp_path):
     options = scacopf.Options(workers=1, secure=True)
     day = scacopf.schedule(two_buses(), hourly({2: [60] * 5 + [120, 500, 60]}), tmp_path / "run", options)
@@ -244,6 +254,7 @@ def test_one_period_that_fails_leaves_the_others_secure(two_buses, hourly, tmp_p
     assert day.message.startswith("In the period at 2030-01-15 06:00: ")
 
 
+@pytest.mark.slow
 def test_a_seam_that_holds_a_period_back_is_no_finding_about_the_grid(two_buses, hourly, tmp_path):
     case, loads = two_buses(10, outages=False), hourly({2: [170] * 5 + [270]})
     assert scacopf.schedule(case, loads, tmp_path / "joint", ALONE).feasible
@@ -254,6 +265,7 @@ def test_a_seam_that_holds_a_period_back_is_no_finding_about_the_grid(two_buses,
     ) and "a longer --window may serve it" in day.verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ticks", [3, 150])
 def test_whenever_time_ends_the_verdict_is_that_of_the_files(tied, tmp_path, monkeypatch, ticks):
     looks = iter(range(10**9))

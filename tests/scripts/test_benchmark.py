@@ -11,6 +11,7 @@ pytest.importorskip("tabulate")
 SCRIPT = Path(__file__).parents[2] / "scripts" / "benchmark.py"
 
 
+@pytest.mark.slow
 def test_the_case_with_a_target_is_measured_and_its_tables_can_be_printed_again(data, mpiexec, tmp_path):
     targets = tmp_path / "targets.csv"
     targets.write_text("case,seconds\nieee14,200\n")
@@ -33,6 +34,7 @@ def test_the_case_with_a_target_is_measured_and_its_tables_can_be_printed_again(
     assert subprocess.run([*command, "--tables"], capture_output=True, text=True).stdout == first.stdout
 
 
+@pytest.mark.slow
 def test_a_textbook_grid_is_measured_priced_and_secure(data, tmp_path):
     command = [
         SCRIPT,
@@ -50,6 +52,7 @@ def test_a_textbook_grid_is_measured_priced_and_secure(data, tmp_path):
     assert secure["options"]["secure"] and secure["violated"] == len(secure["unsecurable"]) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("mpiexec")
 def test_double_outages_are_recorded_and_replayed(data, tmp_path):
     command = [SCRIPT, data, "--only", "pairs", "--scaling-case", "ieee14", "--pairs", "8", "--out", tmp_path]
@@ -77,6 +80,7 @@ def test_the_replay_is_bound_by_the_work_by_the_longest_outage_and_by_rank_0(mon
     assert run_seconds(107.0, [even, even], 100) == pytest.approx(7 + 1.5 + 1, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_recorded_run_holds_every_outage_of_its_sweeps(data, mpiexec, tmp_path):
     trace, out = tmp_path / "trace.json", tmp_path / "run"
     ended = mpiexec(

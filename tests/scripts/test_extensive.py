@@ -15,6 +15,8 @@ from scacopf.physics.situation import Situation
 from scacopf.run.api import assess, solve
 from scacopf.run.options import Options
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = Options(workers=1)
 
 

@@ -8,6 +8,8 @@ import pytest
 
 import scacopf
 
+pytestmark = pytest.mark.slow
+
 AWKWARD = "a b; $(touch c) 'd' *"
 BOTH_LAUNCHERS = pytest.mark.parametrize("launcher", ["srun", "mpirun"])
 PROGRAM = Path(__file__).with_name("timed_program.py")

@@ -39,6 +39,7 @@ def test_version_1_resumes_where_it_stopped(data, tmp_path):
     assert result.outages.delta_mw.notna().all() and result.cost_of_security == pytest.approx(1635, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_version_1_serves_as_a_warm_start(data, tmp_path):
     result = scacopf.solve(data / "ieee14", tmp_path, scacopf.Options(workers=1, warm_start=VERSION1))
     assert result.score == pytest.approx(4735, rel=1e-3)
@@ -64,6 +65,7 @@ def test_version_2_gives_its_tables_again_from_the_checkpoint(data, tmp_path):
         pd.testing.assert_frame_equal(getattr(again, name), getattr(stored, name), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_version_2_goes_on_from_the_middle_of_its_search(data, tmp_path):
     folder = shutil.copytree(SEARCHING, tmp_path / "run")
     result = scacopf.solve(data / "ieee14", folder, scacopf.Options(workers=1, resume=True))

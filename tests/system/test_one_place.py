@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 PACKAGE = Path(__file__).parents[2] / "scacopf"
 NOT_PORTABLE = re.compile(
     r"(fcntl|resource|pwd|grp|termios|tty|pty|posix|select|selectors|msvcrt)(\..*)?"

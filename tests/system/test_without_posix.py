@@ -40,6 +40,7 @@ def test_the_version_is_printed(without_posix):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["kill", "stop file"])
 def test_a_run_keeps_another_out_and_is_resumed_with_two_workers(without_posix, data, tmp_path, ending):
     case, folder = data / "ieee14", tmp_path / "run"
