@@ -204,7 +204,7 @@ JOINT_PERIODS = 96
 WINDOW_HOURS, LONGEST_WINDOW_HOURS = 24.0, 168.0
 WINDOW_PER_STORE, WINDOW_PER_OVERLAP = 6.0, 4
 """A window is whole days, and this many times as long as a store takes to run empty, and as its overlap with
-the solve of a seam, unless a ramp takes longer. `docs/benchmarks.md` gives what that costs."""
+the solve of a seam, unless a ramp takes longer. The benchmark's part `year` measures what that costs."""
 STAGED_SIZE = 250_000
 """Outages times buses in a window. More text than these 10 MB goes through the run's folder, if it can."""
 

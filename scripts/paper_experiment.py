@@ -2,7 +2,7 @@
 method for a class of nonsmooth nonconvex objectives", with the default method beside it.
 
 Prints the steps and the KKT residual, measures the assumptions of their Theorem 5.18 at the last iterate, and
-draws the figure of docs/benchmarks.md. Needs the extra `bench`.
+draws both in a figure. Needs the extra `bench`.
 """
 
 import argparse
