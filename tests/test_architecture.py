@@ -102,6 +102,7 @@ def test_the_files_that_a_page_names_exist(page):
     assert not [name for name in names if not ((ROOT / "scacopf" / name).exists() or (ROOT / name).exists())]
 
 
+@pytest.mark.slow
 def test_no_two_classes_share_a_name():
     trees = (ast.parse(path.read_bytes()) for path in MODULES.values())
     names = Counter(node.name for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef))

@@ -118,6 +118,7 @@ def test_only_rank_0_runs_a_command_that_solves_nothing(mpiexec, tmp_path):
     assert process.stdout.count("Wrote") == 1
 
 
+@pytest.mark.slow
 def test_all_ranks_learn_of_bad_input_and_one_reports_it(mpiexec, tmp_path):
     program = "import os, scacopf.cli; os.write(1, b'%d ' % scacopf.cli.main())"
     process = mpiexec(2, "-c", program, "solve", "nowhere", "--out", "run", cwd=tmp_path)

@@ -5,6 +5,7 @@ import cyipopt
 import pytest
 
 
+@pytest.mark.slow
 def test_doctor_reports_the_installation(command):
     process = command("doctor")
     assert (process.returncode, process.stderr) == (0, "")

@@ -36,6 +36,7 @@ def random_case(path, seed):
     return load_case(path, "none")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".m", ".mat"])
 def test_a_written_case_reads_back_the_same(tmp_path, assert_same, suffix):
     for seed in range(25):

@@ -85,6 +85,7 @@ def test_a_result_fills_the_net_with_what_runpp_finds(net, tmp_path):
     assert voltages(net) == pytest.approx(ours, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_file_runs_nothing_that_it_names(net, tmp_path, monkeypatch):
     (tmp_path / "named_module.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w').close()\n")
     monkeypatch.syspath_prepend(tmp_path)
@@ -124,6 +125,7 @@ def test_other_json_is_refused(tmp_path, text):
         scacopf.load_case(tmp_path / "net.json")
 
 
+@pytest.mark.slow
 def test_every_export_keeps_the_power_flow(net, tmp_path):
     case = scacopf.load_case(net, "none", rules="competition")
     (tmp_path / "solution1.txt").write_bytes(format_solution1(case.grid, case.start))

@@ -161,6 +161,7 @@ def test_tables_give_ratio_and_impedance(net):
     assert len(grid.taps) == 1 and "several windings" in warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "columns",
     [{"tap_pos": 9}, {"tap_max": 1e9}, {"tap_min": np.nan}, {"tap_max": "high"}, {"tap_changer_type": None}],
@@ -188,6 +189,7 @@ def test_each_winding_has_its_own_rating_at_any_tap(net, winding):
     assert limits[1 - end, three] > 1.5 * limits[end, three]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_file", [False, True])
 def test_controllers_give_their_bands(net, tmp_path, as_file):
     DiscreteTapControl(net, 0, 0.99, 1.02)
@@ -270,6 +272,7 @@ def moved_state(net):
     return moved, replace(state, b=grid.buses.b_shunt - read(net)[0].buses.b_shunt, taps=np.array([-1.0, 2]))
 
 
+@pytest.mark.slow
 def test_a_filled_net_has_the_positions_however_often_it_is_filled(net):
     net = with_dependent_loads(net)
     moved, state = moved_state(net)

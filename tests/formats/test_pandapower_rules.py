@@ -89,6 +89,7 @@ def test_example_nets_give_the_flows_of_runpp(name, contingencies):
     assert assert_flows_of_runpp(getattr(networks, name)(), contingencies).outages
 
 
+@pytest.mark.slow
 def test_only_gens_hold_a_voltage(net):
     pp.create_gen(net, 1, 40, 1.025, scaling=0.5, **LIMITS)
     pp.create_sgen(net, 2, 10, 40, scaling=0.5, controllable=True, **LIMITS)
@@ -106,6 +107,7 @@ def test_a_gen_at_its_reactive_limit_keeps_its_set_point(net):
     assert assert_flows_of_runpp(net).start.v[2] == 1.06
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("second", ["gen", "ext_grid"])
 def test_weighted_units_share_the_slack(net, second):
     pp.create_gen(net, 3, 15, 1.02, **LIMITS)

@@ -156,6 +156,7 @@ def test_the_competitions_rules_name_a_loading_by_power(net):
     assert any("not followed: trafo_loading" in warning for warning in warnings)
 
 
+@pytest.mark.slow
 def test_runopp_limits_currents_at_the_voltages_of_the_buses(net):
     pp.set_user_pf_options(with_congestion(net), trafo_loading="power")
     expected = [100 * 110 / 100, 100 * 115 / 110, 100 * 31.5 / 30]

@@ -55,6 +55,7 @@ def test_every_table_of_pandapower_has_one_place(feeder):
     assert {name for name in tables - set(placed) if not catalogue.is_harmless(name)} == set()
 
 
+@pytest.mark.slow
 def test_the_modelled_tables_give_the_flow_of_runpp(net, tmp_path):
     middle, low, joined = pp.create_buses(net, 3, [10, 6, 20], min_vm_pu=0.9, max_vm_pu=1.1)
     by_table = {"id_characteristic_table": 0, "tap_dependency_table": True, "tap_changer_type": "Tabular"}
@@ -88,6 +89,7 @@ def test_the_modelled_tables_give_the_flow_of_runpp(net, tmp_path):
     assert not any("left out" in warning for warning in case.warnings)
 
 
+@pytest.mark.slow
 def test_all_other_tables_with_rows_are_named(net, given):
     pp.runpp(net, numba=False)
     add_devices(net, in_service=False)
@@ -134,6 +136,7 @@ def test_devices_in_service_that_are_not_modelled_are_refused(net):
     ]
 
 
+@pytest.mark.slow
 def test_an_export_keeps_the_tables_that_are_left_out(net, tmp_path):
     add_devices(net, in_service=False)
     net["heat_pump"] = pd.DataFrame({"since": pd.to_datetime(["2024-03-01"]), "p_mw": [2.0]})

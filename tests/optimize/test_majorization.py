@@ -96,6 +96,7 @@ def test_equalities_bounds_and_a_penalty_that_starts_too_low(formulas, method):
     assert outcome.objective == pytest.approx(17.0140173, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", PENALISED)
 def test_an_infeasible_problem_is_not_called_solved(formulas, method):
     problem = Problem(formulas(2, lambda x: x[0], lambda x: [x @ x + 1]))

@@ -25,6 +25,7 @@ def distance(x):
     return (x - [3, 4]) @ (x - [3, 4]), 2 * (x - [3, 4])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [None, "paper", "newton", "BFGS", "moving-balls", "esqm", "sl1qp"])
 def test_every_method_projects_on_a_disc(method):
     result = minimize(distance, [0.5, -0.5], method=method, hess=lambda x: 2 * np.eye(2), constraints=DISC)

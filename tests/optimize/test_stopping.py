@@ -33,6 +33,7 @@ def solve(factors, model, tolerance):
     return nonsmooth_sqp(problem, np.array([2.0, 3.0]), Settings(decrease_tolerance=tolerance), model=model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tolerance", [0.0, 0.05])
 @pytest.mark.parametrize("model", [CutsPerTerm, OneSubgradient])
 @pytest.mark.parametrize("factors", [(-1, -1), (-1, 0.5), (-0.01, -0.01)])

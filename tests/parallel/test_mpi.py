@@ -50,6 +50,7 @@ else:
     assert job.stdout.split() == ["True"], job.stderr
 
 
+@pytest.mark.slow
 def test_a_stuck_worker_does_not_hold_up_a_failed_job(each_mpi, tmp_path):
     job = each_mpi(2, PROGRAM, "failing_master_with_stuck_worker", cwd=tmp_path)
     assert job.returncode != 0
@@ -73,6 +74,7 @@ def test_ranks_do_not_wait_for_a_master_that_has_left(each_mpi, tmp_path):
     assert ["Another rank has ended early" in outcome for outcome in outcomes(tmp_path)] == [True, True]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("mpiexec")
 def test_a_launcher_that_mpi_does_not_understand_is_refused(tmp_path):
     environment = os.environ | {"SLURM_PROCID": "1", "SLURM_STEP_NUM_TASKS": "4"}
@@ -82,6 +84,7 @@ def test_a_launcher_that_mpi_does_not_understand_is_refused(tmp_path):
     assert "MPI sees each of them alone" in job.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("mpiexec")
 def test_a_missing_mpi_library_is_named(tmp_path):
     environment = os.environ | {

@@ -52,6 +52,7 @@ def test_the_command_keeps_its_output_and_exit_status(each_mpi, status):
     assert "GivenUp" in job.stdout
 
 
+@pytest.mark.slow
 def test_a_script_that_states_no_status_does_not_pass_for_a_success(each_mpi):
     job = each_mpi(2, "-c", LOSE_A_RANK + "on_master(lose_a_rank)\nsys.exit(3)\n")
     assert job.returncode == 1

@@ -43,6 +43,7 @@ def regularised(case, base, outage, mu, earlier=None):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("outage", "mu"), [(UNIT, 1e9), (LINE, 1e9), (LINE, 1e7)])
 def test_subgradient_of_the_subproblem_matches_finite_differences(case, insecure, outage, mu):
     solution = regularised(case, insecure, outage, mu)
@@ -52,6 +53,7 @@ def test_subgradient_of_the_subproblem_matches_finite_differences(case, insecure
         assert solution.subgradient @ step == pytest.approx((ahead.value - behind.value) / 2, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mu", [1e7, 1e9])
 def test_the_subproblem_is_upper_c2(case, insecure, mu):
     """Wang and Petra's (2.6) with ρ = μ, on pairs from 1e-5 to 1e-2 apart."""
@@ -68,6 +70,7 @@ def test_a_harmless_outage_has_no_value_and_no_slope(case):
     assert solution.value == 0 and not solution.subgradient.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outage", [UNIT, LINE, OTHER_LINE, "island"])
 def test_subgradient_of_the_worker_matches_finite_differences(case, insecure, outage):
     """The step is short, as the value jumps by a few $/h wherever the repair takes another path."""

@@ -42,6 +42,7 @@ def test_a_competition_grid(reference):
     assert 0.99 * 24_516.66 < scacopf.bound(reference / "cases" / "net01").lower_bound < 24_516.66
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_no_state_scores_below_the_bound_of_a_grid_that_is_built_around_it(data, seed):
     """Limits close in on a random state that pays in every tier, so that the bound must come near it."""
@@ -89,6 +90,7 @@ def test_costs_enter_by_their_convex_envelope(data, polynomial, table, envelope)
     assert envelope - 1e-3 < program.prove().value <= envelope
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cone", [Cone.NONNEGATIVE, Cone.SECOND_ORDER, Cone.SEMIDEFINITE])
 def test_any_multipliers_give_a_bound(cone):
     """Each cone holds x ≥ −1."""

@@ -57,6 +57,7 @@ def test_a_real_outage_that_cannot_be_secured(page, data, tmp_path):
     assert "could not secure it" in page.text("#details")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", ["time limit", "stalled", "iteration limit", "infeasible"])
 def test_a_search_that_was_cut_short(page, made_up_run, status):
     summary, tables, history = made_up_run()

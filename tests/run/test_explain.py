@@ -11,6 +11,7 @@ from scacopf.storage.fingerprint import fingerprint
 from scacopf.storage.stored_case import read_stored_case
 
 
+@pytest.mark.slow
 def test_it_shows_the_response_that_was_written(ieee14, insecure):
     units, table = ieee14.grid.units, insecure.outages
     for k, written in read_solution2(insecure.folder / "solution2.txt", ieee14.grid, ieee14.outages):
@@ -25,6 +26,7 @@ def test_it_shows_the_response_that_was_written(ieee14, insecure):
         assert found >= expected and (table.imbalance_mw[k] > 0.01 or found == expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quantity", ["output", "voltage"])
 def test_a_set_points_gain_is_the_slope_of_the_penalty(ieee14, cheapest, insecure, tmp_path, quantity):
     it = scacopf.explain(insecure.folder, "LINE-2-3-1")

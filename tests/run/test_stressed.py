@@ -87,6 +87,7 @@ def test_a_secure_start_outlasts_a_search_that_time_ends(tmp_path, clock):
     assert (result.status, result.secure) == ("time limit", True)
 
 
+@pytest.mark.slow
 def test_an_outage_that_no_dispatch_secures_is_proven_so_with_its_least_remedy(tmp_path, capfd):
     """The second unit gives 60 MW at most, so 40 MW must cross the one circuit of 25 MVA that is left."""
     result = scacopf.solve(two_feeders(tmp_path, (25, 100), 60), tmp_path / "run", SECURE)
@@ -120,6 +121,7 @@ def test_a_question_that_creeps_at_a_corner_still_gives_its_reason(tmp_path):
     assert "even alone" in reason and remedy(reason)[0] == pytest.approx(2.06, rel=0.05)
 
 
+@pytest.mark.slow
 def test_an_overload_too_small_to_count_gives_no_outage_up(tmp_path):
     """40 MW must cross a circuit of 39.993 MVA. At the standard prices, far more would."""
     case = two_feeders(tmp_path, (39.993, 100), 60)

@@ -113,12 +113,14 @@ def test_the_tables_do_not_depend_on_the_workers(ieee14, secure, tmp_path):
     assert busy == pytest.approx(summary["task_seconds"])
 
 
+@pytest.mark.slow
 def test_a_warm_start_has_the_dispatch_without_outages_too(ieee14, secure, tmp_path):
     warm = scacopf.solve(ieee14, tmp_path, replace(SERIAL, warm_start=secure.folder))
     assert warm.score_without_outages == pytest.approx(secure.score_without_outages)
     assert warm.outages.penalty_before_per_h.isna().all()
 
 
+@pytest.mark.slow
 def test_names_stay_text(ieee14, tmp_path):
     names = (*HOSTILE, *ieee14.grid.buses.name[len(HOSTILE) :])
     outages = tuple(

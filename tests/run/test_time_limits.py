@@ -88,6 +88,7 @@ def test_time_that_ends_while_the_responses_are_written_costs_no_score(
     assert result.status == "converged" and any("no prices" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_repaired_responses_are_written_even_if_no_time_is_left(data, clock, promises_hold, tmp_path):
     """The first sweep's penalties are large, and the screen alone would give far larger ones."""
     case = scacopf.load_case(data / "ieee118")

@@ -152,6 +152,7 @@ def test_overwriting_removes_the_earlier_periods_and_nothing_else(day, ieee14, h
     assert not (folder / "by_period.csv").exists() and type(scacopf.load_result(folder)) is scacopf.Result
 
 
+@pytest.mark.slow
 def test_a_warm_start_from_a_schedule(day, ieee14, example, tmp_path):
     options = scacopf.Options(workers=1, secure=True, warm_start=day.folder)
     again = scacopf.schedule(ieee14, out=tmp_path, options=options, **example)

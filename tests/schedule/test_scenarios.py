@@ -34,6 +34,7 @@ def test_the_probability_of_a_violation_and_the_power_not_served(two_buses, tmp_
     assert scacopf.load_result(result).by_scenario.equals(result.by_scenario)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("response", "most"), [({}, 90 - 2 / 3 * 30), ({"response": "corrective", "ramp": 0.1}, 90 - 15)]
 )

@@ -69,6 +69,7 @@ class Counting(scacopf.Observer):
             os.kill(os.getpid(), signal.SIGUSR1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("periods", "store_hours", "ramp_rate", "window", "lengths"),
     [
@@ -154,6 +155,7 @@ def test_packed_periods_open_when_they_are_asked_for(whole, tmp_path):
         assert {"header.json", "seam-00005.json", "periods-00009.zip"} < set(archive.getnames())
 
 
+@pytest.mark.slow
 def test_the_report_is_the_same_from_the_tables_alone(whole):
     page = (whole.folder / "report.html").read_bytes()
     assert b"solved in 3 windows" in page and scacopf.write_report(whole).read_bytes() == page
