@@ -11,8 +11,8 @@ SHUNT, TAP, OUTPUT, VOLTAGE = range(4)
 """The kinds of action. Their elements are a bus, a tap changer, a unit and a unit."""
 MOST_PER_OUTAGE = 500
 """Of those that a worker sends."""
-MOST_ACTIONS = 100_000
-"""Of all outages together."""
+MOST_ACTIONS = 20_000
+"""Of all outages together. Writing 100,000 added a twentieth to the time of `net06`."""
 
 
 class Actions:
