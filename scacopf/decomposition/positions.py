@@ -112,7 +112,7 @@ class _Tree:
     def __init__(self, context: Context, devices: Devices, root: SearchState) -> None:
         self._context, self._devices = context, devices
         self._discrete: Flags = devices.is_control & devices.is_discrete
-        self._root, self._nodes = self._node(devices.base_range, root), 0
+        self._root, self._nodes = self._node(at_root(context).intact, root), 0
         self._leaves: dict[bytes, _Node] = {}
         self._most_nodes = _most_nodes(context)
         self._tolerance = context.tolerance(root.best.dispatch.state)
@@ -262,18 +262,21 @@ class _Tree:
                 state = search(context, state)
             else:
                 state = state.ended(endings.INFEASIBLE if context.clock.spare() > 0 else endings.OUT_OF_TIME)
-        node = self._node(ranges, state)
-        if may_be_leaf and self._fractions(node).max() < 0:
-            self._leaves[key] = node
+        node = self._node(context.intact, state)
         free = int((self._fractions(node) >= 0).sum())
+        if may_be_leaf and not free:
+            self._leaves[key] = node
         event = f"{free:,} devices continuous" + ", not feasible" * (not node.is_feasible)
         context.log.record("positions", node.objective, len(context.case.outages), event=event)
         return node
 
-    def _node(self, ranges: Floats, state: SearchState) -> _Node:
-        intact, base = at_node(self._context, ranges).intact, state.best.dispatch.state
-        score = base_score(intact, base) + float(state.best.penalties.sum())
-        score = state.incumbent.score if state.incumbent else score
+    def _node(self, intact: Situation, state: SearchState) -> _Node:
+        ranges, base = intact.grid.node, state.best.dispatch.state
+        assert ranges is not None
+        if state.incumbent:
+            score = state.incumbent.score
+        else:
+            score = base_score(intact, base) + float(state.best.penalties.sum())
         objective = score + self._devices.move_cost(base)
         if state.incumbent and not self._context.secure:
             objective = state.incumbent.objective
@@ -310,10 +313,7 @@ def _first_state(context: Context, parent: SearchState) -> SearchState:
         return state
     # A sweep would only find what the rounding has done to the outages that are known to bind.
     moved = descend(context, replace(state, objective=np.inf))
-    if (
-        moved.reason != Reason.MOVED
-        or moved.objective is not None
-        or (moved := restore(context, moved)).has_ended
-    ):
+    has_moved = moved.objective is None
+    if not has_moved or (moved := restore(context, moved)).has_ended:
         return state
     return moved
